@@ -1,0 +1,61 @@
+"""The `mcls` command. Each subcommand is a module with `configure(parser)` and `run(arguments)`."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from mcls.errors import InputError, did_you_mean
+
+# Summaries live here so that `mcls --help` imports no subcommand, and so no numpy.
+COMMANDS = {
+    "integrate": "compute one integral of a formula or a Python function",
+    "design": "write the points at which to run a model elsewhere",
+    "estimate": "compute an integral from a filled-in design, or from any samples",
+    "list": "show the methods, their options, and the problems",
+    "init": "write a starter config.yaml",
+    "study": "run the study in ./config.yaml; other options go to Snakemake",
+    "stage": "run one stage of a study, as the workflow's rules do",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        if words and not words[0].startswith("-"):
+            return _run_command(words[0], words[1:])
+        parser = _overview()
+        parser.parse_args(words)
+        parser.print_help()
+        return 2
+    except InputError as error:
+        print(f"mcls: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _run_command(name: str, words: list[str]) -> int:
+    if name not in COMMANDS:
+        raise InputError(f"unknown command {name!r}. {did_you_mean(name, COMMANDS)}")
+    command = importlib.import_module(f"mcls.cli.{name}")
+    parser = argparse.ArgumentParser(
+        prog=f"mcls {name}", description=COMMANDS[name], allow_abbrev=False
+    )
+    command.configure(parser)
+    # A command that passes words on, or takes words such as -1:1, brings its own `parse`.
+    parse = getattr(command, "parse", argparse.ArgumentParser.parse_args)
+    return int(command.run(parse(parser, words)) or 0)
+
+
+def _overview() -> argparse.ArgumentParser:
+    from mcls import __version__
+
+    parser = argparse.ArgumentParser(
+        prog="mcls", description="Monte Carlo integration with least squares."
+    )
+    parser.add_argument("--version", action="version", version=f"mcls {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser

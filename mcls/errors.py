@@ -1,0 +1,33 @@
+"""The errors and the warning that mcls raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """An argument or a file that cannot be used; the message names it and the remedy."""
+
+
+class TooFewSamples(InputError):
+    """M is too small for the method. A study records this as a row with a status."""
+
+
+class LimitError(InputError):
+    """A request past one of the limits in `mcls.limits`."""
+
+
+class IntegrandError(InputError):
+    """The integrand returned something unusable: a NaN, an infinity or the wrong shape."""
+
+
+class IntegrationWarning(UserWarning):
+    """Raised with every result whose status is not "ok"."""
+
+
+def did_you_mean(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to `word`, or else all of them."""
+    names = {name.lower(): name for name in choices}
+    nearest = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(names.values())}." if names else "There are none to choose."
