@@ -1,0 +1,47 @@
+"""How many points to give f at a time."""
+
+import math
+from collections.abc import Iterator
+
+# Enough to hide the cost of a call, while f's temporaries still fit the processor's cache.
+LARGEST_BLOCK = 16_384
+_TARGET_SECONDS = 0.25
+# BLAS rounds the rows left over after its groups of up to 16 differently. Cutting between
+# groups keeps a matrix product inside f the same to the last bit, however it is cut.
+_ROW_GROUP = 16
+
+
+class BlockSizer:
+    """Starts small and lengthens the blocks while that is quick, or saves time."""
+
+    def __init__(self, vectorized: bool, workers: int, cached: bool) -> None:
+        self._vectorized = vectorized
+        self._workers = workers
+        # An interruption loses the block in hand, so with a cache the blocks grow with caution.
+        self._growth = 16 if not cached else 2 if vectorized else 1
+        self._size = 1
+        self._longest = (0, 0.0)
+
+    def blocks(self, count: int) -> Iterator[slice]:
+        """Slices that cover `count` rows; each is sized from the times recorded so far."""
+        group = _ROW_GROUP if self._vectorized else 1
+        while group > 1 and group * 8 * self._workers > count:
+            group //= 2
+        start = 0
+        while start < count:
+            share = count if self._workers == 1 else count / (2 * self._workers)
+            size = group * math.ceil(min(self._size, share, LARGEST_BLOCK) / group)
+            yield slice(start, min(start + size, count))
+            start += size
+
+    def record(self, size: int, seconds: float) -> None:
+        shorter, shorter_seconds = self._longest
+        if seconds < _TARGET_SECONDS / 2:
+            factor = min(self._growth, _TARGET_SECONDS / max(seconds, 1e-9))
+            self._size = max(self._size, int(size * factor))
+        elif self._vectorized and size > shorter:
+            # A model that is slow to start costs little more for twice the points.
+            if shorter == 0 or seconds * shorter < 0.75 * shorter_seconds * size:
+                self._size = max(self._size, 2 * size)
+        if size > shorter:
+            self._longest = (size, seconds)

@@ -1,0 +1,154 @@
+"""The user's own source files: finding them, and loading `file.py:function`."""
+
+import ast
+import functools
+import hashlib
+import importlib
+import importlib.machinery
+import os
+import sys
+import sysconfig
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from mcls.errors import InputError, did_you_mean
+from mcls.text import read_bytes
+
+# The local modules that the last model imported. The next one may have others of the same names.
+_imported: set[str] = set()
+
+
+class FileFunction:
+    """The function that `file.py:function` names. Pickles as that name, for worker processes."""
+
+    def __init__(self, python: str, expected_digest: str | None = None) -> None:
+        self.path, self.name = split_reference(python)
+        self.digest = files_digest(model_files(python))
+        if expected_digest not in (None, self.digest):
+            raise InputError(f"{self.path} or a module it imports changed during the run: rerun.")
+        found: Any = _run_file(self.path)
+        for part in self.name.split("."):
+            if not hasattr(found, part):
+                names = [name for name in dir(found) if callable(getattr(found, name, None))]
+                hint = did_you_mean(part, [name for name in names if not name.startswith("_")])
+                raise InputError(f"{self.path} defines no function {self.name!r}. {hint}")
+            found = getattr(found, part)
+        if not callable(found):
+            raise InputError(f"{self.name!r} in {self.path} is not a function.")
+        self.function: Callable[..., Any] = found
+
+    def __call__(self, x: Any) -> Any:
+        return self.function(x)
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return FileFunction, (f"{self.path}:{self.name}", self.digest)
+
+
+def split_reference(python: str) -> tuple[Path, str]:
+    file, _, name = str(python).strip().rpartition(":")
+    name = name.strip()
+    if not file.lower().endswith(".py") or not all(map(str.isidentifier, name.split("."))):
+        raise InputError(f"expected file.py:function, such as beam.py:deflection, not {python!r}.")
+    path = Path(os.path.abspath(os.path.expanduser(file)))
+    if not os.path.isfile(path):
+        raise InputError(f"there is no model file {file!r} (looked for {path}).")
+    return path, name
+
+
+def model_files(python: str) -> list[Path]:
+    """The file of `file.py:function` and the local modules it imports, found without running it."""
+    path, _ = split_reference(python)
+    return with_imports([path], _import_folders(path))
+
+
+def with_imports(files: Iterable[Path], folders: list[Path]) -> list[Path]:
+    """`files`, followed by every module in `folders` that they import, directly or not."""
+    found = list(files)
+    for path in found:
+        for imported in _imports_of(path, folders):
+            if imported not in found:
+                found.append(imported)
+    return found
+
+
+def files_digest(files: Iterable[Path]) -> str:
+    digests = b"".join(hashlib.sha256(read_bytes(path)).digest() for path in files)
+    return hashlib.sha256(digests).hexdigest()
+
+
+def module_files(name: str, folders: Iterable[Path]) -> Iterator[Path]:
+    """The local files that `import name` would run: the packages on the way, and the module."""
+    for stem in folders:
+        for part in name.split("."):
+            stem = stem / part
+            files = [stem / "__init__.py"]
+            files += [Path(f"{stem}{suffix}") for suffix in importlib.machinery.all_suffixes()]
+            yield from (file for file in files if os.path.isfile(file) and is_local(str(file)))
+
+
+def is_local_module(module: object) -> bool:
+    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+    return isinstance(file, str) and is_local(file)
+
+
+@functools.cache
+def is_local(file: str) -> bool:
+    """False for the files of Python, of installed packages and of mcls."""
+    path = Path(os.path.realpath(file))
+    if file.startswith("<frozen") or {"site-packages", "dist-packages"} & set(path.parts):
+        return False
+    homes = (sysconfig.get_path("stdlib"), Path(__file__).parents[1])
+    return not any(path.is_relative_to(os.path.realpath(home)) for home in homes)
+
+
+def _import_folders(path: Path) -> list[Path]:
+    return list(dict.fromkeys([path.parent, Path.cwd()]))
+
+
+def _imports_of(path: Path, folders: list[Path]) -> Iterator[Path]:
+    try:
+        tree = ast.parse(read_bytes(path))
+    except (SyntaxError, ValueError):  # compiled, or broken in a way that running it will report
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from module_files(alias.name, folders)
+        elif isinstance(node, ast.ImportFrom):
+            where = list(path.parents[node.level - 1 : node.level]) if node.level else folders
+            for alias in node.names:
+                yield from module_files(".".join(filter(None, (node.module, alias.name))), where)
+
+
+def _run_file(path: Path) -> ModuleType:
+    """Runs the file afresh, as a module that can import its neighbours."""
+    name = "mcls_model_" + hashlib.sha256(os.fsencode(path)).hexdigest()[:12]
+    module = ModuleType(name)
+    module.__file__ = str(path)
+    module.__package__ = name
+    module.__path__ = [str(path.parent)]
+    while _imported:
+        sys.modules.pop(_imported.pop(), None)
+    before = set(sys.modules)
+    sys.modules[name] = module
+    folders = [str(folder) for folder in _import_folders(path)]
+    sys.path[:0] = folders
+    importlib.invalidate_caches()
+    # Bytecode files are checked only to the second, so they could outlive a quick edit.
+    writes_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        exec(compile(read_bytes(path), path, "exec", dont_inherit=True), vars(module))
+    finally:
+        sys.dont_write_bytecode = writes_no_bytecode
+        # Kept for imports inside the function, but last, where they hide no library.
+        for folder in folders:
+            if folder in sys.path:
+                sys.path.remove(folder)
+            if folder not in sys.path:
+                sys.path.append(folder)
+        _imported.update(
+            new for new in set(sys.modules) - before if is_local_module(sys.modules[new])
+        )
+    return module

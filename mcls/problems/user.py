@@ -1,0 +1,50 @@
+"""A problem of the user's own: a formula, or a function in a Python file."""
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+from mcls.domain import Domain
+from mcls.formula import CoordinateFormula, Formula
+from mcls.problems.problem import Problem
+
+from mcls.errors import InputError
+from mcls.evaluation.sources import FileFunction, model_files
+
+__all__ = ["model_files", "user_problem"]
+
+
+def user_problem(
+    name: str,
+    *,
+    domain: Any,
+    expression: str | None = None,
+    python: str | None = None,
+    exact: Any = None,
+    vectorized: bool = True,
+    cache: str | os.PathLike[str] | None = None,
+) -> Problem:
+    """`exact` is a number or a formula such as `pi/4`, or a list of them, one an output."""
+    if (expression is None) == (python is None):
+        raise InputError(
+            f"problem {name!r} needs either an expression or python: file.py:function, not both."
+        )
+    domain = Domain(domain)
+    f: Callable[..., Any]
+    if python is None:
+        f, vectorized = CoordinateFormula(str(expression), domain.d), True
+    else:
+        f = FileFunction(python)
+    if isinstance(exact, list | tuple):
+        exact = tuple(_exact_value(value) for value in exact)
+    elif exact is not None:
+        exact = _exact_value(exact)
+    return Problem(name, f, domain, exact, vectorized, None if cache is None else os.fspath(cache))
+
+
+def _exact_value(given: object) -> float:
+    value = float(Formula(str(given), [])())
+    if not math.isfinite(value):
+        raise InputError(f"exact must be a finite number, not {given!r}.")
+    return value
