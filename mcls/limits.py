@@ -2,12 +2,10 @@
 
 DIMENSION = 1_000
 BASIS_SIZE = 20_000
-# Entries of the index table (basis size times dimension) are bounded by the two limits above.
 FIT_BYTES = 4 * 2**30
 # Points times dimension: 4 GiB of coordinates.
 COORDINATES = 2**29
 # Beyond this, polynomials of normal, gamma and beta inputs overflow in the tails.
 DISTRIBUTION_DEGREE = 100
-FORMULA_CHARACTERS = 10_000
-FORMULA_DEPTH = 100
+FORMULA_CHARACTERS = 20_000
 STUDY_CELLS = 20_000_000

@@ -1,0 +1,1 @@
+"""Orthonormal bases, index sets and least squares."""

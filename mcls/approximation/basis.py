@@ -1,0 +1,110 @@
+"""Products of orthonormal polynomials, evaluated a block of points at a time."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls import limits
+from mcls.approximation.index_sets import basis_size, total_degree
+from mcls.approximation.polynomials import orthonormal
+from mcls.errors import LimitError
+from mcls.measures import Measure, Uniform
+
+# A block of V this size stays in a core's cache; fewer rows than the least would starve BLAS.
+_BLOCK_ENTRIES = 90_000
+_LEAST_ROWS, _MOST_ROWS = 2048, 8192
+
+
+class Basis:
+    """The functions Π_k φ_{indices[j, k]}(z_k), orthonormal under the product of the measures."""
+
+    def __init__(self, measures: Sequence[Measure], indices: np.ndarray) -> None:
+        self.measures, self.indices = tuple(measures), indices
+        self.size = len(indices)
+        self.block_rows = min(max(_BLOCK_ENTRIES // self.size, _LEAST_ROWS), _MOST_ROWS)
+        self._degrees: list[int] = indices.max(axis=0).tolist()
+        self._is_one_recurrence = np.array_equal(indices, np.arange(self.size)[:, None])
+
+    def __call__(self, z: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """V transposed: one row a function, one column a point."""
+        if self._is_one_recurrence:
+            return orthonormal(self.measures[0], z[:, 0], self.size - 1, out)
+        tables = {
+            axis: orthonormal(self.measures[axis], z[:, axis], degree)
+            for axis, degree in enumerate(self._degrees)
+            if degree
+        }
+        values = np.empty((self.size, len(z))) if out is None else out
+        for row, parent, factors in self._recipes:
+            product = 1.0 if parent is None else values[parent]
+            for axis, degree in factors:
+                product = np.multiply(product, tables[axis][degree], out=values[row])
+            if not factors:
+                values[row] = 1.0
+        return values
+
+    def blocks(self, z: np.ndarray, rows: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
+        """V transposed for one run of points after another. Each block overwrites the last."""
+        rows = max(min(rows or self.block_rows, len(z)), 1)
+        buffer = np.empty(self.size * rows)
+        for start in range(0, len(z), rows):
+            points = z[start : start + rows]
+            block = buffer[: self.size * len(points)].reshape(self.size, len(points))
+            yield slice(start, start + rows), self(points, block)
+
+    def combine(self, coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The polynomials with these (K, k) coefficients, at z, as (m, k)."""
+        values = np.empty((len(z), coefficients.shape[1]), dtype=coefficients.dtype)
+        for span, block in self.blocks(z):
+            values[span] = block.T @ coefficients
+        return values
+
+    @functools.cached_property
+    def largest_square_sum(self) -> float:
+        """The greatest value of Σ φ_j², which Legendre polynomials reach at a corner."""
+        if any(measure != Uniform() for measure in self.measures):
+            return np.inf
+        return float((2.0 * self.indices + 1).prod(axis=1).sum())
+
+    @functools.cached_property
+    def _recipes(self) -> list[tuple[int, int | None, tuple[tuple[int, int], ...]]]:
+        """For each row, an earlier row and the factors that remain: one, in a closed set."""
+        factors: list[tuple[tuple[int, int], ...]] = [()] * self.size
+        rows, axes = np.nonzero(self.indices)
+        entries = zip(rows.tolist(), axes.tolist(), self.indices[rows, axes].tolist(), strict=True)
+        for row, axis, degree in entries:
+            factors[row] += ((axis, degree),)
+        row_of = {product: row for row, product in enumerate(factors) if product}
+        recipes = []
+        for row in sorted(range(self.size), key=lambda row: len(factors[row])):
+            parent = row_of.get(factors[row][:-1])
+            recipes.append((row, parent, factors[row] if parent is None else factors[row][-1:]))
+        return recipes
+
+
+@functools.lru_cache(maxsize=16)
+def total_degree_basis(measures: tuple[Measure, ...], n: int) -> Basis:
+    d = len(measures)
+    if n >= limits.BASIS_SIZE or basis_size(d, n) > limits.BASIS_SIZE:
+        size = basis_size(d, min(n, 10**6))
+        raise LimitError(
+            f"n = {n:g} in {d} dimension(s) needs {size if size < 10**18 else 'over 1e18'} basis "
+            f"functions; the limit is {limits.BASIS_SIZE}. Lower n, or use method='auto'."
+        )
+    if n > limits.DISTRIBUTION_DEGREE and any(measure != Uniform() for measure in measures):
+        raise LimitError(
+            f"n = {n} is over the limit of {limits.DISTRIBUTION_DEGREE} for normal, lognormal, "
+            "beta and gamma inputs. Lower n."
+        )
+    return Basis(measures, total_degree(d, n))
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """One polynomial an output: `coefficients` is (K, k), on the basis that the rest names."""
+
+    measures: Sequence[Measure]
+    indices: np.ndarray
+    coefficients: np.ndarray

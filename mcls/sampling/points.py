@@ -1,0 +1,76 @@
+"""Point sets in the open unit cube."""
+
+import warnings
+
+import numpy as np
+
+from mcls.measures import GREATEST_UNIFORM, LEAST_UNIFORM
+
+POINT_KINDS = ("iid", "stratified", "sobol", "halton", "lhs")
+
+
+def uniform_points(
+    kind: str,
+    count: int,
+    d: int,
+    rng: np.random.Generator,
+    scramble: bool = True,
+    replicates: int = 1,
+) -> np.ndarray:
+    """`replicates` independent sets of `count` points, one set after another.
+
+    A stratified set has the largest k^d points that `count` allows. A sequence that is not
+    scrambled leaves out its origin, which lies on the boundary.
+    """
+    if kind == "iid":
+        u = rng.random((replicates * count, d))
+    elif kind == "stratified":
+        k = integer_root(count, d)
+        u = rng.random((replicates, k**d, d))
+        u += grid(k, d)
+        u = u.reshape(-1, d)
+        u /= k
+    else:
+        u = np.concatenate([_from_scipy(kind, count, d, rng, scramble) for _ in range(replicates)])
+    return np.clip(u, LEAST_UNIFORM, GREATEST_UNIFORM, out=u)
+
+
+def points_slope(kind: str, d: int) -> float:
+    """The power of M at which the RMSE of a mean falls, for a smooth f and any M.
+
+    Scrambled Sobol' points do better still, up to -3/2, where M is a power of two.
+    """
+    stratified = -0.5 - 1 / d
+    slopes = {"iid": -0.5, "stratified": stratified, "lhs": stratified if d == 1 else -0.5}
+    return slopes.get(kind, -1.0)
+
+
+def integer_root(count: int, d: int) -> int:
+    """The largest k with k^d <= count."""
+    k = round(count ** (1 / d))
+    return k if k**d <= count else k - 1
+
+
+def grid(k: int, d: int) -> np.ndarray:
+    """The k^d points with coordinates in 0 ... k - 1, the last axis running fastest."""
+    corners = np.empty((k**d, d))
+    for axis in range(d):
+        corners.reshape(k**axis, k, -1, d)[..., axis] = np.arange(k)[:, None]
+    return corners
+
+
+def _from_scipy(
+    kind: str, count: int, d: int, rng: np.random.Generator, scramble: bool
+) -> np.ndarray:
+    from scipy.stats import qmc
+
+    if kind == "lhs":
+        return qmc.LatinHypercube(d, rng=rng).random(count)
+    if kind == "sobol":
+        # At scipy's default of 30 bits the mean is biased by 2^-31, which no replicate reveals.
+        engine = qmc.Sobol(d, scramble=scramble, bits=53, rng=rng)
+    else:
+        engine = qmc.Halton(d, scramble=scramble, rng=rng)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        return engine.random(count) if scramble else engine.random(count + 1)[1:]
