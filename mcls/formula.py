@@ -1,4 +1,4 @@
-"""Arithmetic written as text. It is parsed into a list of numpy operations and never run as code."""
+"""Arithmetic written as text, parsed into a list of numpy operations and never run as code."""
 
 import ast
 import functools

@@ -1,0 +1,115 @@
+"""`integrate`, and its two halves for a model that runs elsewhere."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from mcls.arguments import confidence_level, real_number, whole_number
+from mcls.conclusion import conclude
+from mcls.degree import DegreeRule
+from mcls.domain import Domain
+from mcls.errors import InputError
+from mcls.evaluation.sources import FileFunction
+from mcls.formula import CoordinateFormula
+from mcls.integrand import Integrand, recorded_values
+from mcls.methods import Design, MethodChoice, Task, choose_method
+from mcls.model import Model
+from mcls.result import Result
+from mcls.sampling.streams import generator
+
+
+def integrate(
+    f: Callable[..., Any] | str,
+    domain: Any,
+    method: str | MethodChoice = "auto",
+    M: int | float | str = 4096,
+    n: int | str | DegreeRule | None = None,
+    seed: Any = None,
+    level: float = 0.95,
+    rtol: float | None = None,
+    atol: float | None = None,
+    vectorized: bool = True,
+    workers: int = 1,
+    *,
+    cache: str | os.PathLike[str] | None = None,
+    **method_options: Any,
+) -> Result:
+    """The integral of f over the domain, with an error bar.
+
+    f takes an (m, d) array and returns (m,), or (m, k) for k outputs; with `vectorized=False`
+    it takes one point. It may also be a formula in x1 ... xd, or "file.py:function".
+    `domain` has one entry an axis: (low, high), or a frozen scipy.stats distribution.
+    `M` is the budget of evaluations (for each sample, in the two-sample methods), and `n` the
+    degree, or a formula in M, for the methods that take one. With `rtol` or `atol`, "auto"
+    stops as soon as the interval is that narrow. `cache` names a folder that keeps evaluations.
+
+    >>> result = integrate(lambda x: x[:, 0] ** 2, [(0, 3)], method="mcls-c0", n=2, seed=0)
+    >>> round(result.value, 12)
+    9.0
+    """
+    domain, choice = Domain(domain), choose_method(method, **method_options)
+    level = confidence_level(level)
+    rtol, atol = _tolerances(choice, rtol, atol)
+    if isinstance(f, str) and ".py:" in f:
+        f = FileFunction(f)
+    elif isinstance(f, str):
+        f, vectorized = CoordinateFormula(f, domain.d), True
+    # Fresh points would find nothing in the cache, and an interrupted run could never resume.
+    seed = 0 if seed is None and cache is not None else seed
+    with Model(f, vectorized, workers, cache) as model:
+        integrand = Integrand(model, domain)
+        mean_atol = atol and atol / (abs(domain.volume) or 1)
+        task = _task(choice, domain, M, n, seed, integrand, level, rtol, mean_atol)
+        if domain.volume == 0:
+            return Result(0.0, 0.0, (0.0, 0.0), 0, method=choice.label, level=level)
+        outcome = choice.run(task)
+        if isinstance(outcome, Design):
+            outcome = outcome.estimate(integrand(outcome.points, outcome.closed), domain)
+    return conclude(outcome, integrand, domain, level, choice.label)
+
+
+def draw_design(
+    domain: Any,
+    method: str | MethodChoice = "auto",
+    M: int | float | str = 4096,
+    n: int | str | DegreeRule | None = None,
+    seed: Any = None,
+    **method_options: Any,
+) -> Design:
+    """The points at which a method would evaluate f; `Domain.to_user` gives their x."""
+    domain, choice = Domain(domain), choose_method(method, **method_options)
+    if domain.volume == 0:
+        raise InputError("domain has an axis of length 0, so the integral is 0 without a design.")
+    design = choice.run(_task(choice, domain, M, n, seed))
+    if not isinstance(design, Design):
+        raise InputError(f"{choice.label} chooses points as it goes, so it has no design.")
+    return design
+
+
+def estimate_design(
+    design: Design, y: Any, domain: Any, level: float = 0.95, method: str = ""
+) -> Result:
+    """The result for the values y of f at a design's points, in the design's order."""
+    domain = Domain(domain)
+    integrand = recorded_values(y, design.points, domain)
+    estimate = design.estimate(integrand.values, domain)
+    return conclude(estimate, integrand, domain, confidence_level(level), method)
+
+
+def _task(choice: MethodChoice, domain: Domain, M: Any, n: Any, seed: Any, *rest: Any) -> Task:
+    size = whole_number(M, "M", minimum=1)
+    rule = None if n is None else DegreeRule(n)
+    degree = rule(size) if rule is not None and choice.method.uses_degree else None
+    return Task(choice.label, domain, size, degree, generator(seed), *rest)
+
+
+def _tolerances(choice: MethodChoice, rtol: Any, atol: Any) -> list[float | None]:
+    given = {"rtol": rtol, "atol": atol}
+    checked = [None if v is None else real_number(v, name) for name, v in given.items()]
+    if any(tolerance is not None and tolerance < 0 for tolerance in checked):
+        raise InputError("rtol and atol must not be negative.")
+    if checked != [None, None] and not choice.method.takes_tolerance:
+        raise InputError(
+            f"{choice.method.name} spends all of M and takes no rtol or atol. Use method='auto'."
+        )
+    return checked

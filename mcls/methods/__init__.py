@@ -1,0 +1,26 @@
+"""Estimators. A method draws points and says how to combine the values found there."""
+
+import importlib
+import pkgutil
+
+from mcls.methods.design import Design, Estimate, Estimator, Mean, load_estimator
+from mcls.methods.registry import METHODS, Method, MethodChoice, choose_method, register
+from mcls.methods.task import Task
+
+__all__ = [
+    "METHODS",
+    "Design",
+    "Estimate",
+    "Estimator",
+    "Mean",
+    "Method",
+    "MethodChoice",
+    "Task",
+    "choose_method",
+    "load_estimator",
+    "register",
+]
+
+# Importing a family registers its methods, so a new file needs no entry anywhere.
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -1,0 +1,132 @@
+"""A design is plain data: points, and the estimator that turns their values into an estimate."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mcls.approximation.basis import Expansion
+from mcls.domain import Domain
+from mcls.errors import InputError
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mean of each output over the standard coordinates; arrays have one entry an output."""
+
+    value: np.ndarray
+    stderr: np.ndarray
+    dof: Any = math.inf  # of the t quantile: one number, or one an output
+    status: str = "ok"
+    message: str = ""
+    n: int | None = None
+    basis_size: int | None = None
+    cond: float = math.nan
+    expansion: Expansion | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    stderr_classic: np.ndarray | None = None
+    # The size of the terms that were summed, which sets the rounding floor. By default, mean |f|.
+    magnitude: np.ndarray | None = None
+
+    def times(self, scale: np.ndarray) -> "Estimate":
+        """The estimate for outputs that are `scale` times as large."""
+        scaled: dict[str, Any] = {
+            name: getattr(self, name) * scale
+            for name in ("value", "stderr", "stderr_classic", "magnitude")
+            if getattr(self, name) is not None
+        }
+        if self.expansion is not None:
+            coefficients = self.expansion.coefficients * scale
+            scaled["expansion"] = dataclasses.replace(self.expansion, coefficients=coefficients)
+        return dataclasses.replace(self, **scaled)
+
+
+_ESTIMATORS: dict[str, type["Estimator"]] = {}
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Subclasses are frozen dataclasses of JSON scalars.
+
+    Design files store the class's name and its fields, so neither may ever be renamed.
+    """
+
+    # Whether scaling f scales the estimate alike, so that extreme values may be rescaled first.
+    scales_with_f: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        _ESTIMATORS[cls.__name__] = cls
+
+    def __call__(self, design: "Design", values: np.ndarray, domain: Domain) -> Estimate:
+        raise NotImplementedError
+
+    def describe(self) -> dict[str, Any]:
+        return {"estimator": type(self).__name__, **dataclasses.asdict(self)}
+
+
+def load_estimator(description: Mapping[str, Any]) -> Estimator:
+    settings = dict(description)
+    try:
+        return _ESTIMATORS[settings.pop("estimator")](**settings)
+    except (KeyError, TypeError):
+        raise InputError(
+            f"this version of mcls does not know the estimator {dict(description)}. Upgrade mcls."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Design:
+    points: np.ndarray  # (m, d), in standard coordinates
+    estimator: Estimator
+    weights: np.ndarray | None = None  # one number a point, for the estimator
+    closed: bool = False  # whether points may lie on the boundary
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def estimate(self, values: np.ndarray, domain: Domain) -> Estimate:
+        scale = safe_scale(values)
+        if self.estimator.scales_with_f and (scale != 1).any():
+            estimate = self.estimator(self, values / scale, domain).times(scale)
+        else:
+            estimate = self.estimator(self, values, domain)
+        return dataclasses.replace(estimate, details=self.details | estimate.details)
+
+
+def safe_scale(values: np.ndarray) -> np.ndarray:
+    """For each output, a power of two to divide by so that no square overflows or underflows."""
+    exponents = np.frexp([max(column.max(), -column.min()) for column in values.T])[1]
+    return np.ldexp(1.0, np.where(np.abs(exponents) > 100, exponents - 1, 0))
+
+
+@dataclass(frozen=True)
+class Mean(Estimator):
+    """The mean of weight × value, with the error bar that `groups` independent groups give.
+
+    The rows hold the first node of every draw, then the second, and so on up to `nodes`. Within
+    each of those runs the draws come group after group.
+    """
+
+    groups: int
+    nodes: int = 1
+
+    def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
+        if design.weights is not None:
+            values = values * design.weights[:, None]
+        return mean_of_groups(values, self.groups, self.nodes)
+
+
+def mean_of_groups(terms: np.ndarray, groups: int, nodes: int = 1) -> Estimate:
+    # Outputs first: numpy sums pairwise, and so accurately, only along contiguous memory.
+    terms = np.ascontiguousarray(terms.T)
+    outputs, value = len(terms), terms.mean(axis=1)
+    magnitude = np.abs(terms).mean(axis=1)
+    if groups < 2:
+        return Estimate(value, np.full(outputs, np.nan), magnitude=magnitude)
+    if nodes > 1:
+        terms = terms.reshape(outputs, nodes, -1).mean(axis=1)
+    if terms.shape[1] > groups:
+        terms = terms.reshape(outputs, groups, -1).mean(axis=2)
+    stderr = terms.std(axis=1, ddof=1) / math.sqrt(groups)
+    return Estimate(value, stderr, dof=groups - 1, magnitude=magnitude)

@@ -1,0 +1,116 @@
+"""Equal cells, with one point, a mirrored pair, or several points in each."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+
+from mcls.arguments import at_least
+from mcls.domain import Domain
+from mcls.errors import InputError
+from mcls.measures import inside_unit
+from mcls.methods.design import Design, Estimate, Estimator, Mean, safe_scale
+from mcls.methods.plain import mc
+from mcls.methods.registry import register
+from mcls.methods.task import Task
+from mcls.sampling.points import grid, integer_root
+
+# Points a cell when `cells` is not given. Neyman's pilot needs enough to see a cell's spread.
+_POINTS_PER_CELL = {"proportional": 4, "neyman": 16}
+
+
+@register("haber1", points="stratified", fixed_points=True)
+def haber1(task: Task) -> Design:
+    """One independent uniform point in each of k^d cubes."""
+    return mc(task)
+
+
+@register(
+    "haber2",
+    points="stratified",
+    fixed_points=True,
+    exact_degree=1,
+    slope=lambda _, d: -0.5 - 2 / d,
+)
+def haber2(task: Task) -> Design:
+    """haber1, with each point mirrored in the centre of its cube."""
+    draws, d = task.draw(cost=2), task.domain.d
+    k = integer_root(len(draws.u) // draws.groups, d)
+    pairs = np.empty((2, draws.groups, k**d, d))
+    pairs[0] = draws.u.reshape(pairs.shape[1:])
+    np.subtract((2 * grid(k, d) + 1) / k, pairs[0], out=pairs[1])
+    return Design(task.domain.from_cube(pairs.reshape(-1, d)), Mean(draws.groups, nodes=2))
+
+
+@register("stratified", slope=lambda _, d: -0.5 - 1 / d)
+def stratified(
+    task: Task,
+    *,
+    allocation: Literal["proportional", "neyman"] = "proportional",
+    cells: Annotated[int | None, at_least(1)] = None,
+) -> Design | Estimate:
+    """Several points in each of cells^d equal cells, shared equally or by a pilot's spreads."""
+    d = task.domain.d
+    k = cells or integer_root(max(task.M // _POINTS_PER_CELL[allocation], 1), d)
+    # Two points a cell give its variance, and the pilot needs two more.
+    task.require((2 if allocation == "proportional" else 4) * k**d)
+    if allocation == "neyman":
+        return _neyman(task, k)
+    return Design(_points_in_cells(task, k, task.M // k**d), CellMeans(k**d))
+
+
+@dataclass(frozen=True)
+class CellMeans(Estimator):
+    """The rows come cell after cell, equally many in each."""
+
+    cells: int
+
+    def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
+        return _combine_cells(values, np.full(self.cells, len(values) // self.cells))
+
+
+def _neyman(task: Task, k: int) -> Estimate:
+    if task.integrand is None:
+        raise InputError(
+            "allocation=neyman places points after seeing values, so it has no design. "
+            "Use allocation=proportional."
+        )
+    cells = k**task.domain.d
+    pilot_counts = np.full(cells, max(task.M // cells // 4, 2))
+    pilot = task.integrand(_points_in_cells(task, k, pilot_counts))
+    variances = _cell_moments(pilot / safe_scale(pilot), pilot_counts)[1]
+    spreads = np.sqrt((variances / (variances.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=0))
+    # A small pilot underrates some cells; starving those would cost more than Neyman gains.
+    spreads += spreads.mean() / 4 or 1.0
+    spare = task.M - len(pilot) - 2 * cells
+    shares = np.cumsum(spreads)
+    counts = 2 + np.diff(np.rint(spare * shares / shares[-1]).astype(int), prepend=0)
+    # The pilot's values chose the counts, so using them again would bias the estimate.
+    values = task.integrand(_points_in_cells(task, k, counts))
+    scale = safe_scale(values)
+    estimate = _combine_cells(values / scale, counts).times(scale)
+    return dataclasses.replace(estimate, details={"pilot_evaluations": len(pilot)})
+
+
+def _points_in_cells(task: Task, k: int, counts: np.ndarray | int) -> np.ndarray:
+    corners = np.repeat(grid(k, task.domain.d), counts, axis=0)
+    return task.domain.from_cube(inside_unit((corners + task.rng.random(corners.shape)) / k))
+
+
+def _cell_moments(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means and variances, as (outputs, cells)."""
+    starts, values = np.cumsum(counts) - counts, np.ascontiguousarray(values.T)
+    means = np.add.reduceat(values, starts, axis=1) / counts
+    squares = np.square(values - np.repeat(means, counts, axis=1))
+    return means, np.add.reduceat(squares, starts, axis=1) / (counts - 1)
+
+
+def _combine_cells(values: np.ndarray, counts: np.ndarray) -> Estimate:
+    means, variances = _cell_moments(values, counts)
+    parts = variances / counts
+    total = parts.sum(axis=1)
+    shares = parts / np.where(total > 0, total, 1)[:, None]
+    # Welch and Satterthwaite: few cells may carry all the variance, as at a jump.
+    dof = 1 / np.maximum((shares**2 / (counts - 1)).sum(axis=1), 1 / len(values))
+    return Estimate(means.mean(axis=1), np.sqrt(total) / len(counts), dof)

@@ -1,0 +1,69 @@
+"""What a method is asked to do, and its source of uniform points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls import limits
+from mcls.domain import Domain
+from mcls.errors import LimitError, TooFewSamples
+from mcls.sampling.points import integer_root, uniform_points
+
+DEFAULT_REPLICATES = 8
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points of the open unit cube, in `groups` equal runs that are independent of each other."""
+
+    u: np.ndarray
+    groups: int
+
+
+@dataclass(frozen=True)
+class Task:
+    method: str
+    domain: Domain
+    M: int
+    n: int | None
+    rng: np.random.Generator
+    # Standard coordinates to (m, k) real values. None when the points go to a design file.
+    integrand: Callable[[np.ndarray], np.ndarray] | None = None
+    level: float = 0.95
+    rtol: float | None = None
+    atol: float | None = None  # on the mean, so already divided by the volume
+    points: str = "iid"
+    scramble: bool = True
+    replicates: int | None = None
+
+    def require(self, smallest: int) -> None:
+        """Refuse an M below `smallest`, or one whose points would not fit in memory."""
+        if smallest > self.M:
+            raise TooFewSamples(
+                f"M = {self.M} is too small for {self.method} in {self.domain.d} dimension(s): "
+                f"the smallest M that would do is {smallest}."
+            )
+        if self.M * self.domain.d > limits.COORDINATES:
+            raise LimitError(
+                f"M = {self.M} points in {self.domain.d} dimension(s) is over the limit of "
+                f"{limits.COORDINATES} coordinates. The largest M is "
+                f"{limits.COORDINATES // self.domain.d}."
+            )
+
+    def draw(self, dimension: int | None = None, cost: int = 1, fixed: int = 0) -> Draws:
+        """As many points as M pays for, at `cost` evaluations each and `fixed` more in all."""
+        dimension = dimension or self.domain.d
+        asked = None if self.points == "iid" else self.replicates
+        self.require(fixed + cost * (asked or 1))
+        count = (self.M - fixed) // cost
+        replicates = asked or min(DEFAULT_REPLICATES if self.scramble else 1, count)
+        # With one stratum a replicate is one iid point, and eight of those would waste the budget.
+        is_one_stratum = (
+            self.points == "stratified" and integer_root(count // replicates, dimension) == 1
+        )
+        if self.points == "iid" or (is_one_stratum and asked is None):
+            return Draws(uniform_points("iid", count, dimension, self.rng), count)
+        size = count // replicates
+        u = uniform_points(self.points, size, dimension, self.rng, self.scramble, replicates)
+        return Draws(u, replicates)
