@@ -1,0 +1,30 @@
+# Each target sets up its own virtual environment; only Python 3.11 or newer is needed.
+PYTHON ?= python3
+STUDY := .venv
+TEST := .venv-test
+
+.PHONY: study report test test-cluster
+
+study: $(STUDY)/installed
+	$(STUDY)/bin/snakemake -j8
+
+report: study
+	$(STUDY)/bin/snakemake --report report.html
+
+test: $(TEST)/installed
+	$(TEST)/bin/ruff check .
+	$(TEST)/bin/ruff format --check .
+	$(TEST)/bin/mypy
+	$(TEST)/bin/lint-imports
+	$(TEST)/bin/snakefmt --check Snakefile workflow
+	OPENBLAS_NUM_THREADS=1 $(TEST)/bin/pytest -n 2 --dist worksteal
+
+# Needs root, and Slurm's packages: see docs/cluster.md.
+test-cluster: $(TEST)/installed
+	$(TEST)/bin/pytest tests/cluster
+
+$(TEST)/installed: EXTRAS := [test,cluster]
+$(STUDY)/installed $(TEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
+	touch $@

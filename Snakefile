@@ -1,0 +1,34 @@
+"""The study in config.yaml: `snakemake -j8`. See docs/studies.md."""
+
+from snakemake.utils import min_version
+
+from mcls.study.workflow import command, compile_package, plan_or_exit
+
+min_version("9.27")
+
+# Not `configfile:`, whose reader keeps the last of two equal keys and knows no line numbers.
+PLAN = plan_or_exit(workflow.overwrite_configfiles, workflow.config_settings.config)
+MCLS = command()
+
+# A job that a kill interrupted is simply run again, as with --rerun-incomplete.
+if workflow.dag_settings is not None:
+    workflow.dag_settings.force_incomplete = True
+
+
+report: "workflow/report/study.rst"
+
+
+onstart:
+    compile_package()
+
+
+rule all:
+    input:
+        PLAN.targets,
+    localrule: True
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/sampling.smk"
+include: "workflow/rules/sweeps.smk"
+include: "workflow/rules/record.smk"

@@ -1,0 +1,166 @@
+"""`mcls stage`: the steps of a study, one process each. Each imports only what it uses."""
+
+import argparse
+import json
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mcls.arguments import whole_number
+from mcls.errors import InputError
+
+if TYPE_CHECKING:
+    from mcls.study.cells import Settings
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    stages = parser.add_subparsers(title="stages", metavar="STAGE", required=True)
+
+    def stage(name: str, summary: str, output: str, settings: bool) -> argparse.ArgumentParser:
+        added = stages.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(stage=_STAGES[name])
+        added.add_argument("-o", "--output", type=Path, required=True, metavar=output)
+        if settings:
+            source = added.add_mutually_exclusive_group()
+            source.add_argument(
+                "--config",
+                type=Path,
+                metavar="FILE",
+                help="for the root seed and your own problems; ./config.yaml is read if it exists",
+            )
+            # How the rules pass the same, so that a config edited meanwhile changes nothing.
+            source.add_argument("--settings", help=argparse.SUPPRESS)
+        return added
+
+    cells = stage("run", "compute a block of cells", "FILE", settings=True)
+    cells.add_argument("--problem", required=True)
+    cells.add_argument("--method", required=True)
+    cells.add_argument("--n", default="", help="the degree, or a formula in M")
+    cells.add_argument("--M", nargs="+", required=True, help="sample sizes")
+    cells.add_argument("--seeds", default="1", help="how many, or a range such as 32-63")
+
+    reference = stage("reference", "find a problem's reference value", "FILE", settings=True)
+    reference.add_argument("--problem", required=True)
+
+    join = stage("join", "put reference tables into one", "FILE", settings=False)
+    join.add_argument("references", nargs="+", type=Path, metavar="REFERENCE")
+
+    tables = stage("aggregate", "write errors.parquet and summary.csv", "FOLDER", settings=False)
+    tables.add_argument("runs", nargs="+", metavar="RUN", help="run files; - reads their names")
+    tables.add_argument("--references", nargs="+", type=Path, required=True, metavar="FILE")
+
+    shown = stage("illustrate", "compute the tables of illustrations", "FOLDER", settings=True)
+    shown.add_argument("--figure", action="append", required=True, help="may be repeated")
+    shown.add_argument("--problem", action="append", default=[], help="may be repeated")
+
+    plot = stage("plot", "draw figures from a folder of tables", "FOLDER", settings=False)
+    plot.add_argument("tables", type=Path, metavar="TABLES", help="such as results/SWEEP")
+    plot.add_argument("--figure", action="append", help="may be repeated; default: error")
+    plot.add_argument("--title", default="")
+
+    record = stage("record", "write the resolved config and versions", "FOLDER", settings=False)
+    record.add_argument("config", metavar="CONFIG", help="a config; - reads a resolved one")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    # The last bits of a fit depend on the thread count, so by hand is as in a job: one thread.
+    if not any(name in os.environ for name in _THREAD_LIMITS):
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    arguments.stage(arguments)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from mcls.study.cells import Curve
+    from mcls.study.run import run_cells
+
+    curve = Curve(arguments.problem, arguments.method, arguments.n)
+    sizes = sorted({whole_number(M, "--M", minimum=1) for M in arguments.M})
+    seeds = _seeds(arguments.seeds, len(sizes))
+    run_cells(curve, sizes, seeds, _settings(arguments), arguments.output)
+
+
+def _reference(arguments: argparse.Namespace) -> None:
+    from mcls.study.references import write_reference
+
+    write_reference(arguments.problem, _settings(arguments), arguments.output)
+
+
+def _join(arguments: argparse.Namespace) -> None:
+    from mcls.study.references import join_references
+
+    join_references(arguments.references, arguments.output)
+
+
+def _aggregate(arguments: argparse.Namespace) -> None:
+    from mcls.study.aggregate import aggregate
+
+    names = sys.stdin.read().splitlines() if arguments.runs == ["-"] else arguments.runs
+    if not names:
+        raise InputError("no run files were named on standard input.")
+    aggregate([Path(name) for name in names], arguments.references, arguments.output)
+
+
+def _illustrate(arguments: argparse.Namespace) -> None:
+    from mcls.study.illustrate import write_illustrations
+
+    write_illustrations(arguments.figure, arguments.problem, _settings(arguments), arguments.output)
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from mcls.plots import draw
+    from mcls.study.atomic import atomically
+    from mcls.study.figure_tables import figure_tables
+
+    for figure, table, summary in figure_tables(arguments.figure or ["error"], arguments.tables):
+        with atomically(arguments.output / figure.name) as stem:
+            draw(figure, table, summary, arguments.title, stem)
+
+
+def _record(arguments: argparse.Namespace) -> None:
+    from mcls.study.record import write_record
+
+    if arguments.config == "-":
+        write_record(json.load(sys.stdin), arguments.output)
+    else:
+        from mcls.study.config import load_study
+
+        write_record(load_study([arguments.config]).resolved(), arguments.output)
+
+
+_STAGES = {
+    "run": _run,
+    "reference": _reference,
+    "join": _join,
+    "aggregate": _aggregate,
+    "illustrate": _illustrate,
+    "plot": _plot,
+    "record": _record,
+}
+
+
+def _settings(arguments: argparse.Namespace) -> "Settings":
+    from mcls.study.cells import Settings
+
+    if arguments.settings:
+        return Settings(**json.loads(arguments.settings))
+
+    from mcls.study.config import load_settings
+
+    return load_settings([arguments.config] if arguments.config else [])
+
+
+def _seeds(text: str, sizes: int) -> range:
+    from mcls.limits import STUDY_CELLS
+
+    first, dash, last = text.partition("-")
+    if dash and first:
+        start = whole_number(first, "the first of --seeds")
+        stop = whole_number(last, "the last of --seeds", minimum=start) + 1
+    else:
+        start, stop = 0, whole_number(text, "--seeds", minimum=1)
+    if (stop - start) * sizes > STUDY_CELLS:
+        raise InputError(f"that is more than {STUDY_CELLS:,} cells. Use fewer --seeds.")
+    return range(start, stop)

@@ -1,0 +1,56 @@
+"""`mcls study`: Snakemake on the workflow that comes with the package."""
+
+import argparse
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+from mcls.errors import InputError
+from mcls.study.workflow import PROFILES, SNAKEFILE
+
+_CHOOSES_CORES = ("-j", "-c", "-e", "--jobs", "--cores", "--executor", "--profile")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "mcls study [--profile NAME] [snakemake options]"
+    parser.epilog = (
+        "Reads ./config.yaml and writes ./results and ./figures. Useful options: -j N (jobs at "
+        "once; all cores by default), -n (only show the plan), --configfile FILE, --unlock (after "
+        "a kill), --report report.html. `snakemake --help` lists the rest."
+    )
+    parser.add_argument(
+        "--profile",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="slurm, cluster-generic, or any Snakemake profile",
+    )
+
+
+def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    arguments, options = parser.parse_known_args(words)
+    arguments.options = options
+    return arguments
+
+
+def run(arguments: argparse.Namespace) -> None:
+    # Ours come first and end in `=value`, so that they swallow none of the user's words.
+    ours = [f"--snakefile={SNAKEFILE}", *(f"--profile={_profile(p)}" for p in arguments.profile)]
+    chosen = any(word.startswith(_CHOOSES_CORES) for word in [*ours, *arguments.options])
+    if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
+        ours.append("--cores=all")
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *arguments.options])
+
+
+def _profile(name: str) -> str:
+    """A shipped profile by its name, unless the user has a folder of that name."""
+    shipped = name in (folder.name for folder in PROFILES.iterdir())
+    if not shipped or any(Path(name).glob("*.yaml")):
+        return name
+    if not importlib.util.find_spec(f"snakemake_executor_plugin_{name.replace('-', '_')}"):
+        raise InputError(
+            f"the {name} profile needs its Snakemake plugin. Install mcls with the `cluster` "
+            'extra: pip install ".[cluster]" in a checkout.'
+        )
+    return str(PROFILES / name)

@@ -1,0 +1,75 @@
+"""The aggregate stage: join runs to their references, and summarise over the seeds."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from mcls.errors import InputError
+from mcls.study.atomic import atomically
+from mcls.study.cells import Curve
+from mcls.study.summary import summarise
+from mcls.study.tables import provenance, read_table, write_table
+
+_NAMES = list(Curve._fields)
+_WHOLE_NUMBERS = ["n", "basis_size", "evaluations"]
+_REFERENCE_COLUMNS = {
+    "value": "reference",
+    "uncertainty": "reference_uncertainty",
+    "confirmed": "reference_confirmed",
+}
+
+
+def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) -> None:
+    """Write errors.parquet and summary.csv in `folder`. Curves keep the order of `runs`."""
+    tables = [read_table(path, "run") for path in runs]
+    jobs = [provenance(table.schema)["settings"] for table in tables]
+    settings = {
+        "seed": sorted({job["seed"] for job in jobs}),
+        "problems": {name: entry for job in jobs for name, entry in job["problems"].items()},
+        "runs": list(map(str, runs)),
+        "references": list(map(str, references)),
+    }
+    cells = pa.concat_tables(tables).to_pandas()
+    del tables
+    known = pa.concat_tables([read_table(path, "references") for path in references]).to_pandas()
+    errors = _with_errors(cells, known)
+    del cells
+    summary = summarise(errors)
+    table = pa.Table.from_pandas(errors, preserve_index=False)
+    write_table(folder / "errors.parquet", table, "errors", settings)
+    with atomically(folder / "summary.csv") as partial:
+        summary.to_csv(partial, index=False, lineterminator="\n")
+
+
+def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
+    references = references[["problem", "output", *_REFERENCE_COLUMNS]].drop_duplicates()
+    cells = cells.assign(curve=cells.groupby(_NAMES, sort=False).ngroup())
+    _check_outputs(cells, references)
+    # A cell that cannot exist never called the model, so only now can it get a row an output.
+    impossible = cells["output"].isna()
+    if impossible.any():
+        rows = cells[impossible].drop(columns="output").merge(references[["problem", "output"]])
+        cells = pd.concat([cells[~impossible], rows]).astype({"output": int})
+    order = ["curve", "output", "M", "seed"]
+    if cells.duplicated(order).any():
+        cell = cells[cells.duplicated(order)].iloc[0]
+        name = Curve(*cell[_NAMES]).cell_name(cell["M"], cell["seed"])
+        raise InputError(f"two run files hold the cell {name}. Name only one of them.")
+    errors = cells.sort_values(order).drop(columns="curve")
+    errors = errors.merge(references.rename(columns=_REFERENCE_COLUMNS), how="left")
+    errors["error"] = (errors["estimate"] - errors["reference"]).abs()
+    return errors.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
+
+
+def _check_outputs(cells: pd.DataFrame, references: pd.DataFrame) -> None:
+    counts = references["problem"].value_counts()
+    for problem, last in cells.groupby("problem")["output"].max().items():
+        if problem not in counts:
+            raise InputError(f"no reference for {problem}. Make it with `mcls stage reference`.")
+        if pd.notna(last) and counts[problem] != last + 1:
+            raise InputError(
+                f"the problem {problem} has {last + 1:.0f} output(s) but {counts[problem]} "
+                "reference value(s). Give `exact:` one value an output."
+            )

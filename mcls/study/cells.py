@@ -1,0 +1,90 @@
+"""What a run job is told: a curve of cells, and the settings that all curves share."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from mcls.degree import DegreeRule
+from mcls.errors import InputError, did_you_mean
+from mcls.problems import PROBLEMS, Problem, builtin_problem
+
+# The n-rule of a method that has a degree, in a sweep that gives none.
+DEFAULT_DEGREE = "default"
+
+Definition = Mapping[str, Any]
+
+degree_rule = functools.cache(DegreeRule)
+
+
+class Curve(NamedTuple):
+    """The cells that differ only in M and seed. Each field is canonical text."""
+
+    problem: str
+    method: str
+    n_rule: str
+
+    def cell_name(self, M: int, seed: int) -> str:
+        degree = f", n={self.n_rule}" if self.n_rule else ""
+        return f"problem={self.problem}, method={self.method}{degree}, M={M}, seed={seed}"
+
+    def entropy(self, root_seed: int, M: int, seed: int) -> int:
+        """The cell's random stream, from its own name: no other cell, block or job affects it."""
+        return int(digest([root_seed, *self, M, seed])[:32], 16)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The root seed and the user's problems, as checked from the config."""
+
+    seed: int = 0
+    problems: Mapping[str, Definition] = field(default_factory=dict)
+    # What the model files held when the jobs were planned.
+    model_digests: Mapping[str, str] = field(default_factory=dict)
+
+    def only(self, *names: str) -> "Settings":
+        return Settings(
+            self.seed,
+            {name: self.problems[name] for name in names if name in self.problems},
+            {name: self.model_digests[name] for name in names if name in self.model_digests},
+        )
+
+    def as_argument(self) -> str:
+        return f"--settings={json.dumps(asdict(self), sort_keys=True)}"
+
+    def problem(self, name: str) -> Problem:
+        if name not in self.problems:
+            family = name.partition("(")[0].strip()
+            if family in self.problems:
+                raise InputError(f"your problem {family!r} takes no options; write just its name.")
+            if family not in PROBLEMS:
+                nearest = did_you_mean(family, [*self.problems, *PROBLEMS])
+                raise InputError(f"unknown problem {family!r}. {nearest}")
+            return builtin_problem(name)
+
+        from mcls.problems.user import user_problem
+
+        definition = dict(self.problems[name])
+        definition.pop("reference", None)
+        planned = self.model_digests.get(name)
+        if planned and planned != model_digest(definition["python"]):
+            raise InputError(
+                f"{definition['python']} was edited while the study ran. Run the study again."
+            )
+        return user_problem(name, **definition)
+
+
+def model_digest(python: str) -> str:
+    from mcls.evaluation.sources import files_digest, model_files
+
+    return files_digest(model_files(python))[:16]
+
+
+def n_rule_label(text: str) -> str:
+    return text if text == DEFAULT_DEGREE else degree_rule(text).label
+
+
+def digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

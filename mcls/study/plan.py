@@ -1,0 +1,113 @@
+"""All that the Snakefile needs to know of a study: its files, and the job behind each."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from mcls.study.cells import digest
+from mcls.study.config import Study
+from mcls.study.figures import FIGURE_KINDS
+from mcls.study.fingerprints import code, illustration_code
+from mcls.study.jobs import Job, reference_job, run_jobs
+from mcls.study.report import report_entry
+from mcls.study.sweep import Sweep
+
+_MEGABYTES_A_CELL = 2e-3
+_SECONDS_A_CELL = 3e-5
+_SECONDS_A_FIGURE = 3.0
+_SUMMARY_CAPTION = (
+    "For each curve and M, over the seeds: bias, RMSE, quartiles of the error, median condition "
+    "number, coverage of the 95% intervals, and the fitted slope beside the expected one."
+)
+
+
+class Plan:
+    """The name of a run or reference file has a fingerprint of all that decides its numbers.
+
+    So no other record is needed to know that it is up to date, and undoing an edit costs nothing.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.jobs: dict[str, Job] = {}
+        self.sweeps = {name: SweepPlan(sweep, self) for name, sweep in study.sweeps.items()}
+        self.references = sorted({path for s in self.sweeps.values() for path in s.references})
+
+    @property
+    def targets(self) -> list[str]:
+        """Every file, since Snakemake rebuilds no missing file behind an output that exists."""
+        paths = [*self.jobs, "results/config.yaml", "results/versions.csv"]
+        paths += ["results/references.parquet"] if self.references else []
+        for sweep in self.sweeps.values():
+            paths += [*sweep.tables, *sweep.pngs, *sweep.pdfs]
+        return paths
+
+    @property
+    def resolved_config(self) -> str:
+        return json.dumps(self.study.resolved())
+
+    def add(self, jobs: Iterable[tuple[str, Job]], sweep: Sweep) -> list[str]:
+        paths = []
+        for path, job in jobs:
+            self.jobs.setdefault(path, job).override(sweep.resources)
+            paths.append(path)
+        return paths
+
+
+class SweepPlan:
+    def __init__(self, sweep: Sweep, plan: Plan) -> None:
+        settings = plan.study.settings
+        self.name = sweep.name
+        runs = (job for curve in sweep.curves() for job in run_jobs(curve, sweep, settings))
+        self.runs = plan.add(runs, sweep)
+        problems = sweep.problems.items() if sweep.cells else ()
+        self.references = plan.add((reference_job(*p, settings) for p in problems), sweep)
+
+        folder = f"results/{sweep.name}"
+        self.illustrations = [f"{folder}/{figure.name}.parquet" for figure in sweep.illustrations]
+        self.tables = [f"{folder}/errors.parquet", f"{folder}/summary.csv"] if sweep.cells else []
+        self.tables += self.illustrations
+        self.pdfs = [f"figures/{sweep.name}/{figure.name}.pdf" for figure in sweep.figures]
+        self.pngs = {
+            f"figures/{sweep.name}/{figure.name}.png": report_entry(
+                sweep.topic,
+                sweep.name,
+                figure.name,
+                sweep.title,
+                sweep.caption,
+                FIGURE_KINDS[figure.name].caption,
+            )
+            for figure in sweep.figures
+        }
+        self._sweep = sweep
+
+        def job(arguments: list[str], figures: int, cells: int) -> Job:
+            seconds = cells * _SECONDS_A_CELL * max(figures, 1) + figures * _SECONDS_A_FIGURE
+            megabytes = 300 + cells * _MEGABYTES_A_CELL
+            return Job(arguments, seconds, megabytes, overrides=dict(sweep.resources))
+
+        self.aggregate = job([], 0, sweep.cells)
+        drawn = [f"--figure={figure}" for figure in sweep.figures]
+        self.plot = job([*drawn, f"--title={sweep.title}"], len(drawn), sweep.cells)
+        shown = [f"--figure={figure}" for figure in sweep.illustrations]
+        about = [f"--problem={name}" for name in sweep.problems]
+        about += [settings.only(*sweep.problems).as_argument()]
+        self.illustrate = job([*shown, *about], len(shown), 0)
+
+    @property
+    def summary_entry(self) -> dict[str, Any]:
+        sweep = self._sweep
+        return report_entry(sweep.topic, sweep.name, "summary", sweep.title, _SUMMARY_CAPTION)
+
+    @property
+    def aggregate_fingerprint(self) -> str:
+        """The order of the runs counts, since the rows follow it."""
+        return digest([self.runs, code("study.aggregate", "study.summary")])[:10]
+
+    @property
+    def illustrate_fingerprint(self) -> str:
+        return digest([self.illustrate.arguments, illustration_code()])[:10]
+
+    @property
+    def plot_fingerprint(self) -> str:
+        return digest([self.plot.arguments, code("plots", "study.figures")])[:10]

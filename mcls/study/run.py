@@ -1,0 +1,118 @@
+"""The run stage: compute a block of cells of one curve."""
+
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples
+from mcls.integration import integrate
+from mcls.methods import MethodChoice, choose_method
+from mcls.problems import Problem
+from mcls.result import Result
+from mcls.study.cells import DEFAULT_DEGREE, Curve, Settings, degree_rule, n_rule_label
+from mcls.study.tables import from_rows, write_table
+
+COLUMNS = {
+    **dict.fromkeys(["problem"], str),
+    **dict.fromkeys(["d", "output"], int),
+    **dict.fromkeys(["method", "n_rule"], str),
+    **dict.fromkeys(["n", "basis_size", "M", "seed", "evaluations"], int),
+    **dict.fromkeys(["estimate", "stderr", "stderr_classic", "lower", "upper", "cond"], float),
+    **dict.fromkeys(["status"], str),
+    **dict.fromkeys(["seconds", "acceptance_rate", "expected_slope"], float),
+}
+
+
+def run_cells(
+    asked: Curve, sizes: Sequence[int], seeds: range, settings: Settings, path: Path
+) -> None:
+    problem = settings.problem(asked.problem)
+    method = choose_method(asked.method)
+    n_rule = n_rule_label(asked.n_rule or DEFAULT_DEGREE) if method.method.uses_degree else ""
+    curve = Curve(problem.name, method.label, n_rule)
+    d = problem.domain.d
+    shared = {**curve._asdict(), "d": d, "expected_slope": method.slope(d)}
+    # The seeds of a study give the spread, so all of M goes into one set of points.
+    method = method.with_default("replicates", 1)
+    rows = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IntegrationWarning)  # the status column says it
+        for M in sizes:
+            for seed in seeds:
+                with failure_named(f"the cell {curve.cell_name(M, seed)}"):
+                    entropy = curve.entropy(settings.seed, M, seed)
+                    outputs = _cell(problem, method, n_rule, M, entropy)
+                rows += [{**shared, "M": M, "seed": seed, **output} for output in outputs]
+    job = {
+        **curve._asdict(),
+        "options": method.options,
+        "M": list(sizes),
+        "seeds": [seeds[0], seeds[-1]],
+        **asdict(settings.only(problem.name)),
+    }
+    write_table(path, from_rows(rows, COLUMNS), "run", job)
+
+
+@contextmanager
+def failure_named(work: str) -> Iterator[None]:
+    """Add `work` and the remedy to an error; one from the user's model keeps its traceback."""
+    remedy = "Correct that and run the study again; finished jobs are kept."
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in {work}: {error} {remedy}") from None
+    except Exception as error:
+        error.add_note(f"mcls: this happened in {work}. {remedy}")
+        raise
+
+
+def _cell(
+    problem: Problem, method: MethodChoice, n_rule: str, M: int, entropy: int
+) -> list[dict[str, Any]]:
+    """One row an output. A cell that cannot exist has one row, with no output number."""
+    n = None
+    try:
+        if n_rule not in ("", DEFAULT_DEGREE):
+            n = degree_rule(n_rule)(M)
+        start = time.perf_counter()
+        result = integrate(
+            problem.f,
+            problem.domain,
+            method,
+            M=M,
+            n=n,
+            seed=np.random.SeedSequence(entropy),
+            vectorized=problem.vectorized,
+            cache=problem.cache,
+        )
+    except TooFewSamples:
+        return [{"status": "M-too-small", "n": n}]
+    except LimitError:
+        return [{"status": "too-large", "n": n}]
+    return _rows(result, time.perf_counter() - start)
+
+
+def _rows(result: Result, seconds: float) -> list[dict[str, Any]]:
+    if np.iscomplexobj(result.value):
+        raise InputError("a study takes real values. Return the two parts as two outputs.")
+    shared = {
+        "n": result.n,
+        "basis_size": result.basis_size,
+        "evaluations": result.evaluations,
+        "cond": result.cond,
+        "status": result.status,
+        "seconds": seconds,
+        "acceptance_rate": result.details.get("acceptance_rate"),
+    }
+    names = ("estimate", "stderr", "stderr_classic", "lower", "upper")
+    outputs = np.broadcast(result.value, result.stderr, result.stderr_classic, *result.interval)
+    return [
+        {**shared, "output": output, **dict(zip(names, values, strict=True))}
+        for output, values in enumerate(outputs)
+    ]

@@ -1,0 +1,46 @@
+"""Where the workflow's files are, and how its rules reach this copy of mcls."""
+
+import compileall
+import shlex
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mcls.errors import InputError
+
+if TYPE_CHECKING:
+    from mcls.study.plan import Plan
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the Snakefile and workflow/ inside the package; a checkout has them beside it.
+_INSTALLED = (_PACKAGE / "_workflow").is_dir()
+ROOT = _PACKAGE / "_workflow" if _INSTALLED else _PACKAGE.parent
+SNAKEFILE = ROOT / "Snakefile"
+PROFILES = ROOT / "workflow" / "profiles"
+
+
+def command() -> str:
+    """`mcls` for a shell: the very code that was fingerprinted, whatever PATH holds."""
+    # -P keeps a user's own numpy.py or random.py in the working folder out of the way.
+    python = f"{shlex.quote(sys.executable)} -P -m mcls"
+    if _INSTALLED:
+        return python
+    return f"PYTHONPATH={shlex.quote(str(ROOT))}${{PYTHONPATH:+:$PYTHONPATH}} {python}"
+
+
+def compile_package() -> None:
+    """As pip does for a wheel. Where bytecode is not cached, each job would compile mcls anew."""
+    compileall.compile_dir(_PACKAGE, quiet=2)
+
+
+def plan_or_exit(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
+    """Exit as the command line does, since Snakemake would bury the message in a traceback."""
+    from mcls.study.config import load_study
+    from mcls.study.plan import Plan
+
+    try:
+        return Plan(load_study(files, overrides))
+    except InputError as error:
+        print(f"mcls: {error}", file=sys.stderr)
+        sys.exit(2)

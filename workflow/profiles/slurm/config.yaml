@@ -1,0 +1,20 @@
+# mcls study --profile slurm, or in a checkout: snakemake --profile workflow/profiles/slurm
+executor: slurm
+jobs: 100               # submissions in the queue at once
+
+# Short jobs share a submission. With one core they run in turn, so their cores and memory
+# do not add up.
+cores: 1
+group-components:
+  sampling: 16
+  tables: 8
+
+retries: 2              # each retry doubles the memory and the run time
+keep-going: true
+show-failed-logs: true
+latency-wait: 120       # seconds for a file to show on a slow shared file system
+
+# For your site, add on the command line or in a copy of this folder:
+# default-resources:
+#   slurm_account: my-project
+#   slurm_partition: short
