@@ -1,0 +1,336 @@
+# The default study. `snakemake -j8` turns each sweep into results/<name>/ and figures/<name>/.
+# docs/config.md explains every key, docs/results.md every figure, and `mcls list` names the
+# methods, their options and the built-in problems.
+
+# Every cell's random numbers come from this seed and the cell's own name.
+seed: 2026
+
+# Your own problems go here; built-in ones need no entry.
+# problems:
+#   bump:
+#     expression: exp(-x1^2 - x2^2)     # or  python: models/beam.py:deflection
+#     domain: [[0, 1], [0, 2]]          # or an entry {dist: norm, loc: 10, scale: 0.1}
+
+# A sweep is the product of its problems, methods, n-rules, M and seeds. Sweeps that list the
+# same M share the curves they have in common, which is why the lists below repeat.
+sweeps:
+  # ---------------------------------------------------------------- Least squares
+  - name: 01-runge-mc
+    topic: Least squares
+    title: Plain Monte Carlo
+    caption: The error falls as M^(-1/2), so one more digit costs 100 times the evaluations.
+    problem: runge
+    methods: [mc]
+    M: {from: 32, to: 8192, factor: 2} # or a list, such as [100, 1e3, 1e4]
+    seeds: 32
+    figures: [error] # the default is [error, condition]
+
+  - name: 02-runge-fixed-n
+    topic: Least squares
+    title: Least squares at a fixed degree
+    caption: >-
+      A fixed degree keeps the slope of -1/2 and lowers the curve. While M is small for the
+      degree, the fit is badly conditioned and can be worse than no fit.
+    problem: runge
+    methods: [mcls, mcls-c0]
+    n: [0, 1, 2, 3, 5, 10, 20] # ignored by methods that have no degree
+    M: {from: 32, to: 8192, factor: 2}
+    seeds: 32
+
+  - name: 03-runge-growing-n
+    topic: Least squares
+    title: Least squares with a degree that grows with M
+    caption: >-
+      On uniform points only the square-root rule is safe. At M/2 the condition number passes
+      1e15 and the error grows again; at M log M the fit is underdetermined and fails.
+    problem: runge
+    methods: [mcls, mcls-c0]
+    n: &growing [ceil(sqrt(M)), ceil(M/log(M)), ceil(M/2), floor(M*log(M))]
+    M: &small [8, 16, 32, 64, 128, 192, 256]
+    seeds: 32
+
+  - name: 04-runge-haber
+    topic: Least squares
+    title: Least squares beside stratification
+    caption: >-
+      haber1 has the steeper slope, -3/2, and overtakes any fixed degree in the end. Until then
+      a high degree wins.
+    problem: runge
+    methods: [haber1, mcls-c0]
+    n: [3, 5, 10, 20]
+    M: {from: 32, to: 8192, factor: 2}
+    seeds: 32
+    figures: [error]
+
+  - name: 05-runge-qmcls-fixed-n
+    topic: Least squares
+    title: Least squares on stratified points
+    caption: One point a stratum gives the fit the slope of stratification, -3/2.
+    problem: runge
+    methods: [mc, qmcls]
+    n: [0, 3, 5, 10, 20]
+    M: {from: 32, to: 8192, factor: 2}
+    seeds: 32
+    figures: [error]
+
+  - name: 05-runge-qmcls-growing-n
+    topic: Least squares
+    title: Stratified points with a degree that grows with M
+    caption: Stratified points delay the growth of the condition number but do not cure it.
+    problem: runge
+    methods: [mcls-c0, qmcls]
+    n: *growing
+    M: *small
+    seeds: 32
+    figures: [condition]
+
+  - name: 06-runge-weighted-fixed-n
+    topic: Least squares
+    title: Weighted least squares at a fixed degree
+    caption: Points from the optimal density bring the condition number near 1 at small M.
+    problem: runge
+    methods: [wmcls, wmcls-c0]
+    n: [0, 1, 2, 3, 5, 10, 20]
+    M: {from: 32, to: 8192, factor: 2}
+    seeds: 32
+
+  - name: 07-runge-weighted-growing-n
+    topic: Least squares
+    title: Weighted least squares with a degree that grows with M
+    caption: >-
+      With the optimal density, M/log M and M/2 reach rounding error by M = 256. Stratified
+      points keep the condition number below 2 even at M/2.
+    problem: runge
+    methods: [wmcls, wmcls(points=stratified), wmcls-c0, wmcls-c0(points=stratified)]
+    n: *growing
+    M: *small
+    seeds: 32
+
+  # Illustrations compute their own small tables, so this sweep has no cells.
+  - name: 08-optimal-density
+    topic: Least squares
+    title: Sampling the optimal density
+    figures: [optimal-density, acceptance]
+
+  - name: 09-fitzhugh-nagumo-model
+    topic: FitzHugh-Nagumo
+    title: The FitzHugh–Nagumo model
+    problem: fitzhugh-nagumo
+    figures: [trajectories]
+
+  - name: 10-fitzhugh-nagumo-fixed-n
+    topic: FitzHugh-Nagumo
+    title: Least squares on the FitzHugh–Nagumo model
+    caption: Q is very smooth in (a, b), so each degree gains orders of magnitude.
+    problem: fitzhugh-nagumo
+    methods: [mc, mcls, mcls-c0]
+    n: [0, 1, 2, 3]
+    M: {from: 16, to: 1e4, factor: 5}
+    seeds: 32
+    figures: [error]
+
+  - name: 11-fitzhugh-nagumo-error-bars
+    topic: FitzHugh-Nagumo
+    title: Estimated against true error
+    problem: fitzhugh-nagumo
+    methods: [mcls, mcls-c0]
+    n: [0, 1, 2, 3]
+    M: {from: 16, to: 1e4, factor: 5}
+    seeds: 32
+    figures: [estimated-error]
+
+  - name: 12-fitzhugh-nagumo-qmcls
+    topic: FitzHugh-Nagumo
+    title: Least squares on Sobol' points
+    caption: Scrambled Sobol' points add a slope of -1 or steeper to the gain of each degree.
+    problem: fitzhugh-nagumo
+    methods: [mc, qmcls]
+    n: [0, 1, 2]
+    M: {from: 16, to: 1e4, factor: 5}
+    seeds: 32
+    figures: [error]
+
+  - name: 13-runge-coverage
+    topic: Least squares
+    title: Coverage of the default and the classical interval
+    caption: The classical interval fails while M is a small multiple of the basis size.
+    problem: runge
+    methods: [mcls-c0, wmcls-c0]
+    n: [5, 10, 20]
+    M: {from: 32, to: 1024, factor: 2}
+    seeds: 200
+    per_job: {seeds: 200} # the cells are quick, so one job takes all the seeds
+    figures: [coverage]
+
+  # ---------------------------------------------------------------- Stratification and QMC
+  - name: 14-sine-distribution
+    topic: Stratification and quasi-Monte Carlo
+    title: Monte Carlo and scrambled quasi-Monte Carlo
+    caption: At d = 5 the scrambled sequences have hundreds of times less mean squared error.
+    problem: sine(d=5)
+    methods: [mc, sobol, halton]
+    M: [2000]
+    seeds: 400
+    per_job: {seeds: 400}
+    figures: [distribution]
+
+  - name: 15-sine-dimensions
+    topic: Stratification and quasi-Monte Carlo
+    title: Stratification and quasi-Monte Carlo as the dimension grows
+    caption: Every gain over Monte Carlo shrinks with d, that of stratification fastest.
+    problem: [sine(d=1), sine(d=2), sine(d=3), sine(d=4), sine(d=5), sine(d=10)]
+    # One randomisation has no error bar; replicates share the M evaluations and give one.
+    methods: [mc, stratified, lhs(replicates=4), halton(replicates=4), sobol(replicates=4)]
+    M: [64, 256, 1024, 4096, 1e4]
+    seeds: 32
+    figures: [error, mse-table]
+
+  - name: 16-haber-distribution
+    topic: Stratification and quasi-Monte Carlo
+    title: Haber's estimators with 5⁴ cubes
+    caption: Mirroring each point in its cube doubles the cost and cuts the MSE a hundredfold.
+    problem: sine(d=4)
+    methods: [haber1, haber2]
+    M: [1250] # k = 5 for both: haber1 uses 625 evaluations, haber2 all 1250
+    seeds: 400
+    per_job: {seeds: 400}
+    figures: [distribution]
+
+  - name: 16-haber-convergence
+    topic: Stratification and quasi-Monte Carlo
+    title: Convergence of Haber's estimators
+    caption: The slopes are -1/2 - 1/d for haber1 and -1/2 - 2/d for haber2.
+    problem: [sine(d=1), sine(d=2), sine(d=4)]
+    methods: [mc, haber1, haber2]
+    M: [64, 256, 1024, 4096, 1e4]
+    seeds: 32
+    figures: [error]
+
+  - name: 17-sine-time
+    topic: Stratification and quasi-Monte Carlo
+    title: Error against run time
+    caption: With so cheap an integrand, the time goes into making the points.
+    problem: sine(d=4)
+    methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
+    M: {from: 256, to: 65536, factor: 4}
+    seeds: 32
+    figures: [error-against-time]
+
+  - name: 18-sine-importance
+    topic: Stratification and quasi-Monte Carlo
+    title: Importance sampling with a two-level proposal
+    caption: Even the best ratio gains little, since f varies most between the corners.
+    problem: sine(d=5)
+    figures: [integrand, two-level-proposal]
+
+  # ---------------------------------------------------------------- Symmetry and free nodes
+  - name: 19-all-reflections
+    topic: Symmetry and free nodes
+    title: All 1024 reflections of each point
+    caption: >-
+      The first Halton points crowd near the origin, where f is large, so the plain sequence
+      starts three times too high and has no error bar to say so.
+    problem: normal-pair(d=10)
+    methods: [antithetic(reflect=all), "antithetic(reflect=all, points=halton, scramble=false)"]
+    M: {from: 1024, to: 262144, factor: 2}
+    seeds: 32
+    figures: [estimate, estimate-table, error]
+
+  - name: 20-symmetries
+    topic: Symmetry and free nodes
+    title: Symmetries at equal evaluations
+    caption: A few reflections gain a little; many lose, since they leave few independent draws.
+    problem: normal-pair(d=10)
+    methods:
+      - mc
+      - antithetic(reflect=centre)
+      - antithetic(reflect=3)
+      - antithetic(reflect=all)
+      - cyclic(map=shift)
+      - cyclic(map=rotation)
+    M: {from: 1024, to: 65536, factor: 4}
+    seeds: 32
+    figures: [error(statistic=rmse)]
+
+  - name: 21-one-free-node
+    topic: Symmetry and free nodes
+    title: The formula with one free node
+    caption: Its variance is infinite for this integrand, because of nodes near x1 = 1.
+    problem: normal-pair(d=5)
+    methods:
+      - mc
+      - one-free-node
+      - one-free-node(points=halton, scramble=false)
+      - one-free-node(points=sobol)
+    M: {from: 64, to: 16384, factor: 4}
+    seeds: 32
+    figures: [error, free-node-errors]
+
+  - name: 22-six-node
+    topic: Symmetry and free nodes
+    title: The six-node formula
+    caption: It converges with all three point sets.
+    problem: normal-pair(d=10)
+    methods:
+      - mc
+      - six-node
+      - six-node(points=halton, scramble=false)
+      - six-node(points=sobol)
+    M: {from: 96, to: 24576, factor: 4} # six evaluations a draw
+    seeds: 32
+    figures: [error]
+
+  - name: 23-node-density
+    topic: Symmetry and free nodes
+    title: Quasi-random numbers for the six-node formula
+    figures: [node-density]
+
+  # ---------------------------------------------------------------- Foundations
+  - name: 24-hit-or-miss
+    topic: Foundations
+    title: Hit-or-miss and the plain mean
+    caption: Counting hits has 3.4 times the variance of averaging f.
+    problem: quarter-circle
+    methods: [mc, hit-or-miss(height=1)]
+    M: {from: 16, to: 16384, factor: 4}
+    seeds: 32
+    figures: [hits, error(statistic=rmse)]
+
+  - name: 25-importance
+    topic: Foundations
+    title: Importance sampling
+    caption: A proposal shaped like f cuts the variance 96 times.
+    problem: cosine
+    methods: [mc, "importance(proposal=1.5*(1-x^2), envelope=1.5)"]
+    M: {from: 16, to: 16384, factor: 4}
+    seeds: 32
+    figures: ["proposal(density=1.5*(1-x^2), envelope=1.5)", error(statistic=rmse)]
+
+  - name: 26-samplers
+    topic: Foundations
+    title: Inversion and rejection
+    figures: [samplers]
+
+  - name: 27-curse-of-dimensionality
+    topic: Foundations
+    title: Classical rules as the dimension grows
+    caption: The order of a tensor rule falls as 1/d. Monte Carlo keeps its 1/2.
+    problem: [normal-pair(d=1), normal-pair(d=2), normal-pair(d=4), normal-pair(d=6)]
+    methods: [mc, midpoint, trapezoid, simpson, gauss]
+    M: {from: 16, to: 16384, factor: 4}
+    seeds: 32
+    figures: [error, order]
+
+  # ---------------------------------------------------------------- The default method
+  - name: 28-auto
+    topic: The default method
+    title: auto beside Monte Carlo and Sobol' points
+    caption: auto gains most on smooth integrands, and stays near Sobol' where there is a jump.
+    problem:
+      - genz(family=gaussian, d=2)
+      - genz(family=oscillatory, d=5)
+      - genz(family=discontinuous, d=5)
+    methods: [mc, sobol(replicates=8), auto]
+    M: [128, 512, 2048]
+    seeds: 32
+    figures: [error, coverage]

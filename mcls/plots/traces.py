@@ -1,0 +1,88 @@
+"""Draw a curve with its band, marking the cells that are doubtful or missing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mcls.plots import labels
+from mcls.plots.scales import LogScale
+from mcls.plots.sheet import Sheet
+from mcls.plots.style import GREY, Style
+
+_CROSS: Style = {"marker": "x", "markersize": 4, "linestyle": ""}
+
+
+@dataclass
+class Trace:
+    """The numbers of one curve. y is NaN where there is no value."""
+
+    x: np.ndarray
+    y: np.ndarray
+    status: np.ndarray
+    band: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.concatenate([self.y, *(self.band or ())])
+
+
+def numbers(column: pd.Series) -> np.ndarray:
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def cost(rows: pd.DataFrame) -> np.ndarray:
+    """The evaluations of each row; a cell that could not run stands at its M."""
+    evaluations = numbers(rows["evaluations"])
+    return np.where(evaluations > 0, evaluations, numbers(rows["M"]))
+
+
+def scale_for(
+    traces: list[Trace], *extra: float, pad: tuple[float, float] = (0.05, 0.05)
+) -> LogScale:
+    missing = any(np.isnan(trace.y).any() for trace in traces)
+    return LogScale([*(trace.values for trace in traces), extra], missing=missing, pad=pad)
+
+
+def draw_on_log_scale(ax: Axes, trace: Trace, scale: LogScale, style: Style) -> None:
+    if trace.band is not None:
+        low, high = map(scale.place, trace.band)
+        if len(np.unique(trace.x)) > 1:
+            ax.fill_between(trace.x, low, high, color=style["color"], alpha=0.16, linewidth=0)
+        else:
+            ax.vlines(trace.x, low, high, color=style["color"], alpha=0.4, linewidth=2)
+    draw_line(ax, Trace(trace.x, scale.place(trace.y), trace.status), style)
+    if np.isnan(trace.y).any():
+        draw_missing(ax, trace, scale.missing, style)
+
+
+def draw_line(ax: Axes, trace: Trace, style: Style) -> None:
+    """A marker is hollow where some run's status is not "ok"."""
+    ax.plot(trace.x, trace.y, **style)
+    doubtful = trace.status != "ok"
+    if doubtful.any():
+        hollow = {
+            "linestyle": "",
+            "markerfacecolor": "white",
+            "markersize": style["markersize"] + 0.6,
+        }
+        ax.plot(trace.x[doubtful], trace.y[doubtful], **(style | hollow))
+
+
+def draw_missing(ax: Axes, trace: Trace, level: float, style: Style) -> None:
+    x = trace.x[np.isnan(trace.y)]
+    ax.plot(x, np.full(len(x), level), color=style["color"], **_CROSS)
+
+
+def explain_marks(sheet: Sheet, traces: list[Trace], missing: str = "no result") -> None:
+    """Legend entries for the hollow markers and the crosses, with the statuses behind them."""
+    status = np.concatenate([trace.status for trace in traces])
+    absent = np.isnan(np.concatenate([trace.y for trace in traces]))
+    if doubts := sorted(set(status[~absent]) - {"ok"}):
+        hollow = {"marker": "o", "markerfacecolor": "white", "markersize": 4.4, "linestyle": ""}
+        sheet.key(f"some runs flagged: {', '.join(doubts)}", "marks", color=GREY, **hollow)
+    if absent.any():
+        reasons = ", ".join(sorted(set(status[absent]) - {"ok"}))
+        label = f"{labels.MISSING}: {missing}" + (f" ({reasons})" if reasons else "")
+        sheet.key(label, "marks", color=GREY, **_CROSS)

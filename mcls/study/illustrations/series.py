@@ -1,0 +1,62 @@
+"""What the illustrations share: their form, and ways to look at a problem."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcls.errors import InputError
+from mcls.integration import integrate
+from mcls.model import Model
+from mcls.problems import Problem
+
+# Each name has one to three columns, which become x, y and z.
+Series = dict[str, tuple[ArrayLike, ...]]
+
+_VARIANCE_SAMPLES = 200_000
+
+
+def midpoints(count: int) -> np.ndarray:
+    """A grid on [0, 1] that keeps off the boundary, where f may be singular."""
+    return (np.arange(count) + 0.5) / count
+
+
+def histogram(x: np.ndarray, low: float, high: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """The centres and the heights of the bins."""
+    heights, _ = np.histogram(x, bins, (low, high), density=True)
+    return low + (high - low) * midpoints(bins), heights
+
+
+def first_output(problem: Problem, x: np.ndarray) -> np.ndarray:
+    with Model(problem.f, problem.vectorized, cache=problem.cache) as model:
+        return model(x)[:, 0].real
+
+
+def at_cube(problem: Problem, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The x that points of the unit cube stand for, and f there."""
+    x = problem.domain.to_user(problem.domain.from_cube(u))
+    return x, first_output(problem, x)
+
+
+def mean_and_variance(
+    problem: Problem, method: str, rng: np.random.Generator, **options: Any
+) -> tuple[float, float]:
+    """A method's estimate from independent samples, and the variance of one of them."""
+    result = integrate(
+        lambda x: first_output(problem, x),
+        problem.domain,
+        method,
+        _VARIANCE_SAMPLES,
+        seed=rng,
+        **options,
+    )
+    return float(result.value), float(result.stderr) ** 2 * result.evaluations
+
+
+def require_box(problem: Problem, figure: str, d: int | None = None) -> None:
+    if not problem.domain.is_box or d not in (None, problem.domain.d):
+        wanted = "a finite box" if d is None else "one finite interval"
+        raise InputError(
+            f"the figure {figure} needs a problem on {wanted}, and {problem.name} is on "
+            f"{', '.join(problem.domain.describe())}. Change the sweep's problem or its figures."
+        )

@@ -1,0 +1,111 @@
+"""Where an estimator's variance comes from."""
+
+import numpy as np
+
+from mcls.formula import CoordinateFormula
+from mcls.integration import draw_design, integrate
+from mcls.methods.free_nodes import one_free_node_terms
+from mcls.problems import Problem
+from mcls.problems.reference import reference_values
+from mcls.sampling.rejection import density_values
+from mcls.study.illustrations.series import (
+    Series,
+    at_cube,
+    first_output,
+    mean_and_variance,
+    midpoints,
+    require_box,
+)
+
+
+def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series:
+    require_box(problem, "hits", d=1)
+    design = draw_design(problem.domain, "hit-or-miss", 1000, seed=rng, height=height)
+    assert design.weights is not None
+    points, f = at_cube(problem, design.points)
+    x, heights = points[:, 0], height * design.weights
+    under = heights < f
+    grid, curve = at_cube(problem, midpoints(1000)[:, None])
+    return {
+        "hits": (x[under], heights[under]),
+        "misses": (x[~under], heights[~under]),
+        "f": (grid[:, 0], curve),
+        "height": (height,),
+        "mc variance": (mean_and_variance(problem, "mc", rng)[1],),
+        "hit-or-miss variance": (mean_and_variance(problem, "hit-or-miss", rng, height=height)[1],),
+    }
+
+
+def proposal(
+    rng: np.random.Generator, problem: Problem, *, density: str, envelope: float
+) -> Series:
+    require_box(problem, "proposal", d=1)
+    integral, variance = mean_and_variance(
+        problem, "importance", rng, proposal=density, envelope=envelope
+    )
+    points, f = at_cube(problem, midpoints(400)[:, None])
+    x, q = points[:, 0], density_values(CoordinateFormula(str(density), 1), points)
+    return {
+        "f and q": (x, f, q),
+        "mc terms": (x, f * problem.domain.volume),
+        "importance terms": (x, f / q * np.sign(problem.domain.volume)),
+        "integral": (integral,),
+        "mc variance": (mean_and_variance(problem, "mc", rng)[1],),
+        "importance variance": (variance,),
+    }
+
+
+def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
+    """q is `ratio` times as high in the two corners as between them.
+
+    The variance is ∫f²/q − (∫f)², so four integrals give it for every ratio at once. Runs of
+    `importance` itself check that curve; they are too noisy to find its shallow minimum.
+    """
+    from scipy.stats import irwinhall
+
+    require_box(problem, "two-level-proposal")
+    domain = problem.domain
+    share, volume = 2 * irwinhall(domain.d).cdf(domain.d / 4), abs(domain.volume)
+
+    def in_corners(x: np.ndarray) -> np.ndarray:
+        return np.abs(domain.to_standard(x).mean(axis=1) - 0.5) > 0.25
+
+    def moments(x: np.ndarray) -> np.ndarray:
+        f, corners = first_output(problem, x), in_corners(x)
+        return np.column_stack([f, f * f * corners, f * f * ~corners, corners])
+
+    sums = np.abs(integrate(moments, domain, "sobol", 2**17, seed=rng).value)
+    integral, outer, inner, corner_volume = sums
+
+    def variance(ratio: np.ndarray | float) -> np.ndarray | float:
+        # The corners' volume from the same points, so that its error cancels that of `outer`.
+        return (volume + (ratio - 1) * corner_volume) * (outer / ratio + inner) - integral**2
+
+    def measured(ratio: float) -> float:
+        level = 1 / (volume * (1 + (ratio - 1) * share))
+        return mean_and_variance(
+            problem,
+            "importance",
+            rng,
+            proposal=lambda x: np.where(in_corners(x), ratio * level, level),
+            envelope=max(ratio, 1) * level,
+        )[1]
+
+    ratios, checked = np.geomspace(1 / 4, 4, 561), np.geomspace(1 / 4, 4, 5)
+    best = ratios[np.argmin(variance(ratios))]
+    return {
+        "variance": (ratios, variance(ratios)),
+        "measured": (checked, [measured(ratio) for ratio in checked]),
+        "mc variance": (variance(1.0),),
+        "best": (best, variance(best), 1 - variance(best) / variance(1.0)),
+    }
+
+
+def free_node_errors(rng: np.random.Generator, problem: Problem) -> Series:
+    """x is the free node's first coordinate, on [-1, 1]."""
+    require_box(problem, "free-node-errors")
+    domain = problem.domain
+    u = draw_design(domain, "one-free-node", 4000 + domain.d, seed=rng).points
+    values = first_output(problem, domain.to_user(u, closed=True))
+    estimates = domain.volume * one_free_node_terms(u, values[:, None])[:, 0]
+    return {"draws": (2 * u[domain.d :, 0] - 1, estimates - reference_values(problem)[0].value)}
