@@ -36,12 +36,12 @@ class BlockSizer:
 
     def record(self, size: int, seconds: float) -> None:
         shorter, shorter_seconds = self._longest
+        # A model that is slow to start costs little more for twice the points.
+        cheaper_a_point = seconds * shorter <= 0.75 * shorter_seconds * size
         if seconds < _TARGET_SECONDS / 2:
             factor = min(self._growth, _TARGET_SECONDS / max(seconds, 1e-9))
             self._size = max(self._size, int(size * factor))
-        elif self._vectorized and size > shorter:
-            # A model that is slow to start costs little more for twice the points.
-            if shorter == 0 or seconds * shorter < 0.75 * shorter_seconds * size:
-                self._size = max(self._size, 2 * size)
+        elif self._vectorized and size > shorter and cheaper_a_point:
+            self._size = max(self._size, 2 * size)
         if size > shorter:
             self._longest = (size, seconds)

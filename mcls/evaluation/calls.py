@@ -98,7 +98,7 @@ def require_finite(x: np.ndarray, values: np.ndarray) -> None:
     )
 
 
-def _numbers(returned: object) -> np.ndarray:
+def _numbers(returned: Any) -> np.ndarray:
     """A copy as float64 or complex128, since f may write into the same buffer next time."""
     if type(returned) is np.ndarray and returned.dtype.kind in "fiub":
         return returned.astype(float)
@@ -118,7 +118,7 @@ def _numbers(returned: object) -> np.ndarray:
         )
     values = values.astype(complex if values.dtype.kind == "c" else float)
     if hasattr(returned, "filled"):  # np.ma hides invalid values behind a mask
-        values[np.ma.getmaskarray(returned)] = np.nan  # type: ignore[arg-type]
+        values[np.ma.getmaskarray(returned)] = np.nan
     return values
 
 

@@ -124,8 +124,8 @@ class _Walk:
 
     def _function_parts(self, function: FunctionType) -> list[Any]:
         code, scope = function.__code__, function.__globals__
-        parts = [code, function.__defaults__, function.__kwdefaults__, function.__closure__]
-        parts.append(vars(function))
+        parts: list[Any] = [code, function.__defaults__, function.__kwdefaults__]
+        parts += [function.__closure__, vars(function)]
         if not sources.is_local(code.co_filename):
             return [*parts, _version(scope.get("__name__"))]
         used = set()

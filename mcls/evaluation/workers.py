@@ -52,7 +52,8 @@ class Pool:
                 finished = wait(running, return_when=FIRST_COMPLETED).done
                 # Failures last, so that the cache gets every value that has been paid for.
                 for future in sorted(finished, key=lambda done: done.exception() is not None):
-                    yield running.pop(future), *future.result()
+                    values, seconds = future.result()
+                    yield running.pop(future), values, seconds
         except BrokenExecutor as error:
             raise IntegrandError(
                 "a worker process died while it evaluated f: the model crashed, or ran out of "

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from mcls.domain import Domain
-from mcls.formula import CoordinateFormula, Formula
-from mcls.problems.problem import Problem
-
 from mcls.errors import InputError
 from mcls.evaluation.sources import FileFunction, model_files
+from mcls.formula import CoordinateFormula, Formula
+from mcls.problems.problem import Problem
 
 __all__ = ["model_files", "user_problem"]
 

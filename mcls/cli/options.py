@@ -1,0 +1,91 @@
+"""The options that `integrate`, `design` and `estimate` share."""
+
+import argparse
+import re
+from typing import Any
+
+from mcls.errors import InputError, did_you_mean
+from mcls.methods import METHODS
+from mcls.spec import parse_value
+
+# argparse takes any word that starts with a dash for an option, unless something precedes it.
+_SHIELD = "\0"
+_METHOD_OPTION = "method_option_"
+
+
+def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    """Like `parse_args`, but -1:1 and -x^2 are values, and a mistake gets one message."""
+    flags = list(parser._option_string_actions)
+
+    def refuse(message: str) -> None:
+        raise InputError(f"{message.replace(_SHIELD, '')}. See `{parser.prog} --help`.")
+
+    parser.error = refuse  # type: ignore[method-assign, assignment]
+    shielded = []
+    for word in words:
+        flag = word.partition("=")[0]
+        if re.fullmatch(r"--[A-Za-z][\w-]*|-[^x\W\d]", flag) and flag not in flags:
+            raise InputError(f"unknown option {flag}. {did_you_mean(flag, flags)}")
+        is_option = flag in flags or word == "--" or re.fullmatch(r"-[Mn]\d\S*", word)
+        shielded.append(_SHIELD + word if word.startswith("-") and not is_option else word)
+    arguments = vars(parser.parse_args(shielded))
+    return argparse.Namespace(**{name: _unshield(value) for name, value in arguments.items()})
+
+
+def add_domain(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    parser.add_argument(
+        "--domain",
+        action="append",
+        required=required,
+        metavar="AXIS",
+        help='once for each input: 0:1, -inf:inf, or a distribution, "norm(loc=10, scale=0.1)"',
+    )
+
+
+def add_degree(parser: argparse.ArgumentParser, default: str) -> None:
+    help_text = f"the degree, or a formula in M such as ceil(sqrt(M)) (default: {default})"
+    parser.add_argument("-n", "--n", help=help_text)
+
+
+def add_sampling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--method", default="auto", help="see `mcls list` (default: auto)")
+    parser.add_argument("-M", "--M", default="4096", help="the sample size (default: 4096)")
+    add_degree(parser, "the method's choice")
+    parser.add_argument("--seed", help="a whole number that makes the run repeatable")
+    group = parser.add_argument_group(
+        "method options", '--method wmcls --points sobol is --method "wmcls(points=sobol)"'
+    )
+    for option in sorted({option for method in METHODS.values() for option in method.defaults}):
+        owners = ", ".join(name for name, method in METHODS.items() if option in method.defaults)
+        group.add_argument(
+            f"--{option.replace('_', '-')}",
+            dest=_METHOD_OPTION + option,
+            metavar="VALUE",
+            help=f"for {owners}",
+        )
+
+
+def add_reporting(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--level", default="0.95", help="of the interval (default: 0.95)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def sampling_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What `add_sampling` collected, as keyword arguments."""
+    given = {"M": arguments.M, "n": arguments.n, "seed": arguments.seed}
+    values = {name: parse_value(text) for name, text in given.items() if text is not None}
+    return {"method": arguments.method, **values, **method_options(arguments)}
+
+
+def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        name.removeprefix(_METHOD_OPTION): parse_value(text)
+        for name, text in vars(arguments).items()
+        if name.startswith(_METHOD_OPTION) and text is not None
+    }
+
+
+def _unshield(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unshield(item) for item in value]
+    return value.removeprefix(_SHIELD) if isinstance(value, str) else value

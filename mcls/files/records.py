@@ -1,0 +1,148 @@
+"""The `design` column of a design file: all that the estimate needs, in a form no tool alters.
+
+A cell reads `mcls<version>-<checksum>-<point>-<points>-<doubles>-<hex>`. A spreadsheet takes it for
+text, so it neither rounds it nor changes its decimal mark. In version 1, <hex> is the point's
+standard coordinates and its weight, if any, as little-endian doubles, followed by its share of the
+settings (JSON, compressed by zlib, padded with zeros). Each share is as long as the others.
+"""
+
+import hashlib
+import json
+import math
+import re
+import zlib
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls.domain import Domain
+from mcls.errors import InputError
+from mcls.files.table import Table, listed
+from mcls.methods.design import Design, load_estimator
+
+VERSION = 1
+_ANY_VERSION = re.compile(r"mcls(\d{1,6})-[0-9a-f]{8}", re.I)
+_RECORD = re.compile(r"mcls1-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
+
+
+@dataclass(frozen=True)
+class StoredDesign:
+    design: Design
+    domain: Domain
+    method: str
+
+    def user_points(self) -> np.ndarray:
+        return self.domain.to_user(self.design.points, closed=self.design.closed)
+
+
+def is_record(cell: str) -> bool:
+    return _ANY_VERSION.match(cell) is not None
+
+
+def encode(stored: StoredDesign) -> list[str]:
+    design = stored.design
+    settings = {
+        "method": stored.method,
+        "domain": stored.domain.describe(),
+        "estimator": design.estimator.describe(),
+        "closed": bool(design.closed),
+        "details": design.details,
+    }
+    packed = zlib.compress(json.dumps(settings).encode())
+    count = len(design.points)
+    share = math.ceil(len(packed) / count)
+    weights = [] if design.weights is None else [design.weights]
+    numbers = np.ascontiguousarray(np.column_stack([design.points, *weights]), dtype="<f8")
+    shares = np.frombuffer(packed.ljust(share * count, b"\0"), np.uint8).reshape(count, share)
+    payloads = np.hstack([numbers.view(np.uint8), shares])
+    start = f"mcls{VERSION}-{_checksum(payloads.tobytes())}"
+    return [
+        f"{start}-{point}-{count}-{numbers.shape[1]}-{payload.tobytes().hex()}"
+        for point, payload in enumerate(payloads, start=1)
+    ]
+
+
+def decode(table: Table, column: int) -> tuple[StoredDesign, np.ndarray]:
+    """The design, and for each of its points the row of the table that holds it."""
+    records = _records(table, column)
+    checksum, _, count, doubles, _ = records[0]
+    order = _order(table, [int(record[1]) for record in records], int(count))
+    data = bytes.fromhex("".join(records[row][-1] for row in order))
+    if _checksum(data) != checksum.lower() or 8 * int(doubles) * len(order) >= len(data):
+        raise _damaged(table, "some row")
+    payloads = np.frombuffer(data, np.uint8).reshape(len(order), -1)
+    numbers, shares = np.hsplit(payloads, [8 * int(doubles)])
+    numbers = numbers.copy().view("<f8").astype(float)
+    settings = json.loads(zlib.decompressobj().decompress(shares.tobytes()))
+    domain = Domain(settings["domain"])
+    design = Design(
+        points=numbers[:, : domain.d],
+        estimator=load_estimator(settings["estimator"]),
+        weights=numbers[:, domain.d] if int(doubles) > domain.d else None,
+        closed=settings["closed"],
+        details=settings["details"],
+    )
+    return StoredDesign(design, domain, settings["method"]), order
+
+
+def _records(table: Table, column: int) -> list[tuple[str, ...]]:
+    cells = table.columns[column]
+    version = next(int(found[1]) for found in map(_ANY_VERSION.match, cells) if found)
+    if version > VERSION:
+        raise InputError(
+            f"{table.source} is a design of format version {version}, and this mcls reads up to "
+            f"version {VERSION}. Upgrade mcls."
+        )
+    matches = [_RECORD.fullmatch(cell) for cell in cells]
+    if broken := [row for row, match in enumerate(matches) if match is None]:
+        raise _damaged(table, table.rows(broken))
+    records = [match.groups() for match in matches if match]
+    if strangers := _unlike_the_rest([record[0].lower() for record in records]):
+        raise InputError(
+            f"{table.source} mixes designs: the design of {table.rows(strangers)} is not that of "
+            "the other rows. Estimate each design from a file of its own."
+        )
+    shapes = [(count, doubles, len(payload)) for _, _, count, doubles, payload in records]
+    if broken := _unlike_the_rest(shapes):
+        raise _damaged(table, table.rows(broken))
+    if shapes[0][-1] % 2:
+        raise _damaged(table, "every row")
+    return records
+
+
+def _order(table: Table, points: list[int], count: int) -> np.ndarray:
+    times = Counter(points)
+    if len(times) < len(points):
+        point = next(point for point in points if times[point] > 1)
+        rows = [row for row, own in enumerate(points) if own == point]
+        raise InputError(
+            f"{table.source}: point {point} is duplicated, in {table.rows(rows)}. Keep one row for "
+            f"each point ({len(points) - len(times)} too many in all)."
+        )
+    if broken := [row for row, point in enumerate(points) if not 1 <= point <= count]:
+        raise _damaged(table, table.rows(broken))
+    if len(points) < count:
+        missing = (point for point in range(1, count + 1) if point not in times)
+        raise InputError(
+            f"{table.source} has {len(points)} of the design's {count} rows. Missing are the rows "
+            f"with the point numbers {listed(missing, count - len(points))}. Put them back: "
+            "the estimate needs every point."
+        )
+    return np.argsort(points)
+
+
+def _unlike_the_rest(items: list) -> list[int]:
+    usual = Counter(items).most_common(1)[0][0]
+    return [row for row, item in enumerate(items) if item != usual]
+
+
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:8]
+
+
+def _damaged(table: Table, where: str) -> InputError:
+    return InputError(
+        f"{table.source}: the design column is empty or altered in {where}. Copy it again from "
+        "the file that `mcls design` wrote, and remove any rows that were added."
+    )

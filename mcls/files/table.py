@@ -1,0 +1,137 @@
+"""A file's columns as text, and their values with errors that name the row."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls.errors import InputError, did_you_mean
+from mcls.files.numbers import decimal_marks, is_missing, is_number, read_number
+
+_LISTED = 8
+_CELLS_EXAMINED = 1000
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines` holds each row's line in a text file. `decimal` is the user's word for the decimal
+    mark; `usual_decimal` is the one that the kind of file implies where the numbers leave it open.
+    """
+
+    source: str
+    names: list[str]
+    columns: list[Sequence[str]]
+    lines: Sequence[int] | None = None
+    decimal: str | None = None
+    usual_decimal: str | None = "."
+
+    @property
+    def keys(self) -> list[str]:
+        return [key_of(name) for name in self.names]
+
+    def label(self, column: int) -> str:
+        return self.names[column] or f"column {column + 1}"
+
+    def find(self, name: str) -> int:
+        """The column of this name, letter case and spaces aside, or of this number from 1."""
+        found = [i for i, own in enumerate(self.names) if own == name]
+        found = found or [i for i, key in enumerate(self.keys) if key and key == key_of(name)]
+        if len(found) > 1:
+            numbers = " and ".join(str(column + 1) for column in found)
+            raise InputError(
+                f"{self.source}: columns {numbers} are all named {name!r}. Rename or remove one."
+            )
+        if found:
+            return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        hint = did_you_mean(name, [own or str(i + 1) for i, own in enumerate(self.names)])
+        raise InputError(f"{self.source} has no column {name!r}. {hint}")
+
+    def is_empty(self, column: int) -> bool:
+        return all(map(is_missing, self.columns[column]))
+
+    def has_numbers(self, column: int) -> bool:
+        return any(map(is_number, self.columns[column][:_CELLS_EXAMINED]))
+
+    def rows(self, rows: Sequence[int]) -> str:
+        """Such as "rows 2, 5 (lines 3, 6)": counted in the data, and then in the file."""
+        plural = "s" * (len(rows) > 1)
+        text = f"row{plural} {listed((row + 1 for row in rows), len(rows))}"
+        if self.lines is None:
+            return text
+        lines = listed((self.lines[row] for row in rows), len(rows))
+        return f"{text} (line{plural} {lines} of the file)"
+
+    def numbers(self, columns: Sequence[int]) -> np.ndarray:
+        return np.column_stack([self._column_numbers(column) for column in columns])
+
+    def _column_numbers(self, column: int) -> np.ndarray:
+        cells, label = self.columns[column], self.label(column)
+        decimal = self._decimal_mark(column)
+        values = _parse(cells, decimal)
+        bad = np.flatnonzero(~np.isfinite(values)).tolist()
+        if not bad:
+            return values
+        if missing := [row for row in bad if is_missing(cells[row])]:
+            raise InputError(
+                f"{self.source}: {label} is missing in {self.rows(missing)}. Every point needs "
+                "its value: leaving some out would bias the integral."
+            )
+        cell = cells[bad[0]]
+        problem = "is not a finite number"
+        if is_number(cell) and decimal not in decimal_marks(cell):
+            problem = f"is not written with the decimal mark {decimal!r}, as expected here"
+        raise InputError(
+            f"{self.source}: {cell[:60]!r}, the value of {label} in {self.rows(bad[:1])}, "
+            f"{problem}. Correct it" + (f" and {len(bad) - 1} more." if bad[1:] else ".")
+        )
+
+    def _decimal_mark(self, column: int) -> str:
+        """What the column shows, else the file. Only the likes of 1,234 leave both open."""
+        cells = self.columns[column]
+        if shown := self.decimal or _mark_shown(cells):
+            return shown
+        open_rows = [row for row, cell in enumerate(cells) if re.search(r"\d[.,]\d{3}$", cell)]
+        if not open_rows:
+            return "."
+        cell = cells[open_rows[0]]
+        elsewhere = {_mark_shown(other[:_CELLS_EXAMINED]) for other in self.columns} - {""}
+        if len(elsewhere) == 1:
+            return elsewhere.pop()
+        if self.usual_decimal and all(self.usual_decimal in cells[row] for row in open_rows):
+            return self.usual_decimal
+        raise InputError(
+            f"{self.source}: {cell!r} in {self.rows(open_rows[:1])} is ambiguous: the mark may "
+            "separate decimals or thousands. Give the decimal mark, --decimal . or --decimal ,"
+        )
+
+
+def key_of(name: str) -> str:
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def listed(numbers: Iterable[int], count: int) -> str:
+    """The first few of `count` numbers."""
+    more = f" and {count - _LISTED} more" if count > _LISTED else ""
+    return ", ".join(map(str, itertools.islice(numbers, _LISTED))) + more
+
+
+def _mark_shown(cells: Iterable[str]) -> str:
+    for cell in cells:
+        if ("." in cell or "," in cell) and len(marks := decimal_marks(cell)) == 1:
+            return marks[0]
+    return ""
+
+
+def _parse(cells: Sequence[str], decimal: str) -> np.ndarray:
+    """NaN where a cell is no number."""
+    if decimal == "." and "_" not in "".join(cells):  # float() would take 1_0 for 10
+        try:
+            return np.array(list(map(float, cells)))
+        except ValueError:
+            pass
+    return np.array([read_number(cell, decimal) for cell in cells], dtype=float)
