@@ -1,8 +1,8 @@
-"""The study in config.yaml: `snakemake -j8`. See docs/studies.md."""
+# The study in config.yaml: `snakemake -j8`. See docs/studies.md.
 
 from snakemake.utils import min_version
 
-from mcls.study.workflow import command, compile_package, plan_or_exit
+from mcls.study.workflow import command, plan_or_exit, prepare
 
 min_version("9.27")
 
@@ -10,16 +10,12 @@ min_version("9.27")
 PLAN = plan_or_exit(workflow.overwrite_configfiles, workflow.config_settings.config)
 MCLS = command()
 
-# A job that a kill interrupted is simply run again, as with --rerun-incomplete.
-if workflow.dag_settings is not None:
-    workflow.dag_settings.force_incomplete = True
-
 
 report: "workflow/report/study.rst"
 
 
 onstart:
-    compile_package()
+    prepare(submits=workflow.non_local_exec)
 
 
 rule all:

@@ -35,8 +35,9 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
 
 
 def run(arguments: argparse.Namespace) -> None:
-    # Ours come first and end in `=value`, so that they swallow none of the user's words.
-    ours = [f"--snakefile={SNAKEFILE}", *(f"--profile={_profile(p)}" for p in arguments.profile)]
+    # Values are joined on with `=`, so that they swallow none of the user's words.
+    ours = ["--rerun-incomplete", f"--snakefile={SNAKEFILE}"]
+    ours += [f"--profile={_profile(name)}" for name in arguments.profile]
     chosen = any(word.startswith(_CHOOSES_CORES) for word in [*ours, *arguments.options])
     if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
         ours.append("--cores=all")

@@ -5,7 +5,7 @@ import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from mcls.errors import InputError
 
@@ -29,18 +29,29 @@ def command() -> str:
     return f"PYTHONPATH={shlex.quote(str(ROOT))}${{PYTHONPATH:+:$PYTHONPATH}} {python}"
 
 
-def compile_package() -> None:
-    """As pip does for a wheel. Where bytecode is not cached, each job would compile mcls anew."""
-    compileall.compile_dir(_PACKAGE, quiet=2)
-
-
 def plan_or_exit(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
-    """Exit as the command line does, since Snakemake would bury the message in a traceback."""
     from mcls.study.config import load_study
     from mcls.study.plan import Plan
 
     try:
         return Plan(load_study(files, overrides))
     except InputError as error:
-        print(f"mcls: {error}", file=sys.stderr)
-        sys.exit(2)
+        _exit(str(error))
+
+
+def prepare(submits: bool) -> None:
+    """Run once, before the first job."""
+    for path in map(str, (Path.cwd(), ROOT, sys.executable)) if submits else ():
+        if odd := set(path) & set("$`\\\"'"):
+            _exit(
+                f"Snakemake's cluster plugins would let a shell read the {min(odd)} in {path}. "
+                "Use a folder with a plainer name."
+            )
+    # As pip does for a wheel. Where bytecode is not cached, each job would compile mcls anew.
+    compileall.compile_dir(_PACKAGE, quiet=2)
+
+
+def _exit(message: str) -> NoReturn:
+    """As the command line does, since Snakemake would bury an exception in its traceback."""
+    print(f"mcls: {message}", file=sys.stderr)
+    sys.exit(2)

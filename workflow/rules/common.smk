@@ -1,4 +1,4 @@
-"""From a job's wildcards to its entry in the plan."""
+# From a job's wildcards to its entry in the plan.
 
 
 def planned(path):

@@ -1,4 +1,4 @@
-"""Files about the study as a whole. They take a moment, so they are never submitted."""
+# Files about the study as a whole. They take a moment, so they are never submitted.
 
 from mcls.study.record import package_versions
 

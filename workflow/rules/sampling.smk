@@ -1,4 +1,4 @@
-"""The rules that evaluate integrands. Sweeps that ask for the same file share it."""
+# The rules that evaluate integrands. Sweeps that ask for the same file share it.
 
 from mcls.study.jobs import REFERENCE_PATH, RUN_PATH
 

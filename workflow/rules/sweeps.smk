@@ -1,4 +1,4 @@
-"""Tables and figures. Each sweep has its own rules, so that one process draws all its figures."""
+# Tables and figures. Each sweep has its own rules, so that one process draws all its figures.
 
 for sweep in PLAN.sweeps.values():
     if sweep.runs:

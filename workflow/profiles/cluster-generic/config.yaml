@@ -29,5 +29,6 @@ group-components:
 
 retries: 2              # each retry doubles the memory and the run time
 keep-going: true
+rerun-incomplete: true
 latency-wait: 120       # seconds for a file to show on a slow shared file system
 max-status-checks-per-second: 1

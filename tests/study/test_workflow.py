@@ -1,0 +1,86 @@
+"""Whole studies through real Snakemake."""
+
+import base64
+import math
+import re
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+
+SWEEP = {"name": "a", "problem": "runge", "methods": ["mcls-c0"], "n": 2, "M": [16, 32], "seeds": 2}
+ODD_TEXT = """it's "$(touch made)" `touch made` {x} {{ y }} *z* <b>é</b>"""
+
+
+def test_a_study_from_config_to_report(project, repository):
+    project.command = [sys.executable, "-m", "snakemake", "-s", str(repository / "Snakefile")]
+    project.configure(
+        SWEEP
+        | {
+            "methods": ["mc", "mcls-c0"],
+            "topic": "Least squares",
+            "caption": ODD_TEXT,
+            "title": ODD_TEXT,
+        },
+        {"name": "shown-0.1", "figures": ["samplers"]},
+    )
+    written = project.run("-j8")
+    assert {name for name in written if not re.match("results/(runs|references)/", name)} == {
+        *(f"figures/a/{kind}.{end}" for kind in ("error", "condition") for end in ("png", "pdf")),
+        *("figures/shown-0.1/samplers.png", "figures/shown-0.1/samplers.pdf"),
+        *(
+            "results/a/errors.parquet",
+            "results/a/summary.csv",
+            "results/shown-0.1/samplers.parquet",
+        ),
+        *("results/references.parquet", "results/config.yaml", "results/versions.csv"),
+    }
+    assert not (project.folder / "made").exists()
+    errors = project.errors("a")
+    assert len(errors) == 8
+    assert errors["error"].between(0, 0.3, "neither").all()
+    references = pd.read_parquet(project.folder / "results/references.parquet")
+    assert references[["problem", "value"]].values.tolist() == [["runge", math.atan(5) / 5]]
+
+    assert project.run("-j1") == set()
+    assert "Nothing to be done" in project.output
+
+    project.run("--report", "report.html")
+    report = (project.folder / "report.html").read_text()
+    for name in ("figures/a/error.png", "results/a/summary.csv", "results/versions.csv"):
+        assert base64.b64encode((project.folder / name).read_bytes()).decode() in report
+    for words in ("Least squares", "Condition number of the fit", "{{ y }} *z* &lt;b&gt;"):
+        assert words in report
+    assert "System Message" not in report
+
+
+def test_a_fresh_clone_computes_everything(project, other_project, repository):
+    project.configure(SWEEP | {"figures": ["error"]})
+    everything = project.run()
+    shutil.copy(repository / ".gitignore", project.folder)
+    subprocess.run(["git", "init", "-q"], cwd=project.folder, check=True)
+    listing = ["git", "ls-files", "--others", "--exclude-standard"]
+    kept = subprocess.check_output(listing, cwd=project.folder, text=True).split()
+    assert kept == [".gitignore", "config.yaml", "figures/a/error.png", "results/a/summary.csv"]
+    for name in kept:
+        (other_project.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(project.folder / name, other_project.folder / name)
+    assert other_project.run() == everything
+
+
+def test_numbers_depend_on_neither_cores_nor_blocks(project, other_project):
+    sweep = SWEEP | {"methods": ["wmcls"], "figures": []}
+    project.configure(sweep)
+    other_project.configure(sweep | {"per_job": {"M": 1, "seeds": 1}})
+    assert len(project.sampled("-j1")) == 1
+    assert len(other_project.sampled("-j8")) == 4
+    pd.testing.assert_frame_equal(project.errors("a"), other_project.errors("a"), check_exact=True)
+    assert project.summary("a").equals(other_project.summary("a"))
+
+
+def test_a_bad_config_stops_before_any_job_with_one_message(project):
+    project.configure(SWEEP, SWEEP | {"name": "b", "methods": ["sobl"]})
+    assert project.attempt("-j2") == 2
+    assert re.fullmatch(r"mcls: config\.yaml, line \d+ .*'sobol'\?\n", project.output)
+    assert not project.stamps()
