@@ -1,0 +1,48 @@
+"""The integrand behind a count of what is left of M, and the test for a tolerance."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mcls.methods.auto.sample import EPSILON
+from mcls.methods.design import Estimate
+from mcls.methods.task import Task
+
+
+def unit_scale(values: np.ndarray) -> np.ndarray:
+    """For each output, the power of two that brings its largest value between 1 and 2."""
+    return np.ldexp(1.0, np.frexp(np.abs(values).max(axis=0))[1] - 1)
+
+
+class Budget:
+    """Call it as the integrand. Its values are divided by `scale`, which the first call sets."""
+
+    def __init__(self, task: Task) -> None:
+        assert task.integrand is not None
+        self._task, self._integrand = task, task.integrand
+        self.left = task.M
+        self.has_tolerance = task.rtol is not None or task.atol is not None
+        self.scale = np.ones(0)
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        self.left -= len(z)
+        values = self._integrand(z)
+        if not self.scale.size:
+            self.scale = unit_scale(values)
+            self._first, self._has_varied = values[0], np.zeros(len(self.scale), dtype=bool)
+        self._has_varied |= (values != self._first).sum(axis=0) > 2
+        return values / self.scale
+
+    def allowed_error(self, value: np.ndarray) -> np.ndarray:
+        """Zero without a tolerance."""
+        rtol, atol = self._task.rtol or 0.0, self._task.atol or 0.0
+        return np.maximum(rtol * np.abs(value), atol / self.scale)
+
+    def is_within_tolerance(self, estimate: Estimate) -> bool:
+        floor = 2 * EPSILON * (0 if estimate.magnitude is None else estimate.magnitude)
+        quantile = stdtrit(estimate.dof, (1 + self._task.level) / 2)
+        half_width = quantile * np.maximum(estimate.stderr, floor)
+        return bool((half_width <= self.allowed_error(estimate.value)).all())
+
+    def may_stop(self, estimate: Estimate) -> bool:
+        """Never while f looks constant: its whole integral may lie where no point has been."""
+        return self.has_tolerance and self._has_varied.any() and self.is_within_tolerance(estimate)

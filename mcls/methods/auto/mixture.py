@@ -1,0 +1,49 @@
+"""The mixture of unbiased estimates that varies least: shrinkage, where a switch would lose."""
+
+import itertools
+
+import numpy as np
+
+from mcls.methods.auto.sequences import Layout
+
+
+def mixed(candidates: np.ndarray, layout: Layout) -> np.ndarray:
+    """One term a point, from one row of terms a candidate; the first row is the plain estimate.
+
+    Each sequence is mixed with the shares that suit the others, so that choosing them does not
+    narrow the error bar.
+    """
+    usable = np.isfinite(candidates).all(axis=1)
+    candidates = candidates[usable]
+    terms = np.empty(layout.count)
+    for span in layout.spans:
+        others = np.delete(candidates, span, axis=1)
+        shares = _shares(others - others.mean(axis=1, keepdims=True), layout.block)
+        terms[span] = shares @ candidates[:, span]
+    return terms
+
+
+def _shares(centred: np.ndarray, block: int) -> np.ndarray:
+    """Convex weights. What counts is the error of a block's mean, not that of a single point."""
+    errors = []
+    for length in sorted({max(block // parts, 1) for parts in (1, 2, 4)}):
+        means = centred.reshape(len(centred), -1, length).mean(axis=2)
+        errors.append(means * length / block)  # as if errors fell like 1/length
+    return _least_convex_combination(np.hstack(errors))
+
+
+def _least_convex_combination(rows: np.ndarray) -> np.ndarray:
+    """There are so few rows that every face of the simplex can be tried."""
+    norms = np.linalg.norm(rows, axis=1)
+    best = np.eye(len(rows))[norms.argmin()]
+    least = norms.min()
+    for size in range(2, len(rows) + 1) if least > 0 else ():
+        for face in map(list, itertools.combinations(range(len(rows)), size)):
+            # In units of each row's norm, since those may differ by sixteen orders.
+            unit, scales = rows[face] / norms[face, None], norms.min() / norms[face]
+            weights = scales * np.linalg.solve(unit @ unit.T + 1e-9 * np.eye(size), scales)
+            shares = np.zeros(len(rows))
+            shares[face] = weights / weights.sum()
+            if (shares >= 0).all() and (norm := np.linalg.norm(shares @ rows)) < least:
+                best, least = shares, norm
+    return best

@@ -1,0 +1,143 @@
+"""A sparse polynomial, grown greedily: terms that explain the residual come, and idle ones go."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from mcls.approximation.index_sets import basis_size, total_degree
+from mcls.methods.auto.sample import ROUNDING, Polynomials, Progress, Training, cholesky
+
+# A product of polynomials, as (axis, degree) pairs in order of axis.
+Term = tuple[tuple[int, int], ...]
+# Squared t statistics: below the first a term goes, and above the second a neighbour comes.
+_IDLE, _PROMISING = 1.5, 2.5
+_MOST_ROUNDS, _FIRST_TERMS = 25, 130
+
+
+@dataclass(frozen=True)
+class SparsePolynomial:
+    products: list[Term]  # the constant first
+    coefficients: np.ndarray
+    gram: np.ndarray
+    left_out_error: float  # mean square
+
+    def __call__(self, polynomials: Polynomials) -> np.ndarray:
+        return self.coefficients @ evaluate(self.products, polynomials, 1.0)
+
+    def mean(self) -> float:
+        return float(self.coefficients[0])
+
+    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
+        return _indices(self.products, d), self.coefficients
+
+
+def evaluate(terms: list[Term], polynomials: Polynomials, roots: np.ndarray | float) -> np.ndarray:
+    rows = np.empty((len(terms), polynomials.count))
+    for row, term in zip(rows, terms, strict=True):
+        row[:] = roots
+        for axis, degree in term:
+            row *= polynomials(axis, degree + 1)[degree]
+    return rows
+
+
+def fit_sparse(training: Training, start: list[Term] | None = None) -> list[SparsePolynomial]:
+    """One polynomial an output, all on the terms with the least leave-one-out error."""
+    polynomials, targets = training.polynomials, training.targets
+    terms = start or _first_terms(polynomials.d, min(training.most_parameters, _FIRST_TERMS))
+    rows = evaluate(terms, polynomials, training.roots)
+    gram = rows @ rows.T
+    rounding = ROUNDING**2 * np.square(targets).mean(axis=1) + 1e-300
+    progress, spent = Progress(patience=2, floor=1.0), 0.0
+    for round_number in range(_MOST_ROUNDS):
+        inverse = lapack.dtrtri(cholesky(gram), lower=1)[0]
+        coefficients, residuals = np.zeros((len(targets), len(terms))), targets
+        for _ in range(2):  # the second pass removes the error of the normal equations
+            coefficients = coefficients + residuals @ rows.T @ inverse.T @ inverse
+            residuals = targets - coefficients @ rows
+        orthonormal_rows = blas.dtrmm(1.0, inverse, rows.T, side=1, lower=1, trans_a=1)
+        leverage = np.einsum("ij,ij->i", orthonormal_rows, orthonormal_rows)
+        errors = np.square(residuals / np.maximum(1 - leverage, 1e-3)).mean(axis=1)
+        if progress.improves(np.exp(np.log(np.maximum(errors / rounding, 1)).mean())):
+            best = [
+                SparsePolynomial(terms, row, gram, error)
+                for row, error in zip(coefficients, errors, strict=True)
+            ]
+        spent += polynomials.count * len(terms) * (2 * len(terms) + 400)
+        if progress.is_over or spent > training.effort:
+            break
+        noise = np.square(residuals).sum(axis=1) / (polynomials.count - len(terms)) + rounding
+        significance = (np.square(coefficients) / noise[:, None]).max(axis=0)
+        keep = significance > _IDLE * np.square(inverse).sum(axis=0)
+        keep[0] = True
+        # One search serves all outputs: it follows a different mixture of them in each round.
+        mixture = np.cos((round_number + 1) * np.arange(len(targets)) ** 2) * (errors > rounding)
+        residual = (mixture / np.sqrt(noise)) @ residuals
+        wanted = min(max(20, polynomials.d, len(terms) // 2), training.most_parameters - keep.sum())
+        new = _candidates(terms, rows, residual, polynomials, wanted)
+        if not new:
+            break
+        terms = [term for term, is_kept in zip(terms, keep, strict=True) if is_kept] + new
+        rows, added = rows[keep], evaluate(new, polynomials, training.roots)
+        across = rows @ added.T
+        gram = np.block([[gram[np.ix_(keep, keep)], across], [across.T, added @ added.T]])
+        rows = np.vstack([rows, added])
+    return best
+
+
+def _first_terms(d: int, most: int) -> list[Term]:
+    """A whole total degree, since a product such as x1 x2 x3 has no lower term that leads to it."""
+    degree = max((n for n in range(7) if basis_size(d, n) <= most), default=0)
+    return [
+        tuple((axis, power) for axis, power in enumerate(index) if power)
+        for index in total_degree(d, degree).tolist()
+    ]
+
+
+def _candidates(
+    terms: list[Term], rows: np.ndarray, residual: np.ndarray, polynomials: Polynomials, wanted: int
+) -> list[Term]:
+    """The best products of a present term and one more factor, all scored by one matrix product."""
+    norm = math.sqrt(residual @ residual * (1 - len(terms) / len(residual)))
+    if wanted < 1 or norm == 0:
+        return []
+    indices = _indices(terms, polynomials.d)
+    sizes = [
+        min(degree * 3 // 2 + 3, polynomials.largest_size(axis))
+        for axis, degree in enumerate(indices.max(axis=0).tolist())
+    ]
+    factors = [(axis, degree) for axis, size in enumerate(sizes) for degree in range(1, size)]
+    columns = np.vstack([polynomials(axis, size)[1:] for axis, size in enumerate(sizes)])
+    columns *= residual / norm
+    scores = np.square(rows @ columns.T)
+    scores[indices[:, [axis for axis, _ in factors]] > 0] = 0
+    # Among so many, chance alone reaches this score; only neighbours of the set may pass below it.
+    beyond_chance = 2 * math.log(scores.size) + 4
+    flat = scores.ravel()
+    places = np.flatnonzero(flat > _PROMISING)
+    present, new = set(terms), dict[Term, None]()
+    for place in places[np.argsort(-flat[places])][: 12 * wanted].tolist():
+        parent, factor = divmod(place, len(factors))
+        term = tuple(sorted((*terms[parent], factors[factor])))
+        if term not in present and (flat[place] > beyond_chance or _is_neighbour(term, present)):
+            new[term] = None
+            if len(new) == wanted:
+                break
+    return list(new)
+
+
+def _is_neighbour(term: Term, present: set[Term]) -> bool:
+    """Whether lowering any one degree by one gives a present term."""
+    return all(
+        term[:place] + (((axis, degree - 1),) if degree > 1 else ()) + term[place + 1 :] in present
+        for place, (axis, degree) in enumerate(term)
+    )
+
+
+def _indices(terms: list[Term], d: int) -> np.ndarray:
+    indices = np.zeros((len(terms), d), dtype=np.int32)
+    for row, term in enumerate(terms):
+        for axis, degree in term:
+            indices[row, axis] = degree
+    return indices
