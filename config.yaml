@@ -21,8 +21,9 @@ sweeps:
     caption: The error falls as M^(-1/2), so one more digit costs 100 times the evaluations.
     problem: runge
     methods: [mc]
-    M: {from: 32, to: 8192, factor: 2} # or a list, such as [100, 1e3, 1e4]
-    seeds: 32
+    M: {from: 16, to: 65536, factor: 2} # or a list, such as [100, 1e3, 1e4]
+    seeds: 128
+    per_job: {seeds: 128} # optional; these cells are quick, so one job takes all the seeds
     figures: [error] # the default is [error, condition]
 
   - name: 02-runge-fixed-n
@@ -41,12 +42,12 @@ sweeps:
     topic: Least squares
     title: Least squares with a degree that grows with M
     caption: >-
-      On uniform points only the square-root rule is safe. At M/2 the condition number passes
-      1e15 and the error grows again; at M log M the fit is underdetermined and fails.
+      On uniform points only the square-root rule keeps the condition number small. At M/2 it
+      passes 1e15 and the error grows again; at M log M the fit is underdetermined and fails.
     problem: runge
     methods: [mcls, mcls-c0]
     n: &growing [ceil(sqrt(M)), ceil(M/log(M)), ceil(M/2), floor(M*log(M))]
-    M: &small [8, 16, 32, 64, 128, 192, 256]
+    M: &small {from: 8, to: 256, factor: 2}
     seeds: 32
 
   - name: 04-runge-haber
@@ -67,8 +68,8 @@ sweeps:
     title: Least squares on stratified points
     caption: One point a stratum gives the fit the slope of stratification, -3/2.
     problem: runge
-    methods: [mc, qmcls]
-    n: [0, 3, 5, 10, 20]
+    methods: [mcls-c0, qmcls]
+    n: [0, 5, 10, 20]
     M: {from: 32, to: 8192, factor: 2}
     seeds: 32
     figures: [error]
@@ -90,7 +91,7 @@ sweeps:
     caption: Points from the optimal density bring the condition number near 1 at small M.
     problem: runge
     methods: [wmcls, wmcls-c0]
-    n: [0, 1, 2, 3, 5, 10, 20]
+    n: [2, 5, 10, 20]
     M: {from: 32, to: 8192, factor: 2}
     seeds: 32
 
@@ -156,10 +157,10 @@ sweeps:
     caption: The classical interval fails while M is a small multiple of the basis size.
     problem: runge
     methods: [mcls-c0, wmcls-c0]
-    n: [5, 10, 20]
+    n: [10, 20]
     M: {from: 32, to: 1024, factor: 2}
     seeds: 200
-    per_job: {seeds: 200} # the cells are quick, so one job takes all the seeds
+    per_job: {seeds: 200}
     figures: [coverage]
 
   # ---------------------------------------------------------------- Stratification and QMC
@@ -170,8 +171,8 @@ sweeps:
     problem: sine(d=5)
     methods: [mc, sobol, halton]
     M: [2000]
-    seeds: 400
-    per_job: {seeds: 400}
+    seeds: 300
+    per_job: {seeds: 300}
     figures: [distribution]
 
   - name: 15-sine-dimensions
@@ -181,7 +182,7 @@ sweeps:
     problem: [sine(d=1), sine(d=2), sine(d=3), sine(d=4), sine(d=5), sine(d=10)]
     # One randomisation has no error bar; replicates share the M evaluations and give one.
     methods: [mc, stratified, lhs(replicates=4), halton(replicates=4), sobol(replicates=4)]
-    M: [64, 256, 1024, 4096, 1e4]
+    M: [80, 400, 2000, 1e4]
     seeds: 32
     figures: [error, mse-table]
 
@@ -202,7 +203,7 @@ sweeps:
     caption: The slopes are -1/2 - 1/d for haber1 and -1/2 - 2/d for haber2.
     problem: [sine(d=1), sine(d=2), sine(d=4)]
     methods: [mc, haber1, haber2]
-    M: [64, 256, 1024, 4096, 1e4]
+    M: [80, 400, 2000, 1e4]
     seeds: 32
     figures: [error]
 
@@ -212,7 +213,7 @@ sweeps:
     caption: With so cheap an integrand, the time goes into making the points.
     problem: sine(d=4)
     methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
-    M: {from: 256, to: 65536, factor: 4}
+    M: {from: 1024, to: 65536, factor: 4}
     seeds: 32
     figures: [error-against-time]
 
@@ -248,9 +249,10 @@ sweeps:
       - antithetic(reflect=all)
       - cyclic(map=shift)
       - cyclic(map=rotation)
-    M: {from: 1024, to: 65536, factor: 4}
-    seeds: 32
-    figures: [error(statistic=rmse)]
+    M: {from: 1024, to: 16384, factor: 4}
+    seeds: 64
+    per_job: {seeds: 64}
+    figures: [error(statistic=rmse), mse-table]
 
   - name: 21-one-free-node
     topic: Symmetry and free nodes
@@ -315,9 +317,9 @@ sweeps:
     topic: Foundations
     title: Classical rules as the dimension grows
     caption: The order of a tensor rule falls as 1/d. Monte Carlo keeps its 1/2.
-    problem: [normal-pair(d=1), normal-pair(d=2), normal-pair(d=4), normal-pair(d=6)]
+    problem: [normal-pair(d=1), normal-pair(d=2), normal-pair(d=5)]
     methods: [mc, midpoint, trapezoid, simpson, gauss]
-    M: {from: 16, to: 16384, factor: 4}
+    M: {from: 64, to: 16384, factor: 4}
     seeds: 32
     figures: [error, order]
 
@@ -326,11 +328,8 @@ sweeps:
     topic: The default method
     title: auto beside Monte Carlo and Sobol' points
     caption: auto gains most on smooth integrands, and stays near Sobol' where there is a jump.
-    problem:
-      - genz(family=gaussian, d=2)
-      - genz(family=oscillatory, d=5)
-      - genz(family=discontinuous, d=5)
+    problem: ["genz(family=corner-peak, d=4)", "genz(family=discontinuous, d=3)"]
     methods: [mc, sobol(replicates=8), auto]
-    M: [128, 512, 2048]
+    M: [64, 256, 1024]
     seeds: 32
     figures: [error, coverage]

@@ -42,7 +42,7 @@ _ILLUSTRATIONS: dict[str, Callable[[pd.DataFrame], Sheet]] = {
 def draw(
     figure: Spec, table: pd.DataFrame, summary: pd.DataFrame | None, title: str, stem: Path
 ) -> None:
-    """Write `stem`.png and `stem`.pdf from a sweep's cells and summary, or an illustration's table."""
+    """Write `stem`.png and `stem`.pdf from a sweep's cells and summary, or an illustration."""
     # Starting from the defaults keeps a user's matplotlibrc from undoing the layout.
     with matplotlib.rc_context():
         matplotlib.rcdefaults()

@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 
 from mcls.plots.guides import GUIDE, Floor, draw_slopes
-from mcls.plots.panels import CURVE, Looks, Panel, curves_of, panels_of, seed_count, sheet_for
+from mcls.plots.panels import (
+    CURVE,
+    Curve,
+    Looks,
+    Panel,
+    curves_of,
+    panels_of,
+    seed_count,
+    sheet_for,
+)
 from mcls.plots.scales import LogScale
 from mcls.plots.sheet import Sheet, message_sheet
 from mcls.plots.style import PALE
@@ -28,7 +37,8 @@ def error(
 def error_against_time(
     table: pd.DataFrame, summary: pd.DataFrame, *, panels: str, statistic: str
 ) -> Sheet:
-    seconds = table.groupby([*CURVE, "M"])["seconds"].median()
+    # Other jobs on the machine only ever add time, so the fastest seed is the best measure.
+    seconds = table.groupby([*CURVE, "M"])["seconds"].min()
     summary = summary.join(seconds, on=[*CURVE, "M"])
     # A cell that could not run took no time, so it has no place on this axis.
     ran = summary["rmse"].notna() & (summary["seconds"] > 0)
@@ -37,7 +47,7 @@ def error_against_time(
     sheet = _errors(
         summary[ran],
         lambda rows: numbers(rows["seconds"]),
-        "median run time (s)",
+        "run time of the fastest seed (s)",
         panels,
         statistic,
         slopes=False,
@@ -69,8 +79,7 @@ def condition(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> She
         y_scale.apply(ax, "y")
         if y_scale.highest > _SINGULAR:
             ax.axhspan(_SINGULAR, y_scale.highest, color=PALE, linewidth=0, zorder=0.6)
-        for curve, trace in zip(panel.curves, own, strict=True):
-            draw_on_log_scale(ax, trace, y_scale, looks(curve))
+        draw_on_log_scale(ax, own, [looks(curve) for curve in panel.curves], y_scale)
     looks.explain(sheet)
     if y_scale.highest > _SINGULAR:
         sheet.area_key("singular to rounding", "marks", color=PALE)
@@ -88,7 +97,10 @@ def _errors(
     traces = _traces(layout, abscissa, column, "error_q25", "error_q75")
     everything = [trace for panel in traces for trace in panel]
     # The slopes are labelled to the right of the data.
-    x_scale = LogScale((t.x for t in everything), pad=(0.04, 0.15 if slopes else 0.04))
+    x_scale = LogScale(
+        (t.x for t in everything),
+        pad=(0.04, (0.12 if len(layout) < 3 else 0.2) if slopes else 0.04),
+    )
     looks = Looks(layout)
     looks.explain(sheet)
     for ax, panel, own in zip(sheet.axes, layout, traces, strict=False):
@@ -105,14 +117,20 @@ def _errors(
         x_scale.apply(ax, "x")
         y_scale.apply(ax, "y")
         floor.draw(ax, y_scale)
-        for curve, trace in zip(panel.curves, own, strict=True):
-            draw_on_log_scale(ax, trace, y_scale, looks(curve))
-        expected = [float(numbers(curve.rows["expected_slope"])[0]) for curve in panel.curves]
+        draw_on_log_scale(ax, own, [looks(curve) for curve in panel.curves], y_scale)
+        expected = [_guide_slope(curve) for curve in panel.curves]
         if slopes and draw_slopes(ax, own, expected, floor, x_scale, y_scale):
-            sheet.key("expected slope", "marks", **GUIDE)
+            sheet.key("slope guide", "marks", **GUIDE)
     explain_marks(sheet, everything)
     sheet.note(f"Lines: {name} over {seed_count(summary)}. Bands: quartiles.")
     return sheet
+
+
+def _guide_slope(curve: Curve) -> float:
+    """A method's slope holds at a fixed degree; a growing one is read against Monte Carlo's."""
+    if curve.n_rule and curve.rows["n"].nunique() > 1:
+        return -0.5
+    return float(numbers(curve.rows["expected_slope"])[0])
 
 
 def _sample_size(rows: pd.DataFrame) -> np.ndarray:

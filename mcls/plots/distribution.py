@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcls.plots import labels
-from mcls.plots.panels import CURVE, Curve, Looks, Panel, curves_of, grouped, sheet_for
+from mcls.plots.panels import CURVE, Curve, Looks, Panel, curves_of, grouped, seed_count, sheet_for
 from mcls.plots.sheet import Sheet
-from mcls.plots.style import GREY, INK, PALE
+from mcls.plots.style import INK, PALE
 from mcls.plots.traces import numbers
 
 # With more rivals than this, their outlines would hide the histogram.
@@ -26,7 +26,7 @@ def distribution(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     }
     subjects = grouped(curves_of(summary[summary["M"] == largest]), "subject")
     layout = [
-        Panel(subject, "\n".join([subject] * (len(subjects) > 1) + [curve.label]), [curve])
+        Panel(subject, "\n".join([subject] * (len(subjects) > 1) + _heading(curve)), [curve])
         for subject, curves in subjects.items()
         for curve in curves
     ]
@@ -35,25 +35,22 @@ def distribution(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     for ax, panel in zip(sheet.axes, layout, strict=False):
         (curve,) = panel.curves
         own = deviations[curve.key]
-        _annotate(ax, curve)
         if not np.isfinite(own).any():
             ax.set(xticks=[], yticks=[])
             continue
         edges, unit = _histogram(ax, own[np.isfinite(own)], looks(curve)["color"])
         if (uncertainty := curve.rows["reference_uncertainty"].iloc[0] / unit) > 0:
-            ax.axvspan(-uncertainty, uncertainty, ymax=0.8, color=PALE, linewidth=0, zorder=0.6)
+            ax.axvspan(-uncertainty, uncertainty, color=PALE, linewidth=0, zorder=0.6)
             sheet.area_key("reference uncertainty", "marks", color=PALE)
         rivals = [other for other in subjects[curve.subject] if other is not curve]
         if len(rivals) <= _MOST_OUTLINES:
             for rival in rivals:
                 counts = np.histogram(deviations[rival.key] / unit, edges)[0]
-                # Cut off below the text; a rival that tall is plainly the narrower one.
-                heights = np.minimum(counts, 0.8 * ax.get_ylim()[1])
-                ax.stairs(heights, edges, color=looks(rival)["color"], linewidth=0.9, baseline=None)
+                ax.stairs(counts, edges, color=looks(rival)["color"], linewidth=0.9, baseline=None)
             sheet.area_key(curve.label, color=looks(curve)["color"])
-    sheet.note(f"M = {largest:,}. Each panel has its own scale.")
+    sheet.note(f"M = {largest:,}; {seed_count(summary)}. Each panel has its own scale.")
     if any(1 < len(curves) <= _MOST_OUTLINES + 1 for curves in subjects.values()):
-        sheet.note("Outlines: the other methods on that scale, cut off at the top.")
+        sheet.note("Outlines: the other methods on that scale.")
     return sheet
 
 
@@ -67,8 +64,8 @@ def _histogram(ax: Axes, deviations: np.ndarray, colour: str) -> tuple[np.ndarra
     edges = np.linspace(-1.05, 1.05, bins + 1) * (reach / unit)
     counts = np.histogram(deviations / unit, edges)[0]
     ax.stairs(counts, edges, fill=True, color=colour, alpha=0.6, linewidth=0)
-    ax.axvline(0, ymax=0.8, color=INK, linewidth=0.6, linestyle=(0, (4, 2)))
-    ax.set(xlim=edges[[0, -1]], ylim=(0, 1.45 * counts.max()))
+    ax.axvline(0, color=INK, linewidth=0.6, linestyle=(0, (4, 2)))
+    ax.set(xlim=edges[[0, -1]], ylim=(0, 1.2 * counts.max()))
     ax.xaxis.set_major_locator(MaxNLocator(5, symmetric=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.grid(False)
@@ -77,12 +74,7 @@ def _histogram(ax: Axes, deviations: np.ndarray, colour: str) -> tuple[np.ndarra
     return edges, unit
 
 
-def _annotate(ax: Axes, curve: Curve) -> None:
+def _heading(curve: Curve) -> list[str]:
     row = curve.rows.iloc[0]
-    seeds = labels.seeds(row["seeds"], row["seeds"])
-    lines = [
-        "no result" if pd.isna(row["mse"]) else f"MSE {labels.scientific(row['mse'])}, {seeds}"
-    ]
-    if row["status"] != "ok":
-        lines.append(f"flagged: {row['status']}")
-    ax.text(0.04, 0.98, "\n".join(lines), size=7.5, color=GREY, va="top", transform=ax.transAxes)
+    result = "no result" if pd.isna(row["mse"]) else f"MSE {labels.scientific(row['mse'])}"
+    return [curve.label, result if row["status"] == "ok" else f"{result} ({row['status']})"]

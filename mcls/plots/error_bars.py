@@ -20,19 +20,22 @@ _MOST_VECTOR_POINTS = 2000
 
 def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Sheet:
     layout = panels_of(curves_of(summary), "n" if panels == "auto" else panels)
-    sheet = sheet_for(layout, "sample size M", "coverage of the 95% interval")
+    sheet = sheet_for(layout, "sample size M", "coverage")
     looks = Looks(layout)
     looks.explain(sheet)
     x_scale = LogScale([numbers(summary["M"])])
     spread = _NORMAL_QUANTILE * np.sqrt(_LEVEL * (1 - _LEVEL) / summary["seeds"].min())
-    ticks = {share: f"{share:.0%}" for share in (0, 0.25, 0.5, 0.75, _LEVEL)}
-    missing_level = -0.09
+    lowest = min(_LEVEL - spread, *summary[["coverage", "coverage_classic"]].fillna(1).min())
+    shares = (0.6, 0.7, 0.8, 0.9, _LEVEL, 1) if lowest >= 0.6 else (0, 0.25, 0.5, 0.75, _LEVEL)
+    ticks = {share: f"{share:.0%}" for share in shares}
+    margin = 0.04 * (1 - shares[0])
+    missing_level = shares[0] - 2 * margin
     if summary["coverage"].isna().any():
         ticks[missing_level] = labels.MISSING
     traces = []
     for ax, panel in zip(sheet.axes, layout, strict=False):
         x_scale.apply(ax, "x")
-        ax.set_ylim(min(ticks) - 0.04, 1.03)
+        ax.set_ylim(min(ticks) - margin, 1 + margin)
         ax.set_yticks(list(ticks), list(ticks.values()))
         ax.axhspan(_LEVEL - spread, min(_LEVEL + spread, 1), color=PALE, linewidth=0, zorder=0.6)
         ax.axhline(_LEVEL, zorder=1, **RULE)
@@ -44,10 +47,12 @@ def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
             traces.append(trace)
             if rows["coverage_classic"].notna().any():
                 ax.plot(trace.x, numbers(rows["coverage_classic"]), **(style | _CLASSICAL))
-                sheet.key("the same fit's classical interval", "marks", color=INK, **_CLASSICAL)
+                sheet.key("classical interval", "marks", color=INK, **_CLASSICAL)
     sheet.area_key("sampling error about 95%", "marks", color=PALE)
     explain_marks(sheet, traces, "no interval")
-    sheet.note(f"Each point is a share of {seed_count(summary)}.")
+    sheet.note(
+        f"Each point is the share of {seed_count(summary)} whose 95% interval holds the reference."
+    )
     return sheet
 
 
@@ -57,7 +62,7 @@ def estimated_error(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
         return message_sheet("No run of this sweep has an error bar.")
     runs = dict(iter(usable.groupby(CURVE)))
     curves = [curve for curve in curves_of(summary) if curve.key in runs]
-    layout = panels_of(curves, "n" if any(curve.n_rule for curve in curves) else "method")
+    layout = panels_of(curves, "auto" if any(curve.n_rule for curve in curves) else "method")
     sheet = sheet_for(layout, "estimated standard error", "true error")
     looks = Looks(layout)
     looks.explain(sheet, linestyle="")
@@ -73,7 +78,7 @@ def estimated_error(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
         floor.draw(ax, y_scale)
         for curve in panel.curves:
             rows, style = runs[curve.key], looks(curve)
-            style |= {"linestyle": "", "markersize": 0.6 * style["markersize"], "alpha": 0.6}
+            style |= {"linestyle": "", "markersize": 0.65 * style["markersize"], "alpha": 0.6}
             style |= {"markeredgewidth": 0.3, "rasterized": len(rows) > _MOST_VECTOR_POINTS}
             points = x_scale.place(rows["stderr"]), y_scale.place(rows["error"])
             draw_line(ax, Trace(*points, rows["status"].to_numpy()), style)

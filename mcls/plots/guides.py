@@ -1,4 +1,4 @@
-"""What an error is read against: the expected slopes, and the floor below which it means nothing."""
+"""What an error is read against: expected slopes, and the floor below which it means nothing."""
 
 from dataclasses import dataclass
 
@@ -35,8 +35,8 @@ class Floor:
         return max(self.rounding, self.uncertainty)
 
     def levels_near(self, errors: np.ndarray) -> list[float]:
-        """The levels to make room for. A floor far below every error would only squash the data."""
-        known = errors[~np.isnan(errors)]
+        """The levels to make room for. A floor far below the errors would only squash them."""
+        known = errors[errors > 0]
         near = self.level > 0 and known.size > 0 and known.min() < 300 * self.level
         return [self.level, self.level / 3] if near else []
 
@@ -45,7 +45,7 @@ class Floor:
             return
         computed = self.uncertainty > self.rounding
         name = "reference uncertainty" if computed else "rounding floor"
-        text = {"size": 6.5, "color": GREY, "transform": ax.transAxes, "zorder": 1.5}
+        text: Style = {"size": 6.5, "color": GREY, "transform": ax.transAxes, "zorder": 1.5}
         bottom = float(scale.fraction(scale.lowest))
         if self.level <= scale.lowest:
             ax.text(0.02, bottom + 0.018, f"↓ {name} {labels.scientific(self.level, 1)}", **text)
@@ -57,7 +57,7 @@ class Floor:
 def draw_slopes(
     ax: Axes, traces: list[Trace], slopes: list[float], floor: Floor, x: LogScale, y: LogScale
 ) -> bool:
-    """One guide for each expected slope, beside a curve that should have it. True if any is drawn."""
+    """A guide for each expected slope, beside a curve that should have it; true if any is drawn."""
     resolved = [_resolved(trace, floor, x, y) for trace in traces]
     obstacles = [points for points in resolved if points.shape[1] > 1]
     drawn = 0
@@ -74,7 +74,7 @@ def draw_slopes(
         obstacles.append(line)
         ax.plot(*line, transform=ax.transAxes, zorder=3, **GUIDE)
         ax.text(
-            line[0, 1] + 0.012,
+            line[0, 1] + 0.018,
             line[1, 1] - 0.005,
             labels.fraction(slope),
             size=7,
@@ -93,7 +93,7 @@ def _resolved(trace: Trace, floor: Floor, x: LogScale, y: LogScale) -> np.ndarra
 
 
 def _guides_beside(points: np.ndarray, slope: float) -> list[tuple[float, np.ndarray]]:
-    """Lines just above and just below the curve's two ends, each with a penalty for fitting badly."""
+    """Lines just above and below the curve's two ends, each with a penalty for fitting badly."""
     across, up = points
     length = max(0.45 * (across[-1] - across[0]), min(across[-1] - across[0], 0.25))
     guides = []
@@ -104,16 +104,16 @@ def _guides_beside(points: np.ndarray, slope: float) -> list[tuple[float, np.nda
             ends = grid[[0, -1]]
             line = np.array([ends, offset + slope * ends])
             outside = float(line[1].min() < 0.03 or line[1].max() > 0.99)
-            guides.append((penalty + 0.3 * np.ptp(offsets) + outside, line))
+            guides.append((penalty + 0.3 * float(np.ptp(offsets)) + outside, line))
     return guides
 
 
 def _clearance(line: np.ndarray, obstacles: list[np.ndarray]) -> float:
-    """The least vertical gap to anything drawn, from the start of the line to the end of its label."""
+    """How far the line and its label keep from everything else."""
     grid = np.linspace(line[0, 0], line[0, 1] + 0.1, 16)
     heights = np.interp(grid, *line)
     gaps = [
-        np.abs(np.interp(grid, *points, left=np.inf, right=np.inf) - heights)
+        np.abs(np.interp(grid, points[0], points[1], left=np.inf, right=np.inf) - heights)
         for points in obstacles
     ]
     return float(np.minimum(np.min(gaps, axis=0), 0.04).mean() * 3)

@@ -3,13 +3,16 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
 from mcls.plots.guides import GUIDE
 from mcls.plots.panels import Curve, Looks, curves_of, grouped, panels_of, sheet_for
 from mcls.plots.sheet import Sheet
-from mcls.plots.traces import Trace, draw_line, draw_missing, explain_marks, numbers
+from mcls.plots.style import Style
+from mcls.plots.traces import Trace, draw_on_log_scale, explain_marks, numbers, scale_for
+
+_MOST_TICKS = 10
 
 
 def order(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
@@ -17,30 +20,31 @@ def order(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     sheet = sheet_for(layout, "dimension d", "order p, where RMSE ∝ evaluations⁻ᵖ")
     looks = Looks(layout)
     looks.explain(sheet)
-    traces = []
-    for ax, panel in zip(sheet.axes, layout, strict=False):
-        own = [
-            Trace(numbers(c.rows["d"]), -numbers(c.rows["slope"]), c.rows["status"].to_numpy())
-            for c in panel.curves
-        ]
-        for curve, trace in zip(panel.curves, own, strict=True):
-            style = looks(curve)
-            expected = -numbers(curve.rows["expected_slope"])
-            ax.plot(
-                trace.x,
-                expected,
-                **(GUIDE | {"color": style["color"], "marker": "_", "markersize": 9}),
-            )
-            draw_line(ax, trace, style)
-        low, high = ax.get_ylim()
-        for curve, trace in zip(panel.curves, own, strict=True):
-            draw_missing(ax, trace, 1.04 * high, looks(curve))
-        ax.set_ylim(min(low, 0), 1.08 * high)
-        ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
-        traces += own
+    measured = [[_orders(curve, "slope") for curve in panel.curves] for panel in layout]
+    expected = [[_orders(curve, "expected_slope") for curve in panel.curves] for panel in layout]
+    everything = [trace for panel in measured for trace in panel]
+    y_scale = scale_for(everything, *(order for panel in expected for t in panel for order in t.y))
+    dimensions = np.unique(summary["d"])
+    ticks = dimensions[:: -(-len(dimensions) // _MOST_TICKS)]
+    for ax, panel, own, theory in zip(sheet.axes, layout, measured, expected, strict=False):
+        ax.set(xscale="log", xlim=(dimensions[0] / 1.1, dimensions[-1] * 1.1))
+        ax.set_xticks(ticks, [str(d) for d in ticks])
+        ax.minorticks_off()
+        y_scale.apply(ax, "y")
+        styles = [looks(curve) for curve in panel.curves]
+        for trace, style in zip(theory, styles, strict=True):
+            dashes: Style = GUIDE | {"color": style["color"], "marker": "_", "markersize": 10}
+            ax.plot(trace.x, y_scale.place(trace.y), **dashes)
+        draw_on_log_scale(ax, own, styles, y_scale)
     sheet.key("expected order", "marks", **GUIDE)
-    explain_marks(sheet, traces, "too few errors above the floor to fit")
+    explain_marks(sheet, everything, "too few errors above the floor to fit")
+    sheet.note("Each order is fitted over all M; an error that does not fall has order 0.")
     return sheet
+
+
+def _orders(curve: Curve, column: str) -> Trace:
+    orders = np.maximum(-numbers(curve.rows[column]), 0)
+    return Trace(numbers(curve.rows["d"]), orders, curve.rows["status"].to_numpy())
 
 
 def _across_dimensions(curves: list[Curve]) -> list[Curve]:

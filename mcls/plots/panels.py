@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -124,19 +125,23 @@ class Looks:
             style |= self._of_degree(method_colour(curve.method), curve.n_rule)
         return style
 
-    def explain(self, sheet: Sheet, **overrides: object) -> None:
+    def explain(self, sheet: Sheet, **overrides: Any) -> None:
         for method in self._methods:
             label, style = method, self._of_method(method)
             if method in self._fits and self._shows_degrees:
-                style |= {"marker": "", "color": method_colour(method)}
-            elif method in self._fits and len(self._rules) == 1:
+                # Its markers and shades stand for degrees, so the key is a bare line.
+                sheet.key(method, linestyle=style["linestyle"], color=method_colour(method))
+                continue
+            if method in self._fits and len(self._rules) == 1:
                 label = labels.method_with_degree(method, self._rules[0])
             sheet.key(label, **(style | overrides))
         if self._shows_degrees:
             colours = {method_colour(method) for method in self._fits}
             colour = colours.pop() if len(colours) == 1 else GREY
             for rule in self._rules:
-                sheet.key(labels.degree(rule), "degrees", **self._of_degree(colour, rule))
+                sheet.key(
+                    labels.degree(rule), "degrees", **self._of_degree(colour, rule) | overrides
+                )
 
     def _of_method(self, method: str) -> Style:
         variants = [other for other in self._methods if method_name(other) == method_name(method)]

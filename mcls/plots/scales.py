@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike
 
 from mcls.plots import labels
-from mcls.plots.style import GREY, INK
+from mcls.plots.style import GREY, INK, Style
 
 # Keeps the margins, and matplotlib's own arithmetic on the limits, from overflowing.
 _LARGEST_EXPONENT = 230
@@ -27,7 +27,7 @@ class LogScale:
         missing: bool = False,
         pad: tuple[float, float] = (0.05, 0.05),
     ) -> None:
-        data = np.concatenate([np.ravel(part) for part in values] or [[]]).astype(float)
+        data = np.concatenate([np.ravel(part) for part in values]).astype(float)
         exponents = _exponents(data[np.isfinite(data) & (data > 0)])
         self.is_empty = exponents.size == 0
         low, high = (0.0, 1.0) if self.is_empty else (exponents.min(), exponents.max())
@@ -94,10 +94,13 @@ class LogScale:
         low = self._low + (0.3 * self._strip if self._bottom < self._low else 0)
         high = self._high - (0.3 * self._strip if self._top > self._high else 0)
         decades = range(math.ceil(low), math.floor(high) + 1)
-        if len(decades) < 2:
+        if len(decades) < 3:
+            digits = (1, 2, 5) if high - low < 1.7 else (1, 3)
             near = range(math.floor(low), math.ceil(high) + 1)
-            values = [digit * 10.0**exponent for exponent in near for digit in (1, 2, 5)]
-            return {v: _short(v) for v in values if low <= math.log10(v) <= high}
+            values = [digit * 10.0**exponent for exponent in near for digit in digits]
+            values = [value for value in values if low <= math.log10(value) <= high]
+            plain = values[0] >= 0.001 and values[-1] <= 1e5
+            return {v: f"{v:g}" if plain else labels.scientific(v, 1) for v in values}
         step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100) if len(decades) <= most * s)
         return {10.0**e: labels.power_of_ten(e) for e in decades if e % step == 0}
 
@@ -109,7 +112,7 @@ class LogScale:
         decades = np.arange(math.floor(self._low), math.ceil(self._high))
         exponents = np.add.outer(decades, np.log10(digits)).ravel()
         at = 10 ** exponents[(exponents >= self._low) & (exponents <= self._high)]
-        look = {"linestyle": "", "color": INK, "markersize": 1.7, "markeredgewidth": 0.4}
+        look: Style = {"linestyle": "", "color": INK, "markersize": 1.7, "markeredgewidth": 0.4}
         if which == "x":
             along, marker, transform = (at, 0 * at), TICKDOWN, ax.get_xaxis_transform()
         else:
@@ -119,7 +122,3 @@ class LogScale:
 
 def _exponents(values: np.ndarray) -> np.ndarray:
     return np.clip(np.log10(values), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-
-
-def _short(value: float) -> str:
-    return f"{value:g}" if 0.01 <= value < 1e4 else labels.scientific(value, 1)

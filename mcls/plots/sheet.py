@@ -1,4 +1,4 @@
-"""A figure: a title, a grid of panels, and below them the legend and notes, where they hide no data.
+"""A figure: a title, a grid of panels, and a legend and notes below, where they hide no data.
 
 Lengths are in inches and laid out directly, since matplotlib's layout engines cost a whole
 extra drawing pass.
@@ -17,8 +17,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from PIL import Image
 
+from mcls.plots.png import write_png
 from mcls.plots.style import GREY
 
 MOST_PANELS = 48
@@ -54,7 +54,7 @@ class Sheet:
         count = len(self._titles)
         self._columns = columns or _columns_for(count)
         self._width = width or (5.2 if count == 1 else max(_PAGE_WIDTH, 2.2 * self._columns))
-        self._aspect = aspect or {1: 0.68, 2: 0.82}.get(self._columns, 1.0)
+        self._aspect = aspect or {1: 0.68, 2: 0.85}.get(self._columns, 1.15)
         self.right_margin = EDGE + 0.05
         self.axes: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in self._titles]
         for index, ax in enumerate(self.axes):
@@ -69,7 +69,7 @@ class Sheet:
             )
 
     def key(self, label: str, group: str = "", **style: Any) -> None:
-        """Add a line to the legend. Each group starts a row of its own."""
+        """Add a line to the legend. Each group has its own row, unless all fit in one."""
         self._legends.setdefault(group, {}).setdefault(label, Line2D([], [], **style))
 
     def area_key(self, label: str, group: str = "", **style: Any) -> None:
@@ -85,7 +85,7 @@ class Sheet:
         # No date in the file, so that the same table gives the same bytes.
         self.figure.savefig(f"{stem}.pdf", metadata={"Title": title, "CreationDate": None})
         self._canvas.draw()
-        _with_palette(np.asarray(self._canvas.buffer_rgba())).save(f"{stem}.png", dpi=(_DPI, _DPI))
+        write_png(np.asarray(self._canvas.buffer_rgba()), f"{stem}.png", _DPI)
 
     def _lay_out(self, title: str) -> None:
         """Stack everything from the bottom up; the height of the figure is what that takes."""
@@ -98,7 +98,7 @@ class Sheet:
                 EDGE, top, "\n".join(lines), size=7, color=GREY, va="bottom", transform=inches
             )
             top += 0.118 * len(lines) + 0.08
-        for entries in reversed(self._legends.values()):
+        for entries in reversed(self._legend_rows(room)):
             top += self._add_legend(entries, top, room) + 0.07
         boxes, top = self._place_panels(top)
         lines = _wrap(title, room, 10.5)
@@ -119,9 +119,15 @@ class Sheet:
                 (left / self._width, bottom / height, wide / self._width, high / height)
             )
 
+    def _legend_rows(self, room: float) -> list[dict[str, Artist]]:
+        """The groups of the legend, in a single row if they fit."""
+        groups = list(self._legends.values())
+        joined = {label: handle for group in groups for label, handle in group.items()}
+        return [joined] if groups and sum(map(_key_width, joined)) <= room else groups
+
     def _add_legend(self, entries: dict[str, Artist], bottom: float, room: float) -> float:
         labels = ["\n".join(_wrap(label, room - 0.4, 8)) for label in entries]
-        widths = [text_width(label) * 0.93 + 0.52 for label in labels]
+        widths = [_key_width(label) for label in labels]
         # The fewest rows that fit; matplotlib fills a legend column by column.
         for rows in range(1, len(labels) + 1):
             columns = np.array_split(widths, math.ceil(len(labels) / rows))
@@ -141,7 +147,7 @@ class Sheet:
         """Each panel's box, and the height at which the grid ends."""
         columns = self._columns
         margins = [max(map(_left_margin, self.axes[i::columns])) for i in range(columns)]
-        gap = 0.12
+        gap = 0.1
         wide = (
             self._width - EDGE - self.right_margin - sum(margins) - gap * (columns - 1)
         ) / columns
@@ -154,7 +160,7 @@ class Sheet:
                 bottom += 0.42 if any(ax.get_xlabel() for ax in row) else 0.28
             boxes[:0] = [(left, bottom, wide, high) for left in lefts[: len(row)]]
             titles = [
-                _wrap(text, wide + 0.3, 8.5) for text in self._titles[start : start + columns]
+                _wrap(text, wide + 0.4, 8.2) for text in self._titles[start : start + columns]
             ]
             for ax, lines, margin in zip(row, titles, margins, strict=False):
                 ax.set_title("\n".join(lines))
@@ -178,11 +184,18 @@ def _columns_for(count: int) -> int:
     return 2 if count == 4 else 3 if count in (5, 6, 9) else 4
 
 
+def _key_width(label: str) -> float:
+    """Of a legend entry, with its sample line and the gap to the next."""
+    return 0.93 * text_width(label) + 0.52
+
+
 def _left_margin(ax: Axes) -> float:
     if not ax.axison:
         return 0.0
-    ticks = ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))
-    widest = max((text_width(tick) for tick in ticks), default=0.0)
+    low, high = ax.get_ylim()
+    shown = [tick for tick in ax.get_yticks() if low <= tick <= high]
+    ticks = ax.yaxis.get_major_formatter().format_ticks(shown)
+    widest = max((text_width(tick, 8.8) for tick in ticks), default=0.0)
     return widest + 0.08 + (_LINE + 0.04 if ax.get_ylabel() else 0)
 
 
@@ -193,13 +206,3 @@ def _wrap(text: str, width: float, size: float) -> list[str]:
         for paragraph in text.splitlines()
         for line in textwrap.wrap(paragraph, characters, break_on_hyphens=False)
     ]
-
-
-def _with_palette(pixels: np.ndarray) -> Image.Image:
-    """256 colours are enough for a plot, and make the file a third of the size."""
-    image = Image.fromarray(pixels).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
-    # The quantiser averages near-whites into the background, which must stay pure white.
-    palette = np.array(image.getpalette()).reshape(-1, 3)
-    palette[np.asarray(image)[0, 0]] = 255
-    image.putpalette(palette.ravel().tolist())
-    return image

@@ -88,21 +88,21 @@ _METHODS = {
     "gauss": ("#004488", "D"),
 }
 _SPARE_COLOURS = ("#997700", "#994455", "#6699CC", "#999933", "#EE3377", "#225555")
-_MARKERS = "os^Dv*PXph<>"
+_MARKERS = "s^Dv>p*h<PXo"
 _DASHES = ("solid", (0, (4, 1.5)), (0, (5, 1.3, 1, 1.3)), (0, (2, 1.2)), (0, (8, 2)))
 # Matplotlib's markers of one nominal size do not look equally large.
-_MARKER_SIZES = {"*": 6.0, "s": 3.4, "D": 3.1, "P": 4.5, "X": 4.5, "p": 4.4, "h": 4.4}
+_MARKER_SIZES = {"*": 6.0, "s": 3.4, "D": 3.1, "P": 4.5, "X": 4.5, "p": 4.6, "h": 4.4}
 
 
 def method_name(method: str) -> str:
     return method.partition("(")[0]
 
 
-def method_order(method: str) -> tuple[int, str, list[tuple[int, str]]]:
+def method_order(method: str) -> tuple[int, str, int, list[tuple[int, str]]]:
     """A sort key: baselines first, and a method before its variants."""
     name = method_name(method)
     rank = list(_METHODS).index(name) if name in _METHODS else len(_METHODS)
-    return rank, name, natural_order(method)
+    return rank, name, method.count("="), natural_order(method)
 
 
 def method_colour(method: str) -> str:
@@ -113,10 +113,10 @@ def method_style(method: str, variant: int = 0, variants: int = 1) -> Style:
     """The line of a method. Its option variants share the hue and differ in all else."""
     colour, marker = _colour_and_marker(method)
     if variant:
-        marker = _MARKERS.replace(marker, "")[(variant - 1) % (len(_MARKERS) - 1)]
-        # Alternately darker and lighter, so that neighbours in the legend differ most.
-        depth = 0.45 * ((variant + 1) // 2) / (variants // 2)
-        colour = _shade(colour, depth if variant % 2 else -depth)
+        marker = _MARKERS[(_MARKERS.index(marker) + variant) % len(_MARKERS)]
+        # Alternately lighter and darker, so that neighbours in the legend differ most.
+        depth = 0.4 * ((variant + 1) // 2) / (variants // 2)
+        colour = _shade(colour, -depth if variant % 2 else depth)
     return {"color": colour, "linestyle": _DASHES[variant % len(_DASHES)], **_marker(marker)}
 
 

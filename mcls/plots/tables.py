@@ -18,6 +18,7 @@ _FLAG = " †"
 
 @dataclass
 class _Block:
+    title: str
     heading: list[str]
     rows: list[list[str]]
 
@@ -38,9 +39,11 @@ def mse_table(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
                 [label, *(_entry(own, subject, column) for subject in shown)]
                 for label, own in by_method.items()
             ]
-            blocks.append(_Block([name, *shown], rows))
+            blocks.append(_Block(name, ["method", *shown], rows))
     sheet = _set_table(blocks)
     sheet.note(f"M = {largest['M'].iloc[0]:,}; {seed_count(largest)}.")
+    if (seeds := largest["seeds"].min()) > 2:
+        sheet.note(f"A random method's MSE has a sampling error of about {np.sqrt(2 / seeds):.0%}.")
     if largest["interval_width"].isna().any():
         sheet.note(f"{labels.MISSING}: no result, or a method without an error bar.")
     _explain_flags(sheet, largest)
@@ -51,11 +54,12 @@ def estimate_table(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     seed = table["seed"].min()
     first = table[table["seed"] == seed]
     subjects = grouped(curves_of(first), "subject")
-    heading = ["evaluations", "estimate", "error", "relative error", "95% interval"]
+    heading = ["M", "evaluations", "estimate", "error", "relative error", "95% interval"]
     blocks = [
         _Block(
-            [f"{subject}: {curve.label}" if len(subjects) > 1 else curve.label, *heading],
-            [_run(row) for _, row in curve.rows.iterrows()],
+            f"{subject}: {curve.label}" if len(subjects) > 1 else curve.label,
+            heading,
+            [_run(row, _digits(curve.rows)) for _, row in curve.rows.iterrows()],
         )
         for subject, curves in subjects.items()
         for curve in curves
@@ -78,21 +82,25 @@ def _entry(curves: list[Curve], subject: str, column: str) -> str:
     return ""
 
 
-def _run(row: pd.Series) -> list[str]:
-    size = f"M = {row['M']:,}{_flag(row)}"
+def _digits(rows: pd.DataFrame) -> int:
+    """Enough to show where the best estimate leaves the reference."""
+    with np.errstate(all="ignore"):
+        relative = (rows["error"] / rows["reference"].abs()).min()
+        return int(np.clip(np.nan_to_num(1.9 - np.log10(relative)), 3, 16))
+
+
+def _run(row: pd.Series, digits: int) -> list[str]:
+    size = f"{row['M']:,}{_flag(row)}"
     if pd.isna(row["estimate"]):
         return [size, *[labels.MISSING] * 5]
-    with np.errstate(all="ignore"):
-        relative = np.float64(row["error"]) / abs(row["reference"])
-        # Enough digits to show where the estimate leaves the reference.
-        digits = int(np.clip(np.nan_to_num(2.5 - np.log10(relative)), 3, 16))
+    relative = row["error"] / abs(row["reference"]) if row["reference"] else np.nan
     lower, upper = (labels.decimal(row[end], digits) for end in ("lower", "upper"))
     return [
         size,
         f"{int(row['evaluations']):,}",
         labels.decimal(row["estimate"], digits),
         labels.scientific(row["error"]),
-        labels.scientific(relative),
+        labels.decimal(relative, 2) if 0.001 <= relative < 1 else labels.scientific(relative),
         labels.MISSING if pd.isna(row["lower"]) else f"[{lower}, {upper}]",
     ]
 
@@ -107,36 +115,38 @@ def _explain_flags(sheet: Sheet, rows: pd.DataFrame) -> None:
 
 
 def _set_table(blocks: list[_Block]) -> Sheet:
-    """Blocks one below the other, each under a ruled heading, in shared columns."""
-    everything = [
-        (index == 0, cells)
-        for block in blocks
-        for index, cells in enumerate([block.heading, *block.rows])
-    ]
-    lines = everything[:_MOST_ROWS]
+    """Blocks one below the other, each with its title over a ruled heading, in shared columns."""
+    lines: list[tuple[float, list[str]]] = []
+    titles: list[tuple[float, str]] = []
+    rules, depth = [], 0.0
+    for block in blocks:
+        if len(lines) >= _MOST_ROWS:
+            break
+        rows = block.rows[: _MOST_ROWS - len(lines)]
+        titles.append((depth + 0.9, block.title))
+        lines += [(depth + 2.1, block.heading)]
+        lines += [(depth + 3.3 + index, row) for index, row in enumerate(rows)]
+        rules += [depth + 1.3, depth + 2.45, depth + 2.7 + len(rows)]
+        depth = rules[-1] + 0.4
     widths = np.zeros(max(len(cells) for _, cells in lines))
-    for is_heading, cells in lines:
-        own = [text_width(cell, 8.6 if is_heading else 8) + 0.16 for cell in cells]
+    for _, cells in lines:
+        own = [text_width(cell) + 0.16 for cell in cells]
         widths[: len(own)] = np.maximum(widths[: len(own)], own)
-    widths *= max(4.9 / widths.sum(), 1)
-    rights = np.cumsum(widths)
-    # A heading takes extra room, for the gap above it and its rule.
-    depths = np.cumsum([1.6 if is_heading else 1 for is_heading, _ in lines]) - 0.9
-    height = depths[-1] + 0.7
-    sheet = Sheet([""], width=rights[-1] + 2 * EDGE, aspect=height * _ROW_HEIGHT / rights[-1])
+    least = max(5.0, *(text_width(title, 9) for _, title in titles))
+    rights = np.cumsum(widths) * max(least / widths.sum(), 1)
+    sheet = Sheet([""], width=rights[-1] + 2 * EDGE, aspect=depth * _ROW_HEIGHT / rights[-1])
     sheet.right_margin = EDGE
     (ax,) = sheet.axes
     ax.set_axis_off()
-    ax.set(xlim=(0, rights[-1]), ylim=(height, 0))
-    rules = [height - 0.1]
-    for (is_heading, cells), depth in zip(lines, depths, strict=True):
-        weight = "bold" if is_heading else "normal"
-        ax.text(0, depth + 0.2, cells[0], weight=weight)
-        for cell, right in zip(cells[1:], rights[1:], strict=False):
-            ax.text(right, depth + 0.2, cell, ha="right")
-        if is_heading:
-            rules += [depth - 0.65, depth + 0.5]
+    ax.set(xlim=(0, rights[-1]), ylim=(depth, 0))
     ax.hlines(rules, 0, rights[-1], color=INK, linewidth=0.5)
-    if len(everything) > len(lines):
-        sheet.note(f"Only the first {len(lines)} of {len(everything)} lines are set.")
+    for at, title in titles:
+        ax.text(0, at, title, weight="bold")
+    for at, cells in lines:
+        ax.text(0, at, cells[0])
+        for cell, right in zip(cells[1:], rights[1:], strict=False):
+            ax.text(right, at, cell, ha="right")
+    shown, total = len(lines) - len(titles), sum(len(block.rows) for block in blocks)
+    if shown < total:
+        sheet.note(f"Only the first {shown} of {total} rows are set; summary.csv has them all.")
     return sheet

@@ -45,16 +45,21 @@ def scale_for(
     return LogScale([*(trace.values for trace in traces), extra], missing=missing, pad=pad)
 
 
-def draw_on_log_scale(ax: Axes, trace: Trace, scale: LogScale, style: Style) -> None:
-    if trace.band is not None:
-        low, high = map(scale.place, trace.band)
-        if len(np.unique(trace.x)) > 1:
-            ax.fill_between(trace.x, low, high, color=style["color"], alpha=0.16, linewidth=0)
-        else:
-            ax.vlines(trace.x, low, high, color=style["color"], alpha=0.4, linewidth=2)
-    draw_line(ax, Trace(trace.x, scale.place(trace.y), trace.status), style)
-    if np.isnan(trace.y).any():
-        draw_missing(ax, trace, scale.missing, style)
+def draw_on_log_scale(ax: Axes, traces: list[Trace], styles: list[Style], scale: LogScale) -> None:
+    # Many bands overlap, and would turn to mud at the strength that suits one.
+    strength = max(0.2 - 0.02 * len(traces), 0.07)
+    for trace, style in zip(traces, styles, strict=True):
+        if trace.band is not None:
+            low, high = map(scale.place, trace.band)
+            if len(np.unique(trace.x)) > 1:
+                ax.fill_between(
+                    trace.x, low, high, color=style["color"], alpha=strength, linewidth=0
+                )
+            else:
+                ax.vlines(trace.x, low, high, color=style["color"], alpha=0.4, linewidth=2)
+        draw_line(ax, Trace(trace.x, scale.place(trace.y), trace.status), style)
+        if np.isnan(trace.y).any():
+            draw_missing(ax, trace, scale.missing, style)
 
 
 def draw_line(ax: Axes, trace: Trace, style: Style) -> None:

@@ -1,7 +1,10 @@
 """Drawings of the tables that `mcls.study.illustrations` computes."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 
 def series(table: pd.DataFrame, name: str) -> np.ndarray:
@@ -16,3 +19,9 @@ def number(table: pd.DataFrame, name: str) -> float:
 
 def problem_note(table: pd.DataFrame) -> str:
     return f"Problem: {table['problem'].iloc[0]}."
+
+
+def reach_the_ends(ax: Axes, which: Literal["x", "both"] = "x") -> None:
+    """Show the ticks at the domain's ends, of which the grid stops a thousandth short."""
+    ax.use_sticky_edges = False
+    ax.margins(x=0.0011, y=0.0011 if which == "both" else None)

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mcls.plots.illustrations import problem_note, series
+from mcls.plots.illustrations import problem_note, reach_the_ends, series
 from mcls.plots.sheet import Sheet
 from mcls.plots.style import BLUE, DASHED_RULE, GREY, INK, ORANGE, Style
 
@@ -29,7 +29,7 @@ def trajectories(table: pd.DataFrame) -> Sheet:
         sheet.key(name, **style)
     voltage.set(xlabel="time t", ylabel="v", xlim=t[[0, -1]])
     recovery.set(xlabel="time t", ylabel="w", xlim=t[[0, -1]])
-    nullcline = DASHED_RULE | {"color": GREY, "linestyle": (0, (1, 1.5))}
+    nullcline: Style = DASHED_RULE | {"color": GREY, "linestyle": (0, (1, 1.5))}
     phase.plot(*series(table, "nullcline")[:2], **nullcline)
     phase.plot(v[0], w[0], marker="o", color=INK)
     phase.annotate("start", (v[0], w[0]), (0, 5), textcoords="offset points", size=7, ha="center")
@@ -62,6 +62,7 @@ def _contours(sheet: Sheet, ax: Axes, grid: np.ndarray) -> None:
     x, y, values = grid.reshape(3, side, side)
     filled = ax.contourf(x, y, values, levels=12, cmap="viridis")
     ax.grid(False)
+    reach_the_ends(ax, "both")
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     bar = sheet.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)))

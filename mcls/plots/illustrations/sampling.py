@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from mcls.plots import labels
-from mcls.plots.guides import GUIDE
 from mcls.plots.illustrations import number, series
 from mcls.plots.scales import LogScale
 from mcls.plots.sheet import Sheet
@@ -38,13 +37,15 @@ def acceptance(table: pd.DataFrame) -> Sheet:
     sheet = Sheet([""], "dimension d", "share of proposals accepted")
     (ax,) = sheet.axes
     LogScale([table["y"], [1.0]]).apply(ax, "y")
-    for sampler, theory, style in (
-        ("rejection", "1/2 on each axis", {"color": BLUE, "marker": "o"}),
-        ("joint-rejection", "(4e)⁻ᵈ", {"color": ORANGE, "marker": "s"}),
+    for sampler, theory, colour, marker in (
+        ("rejection", "1/2 on each axis", BLUE, "o"),
+        ("joint-rejection", "(4e)⁻ᵈ", ORANGE, "s"),
     ):
-        ax.plot(*series(table, f"{sampler} expected")[:2], **(GUIDE | {"color": style["color"]}))
-        ax.plot(*series(table, sampler)[:2], linestyle="", markersize=5, **style)
-        sheet.key(f"{sampler}: {theory}", linestyle=GUIDE["linestyle"], markersize=5, **style)
+        line: Style = {"color": colour, "linewidth": 0.9}
+        mark: Style = line | {"marker": marker, "markersize": 5}
+        ax.plot(*series(table, f"{sampler} expected")[:2], **line)
+        ax.plot(*series(table, sampler)[:2], linestyle="", **mark)
+        sheet.key(f"{sampler}: {theory}", **mark)
     ax.set_xticks(np.unique(table["x"]))
     sheet.note("Markers: measured. Lines: theory.")
     return sheet
@@ -69,12 +70,10 @@ def samplers(table: pd.DataFrame) -> Sheet:
         inversion.plot([x], [0], marker="o", color=BLUE, markersize=3.2, clip_on=False, zorder=3)
     inversion.set(ylim=(0, 1), ylabel="u, and F(x) = x²")
     inversion.grid(False)
-    for name, style in (
-        ("accepted", {"color": BLUE}),
-        ("rejected", {"color": ORANGE, "marker": "x"}),
-    ):
-        rejection.plot(*series(table, name)[:2], **(DOTS | style))
-        sheet.key(name, **(DOTS | style | {"markersize": 4}))
+    for name, colour, marker in (("accepted", BLUE, "o"), ("rejected", ORANGE, "x")):
+        style: Style = DOTS | {"color": colour, "marker": marker}
+        rejection.plot(*series(table, name)[:2], **style)
+        sheet.key(name, **style)
     for ax, name in ((inverted, "inversion"), (accepted, "rejection")):
         centres, heights, _ = series(table, f"{name} histogram")
         _bars(ax, centres, heights, BLUE)

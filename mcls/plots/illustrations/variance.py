@@ -4,31 +4,31 @@ import numpy as np
 import pandas as pd
 
 from mcls.plots import labels
-from mcls.plots.illustrations import number, problem_note, series
+from mcls.plots.illustrations import number, problem_note, reach_the_ends, series
 from mcls.plots.scales import LogScale
 from mcls.plots.sheet import Sheet
 from mcls.plots.style import DASHED_RULE, DOTS, GREY, INK, Style, method_colour
-
-_MISS = "#8FB8D8"
 
 
 def hits(table: pd.DataFrame) -> Sheet:
     sheet = Sheet([""], "x", "height", width=4.2, aspect=0.95)
     (ax,) = sheet.axes
-    for name, style in (
-        ("hits", {"color": method_colour("hit-or-miss")}),
-        ("misses", {"color": _MISS, "marker": "x", "markersize": 3}),
+    for name, colour, marker in (
+        ("hits", method_colour("hit-or-miss"), "o"),
+        ("misses", GREY, "x"),
     ):
         x, y, _ = series(table, name)
-        ax.plot(x, y, **(DOTS | style))
-        sheet.key(f"{len(x)} {name}", **(DOTS | style | {"markersize": 4}))
+        style: Style = DOTS | {"color": colour, "marker": marker}
+        ax.plot(x, y, **style)
+        sheet.key(f"{len(x)} {name}", **style)
     x, f, _ = series(table, "f")
     ax.plot(x, f, color=INK, linewidth=1.4)
-    ax.set(xlim=x[[0, -1]], ylim=(0, number(table, "height")))
+    ax.set_ylim(0, number(table, "height"))
+    reach_the_ends(ax)
     ax.grid(False)
     sheet.key("f", color=INK)
-    sheet.note(problem_note(table))
     sheet.note(
+        f"{problem_note(table)}\n"
         f"Variance a sample: {_variance(table, 'hit-or-miss')} for hit-or-miss, "
         f"{_variance(table, 'mc')} for mc."
     )
@@ -48,7 +48,7 @@ def proposal(table: pd.DataFrame) -> Sheet:
     terms.plot(*series(table, "importance terms")[:2], **weighted)
     terms.axhline(number(table, "integral"), **DASHED_RULE)
     for ax in sheet.axes:
-        ax.set_xlim(x[[0, -1]])
+        reach_the_ends(ax)
     sheet.key(f"f (mc: variance {_variance(table, 'mc')})", **plain)
     sheet.key("q", **density)
     sheet.key(f"f/q (importance: variance {_variance(table, 'importance')})", **weighted)
@@ -63,7 +63,7 @@ def two_level_proposal(table: pd.DataFrame) -> Sheet:
     colour = method_colour("importance")
     ratios, variances, _ = series(table, "variance")
     LogScale([ratios], pad=(0.02, 0.02)).apply(ax, "x")
-    plain = DASHED_RULE | {"color": method_colour("mc"), "linewidth": 1.1}
+    plain: Style = DASHED_RULE | {"color": method_colour("mc"), "linewidth": 1.1}
     ax.axhline(number(table, "mc variance"), **plain)
     ax.plot(ratios, variances, color=colour)
     measured: Style = {"color": colour, "marker": "D", "markersize": 3.4, "linestyle": ""}
@@ -72,7 +72,7 @@ def two_level_proposal(table: pd.DataFrame) -> Sheet:
     ax.annotate(
         f"best ratio {best:.2f}\n{gain:.1%} less variance than mc",
         (best, least),
-        (0.5, 0.45),
+        (0.56, 0.45),
         textcoords="axes fraction",
         ha="center",
         arrowprops={"arrowstyle": "->", "color": GREY, "linewidth": 0.7},
@@ -89,7 +89,7 @@ def free_node_errors(table: pd.DataFrame) -> Sheet:
     linear, near_edge = sheet.axes
     x, errors, _ = series(table, "draws")
     y_scale, distance = LogScale([np.abs(errors)]), LogScale([1 - x])
-    style = DOTS | {"color": method_colour("one-free-node"), "alpha": 0.5, "markersize": 1.8}
+    style: Style = DOTS | {"color": method_colour("one-free-node"), "alpha": 0.5, "markersize": 1.8}
     linear.plot(x, errors, **style)
     linear.set(xlabel="x₁, the free node's first coordinate", xticks=np.linspace(-1, 1, 5))
     distance.apply(near_edge, "x")

@@ -5,7 +5,7 @@ import numpy as np
 from mcls.errors import InputError
 from mcls.problems import Problem
 from mcls.problems.fitzhugh_nagumo import FitzHughNagumo
-from mcls.study.illustrations.series import Series, at_cube, midpoints
+from mcls.study.illustrations.series import Series, at_cube, inner_grid
 
 
 def trajectories(rng: np.random.Generator, problem: Problem) -> Series:
@@ -27,10 +27,10 @@ def trajectories(rng: np.random.Generator, problem: Problem) -> Series:
 
 
 def integrand(rng: np.random.Generator, problem: Problem) -> Series:
-    x, f = at_cube(problem, np.repeat(midpoints(300)[:, None], problem.domain.d, axis=1))
+    x, f = at_cube(problem, np.repeat(inner_grid(300)[:, None], problem.domain.d, axis=1))
     series: Series = {"diagonal": (x[:, 0], f)}
     if problem.domain.d > 1:
-        series["plane"] = _over_two_axes(problem, midpoints(40))
+        series["plane"] = _over_two_axes(problem, inner_grid(40))
     return series
 
 

@@ -10,7 +10,7 @@ from mcls.sampling.inversion import sample_by_inversion
 from mcls.sampling.optimal import OptimalDensity
 from mcls.sampling.points import uniform_points
 from mcls.sampling.rejection import sample_by_rejection
-from mcls.study.illustrations.series import Series, histogram, midpoints
+from mcls.study.illustrations.series import Series, histogram, inner_grid
 
 _SAMPLES = 100_000
 _DOTS = 500
@@ -18,7 +18,7 @@ _DOTS = 500
 
 def optimal_density(rng: np.random.Generator) -> Series:
     """z is the degree."""
-    x, degrees = midpoints(600), np.array([2, 5, 20])
+    x, degrees = inner_grid(600), np.array([2, 5, 20])
     densities = [OptimalDensity([Uniform()], int(n)) for n in degrees]
     samples = [density.by_rejection(_SAMPLES, rng).points for density in densities]
     centres, heights = zip(*(histogram(points, 0, 1, 50) for points in samples), strict=True)

@@ -13,18 +13,16 @@ from mcls.problems import Problem
 # Each name has one to three columns, which become x, y and z.
 Series = dict[str, tuple[ArrayLike, ...]]
 
-_VARIANCE_SAMPLES = 200_000
 
-
-def midpoints(count: int) -> np.ndarray:
+def inner_grid(count: int) -> np.ndarray:
     """A grid on [0, 1] that keeps off the boundary, where f may be singular."""
-    return (np.arange(count) + 0.5) / count
+    return np.linspace(0.001, 0.999, count)
 
 
 def histogram(x: np.ndarray, low: float, high: float, bins: int) -> tuple[np.ndarray, np.ndarray]:
     """The centres and the heights of the bins."""
-    heights, _ = np.histogram(x, bins, (low, high), density=True)
-    return low + (high - low) * midpoints(bins), heights
+    heights, edges = np.histogram(x, bins, (low, high), density=True)
+    return (edges[:-1] + edges[1:]) / 2, heights
 
 
 def first_output(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -39,14 +37,14 @@ def at_cube(problem: Problem, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def mean_and_variance(
-    problem: Problem, method: str, rng: np.random.Generator, **options: Any
+    problem: Problem, method: str, rng: np.random.Generator, M: int = 10**6, **options: Any
 ) -> tuple[float, float]:
     """A method's estimate from independent samples, and the variance of one of them."""
     result = integrate(
         lambda x: first_output(problem, x),
         problem.domain,
         method,
-        _VARIANCE_SAMPLES,
+        M,
         seed=rng,
         **options,
     )

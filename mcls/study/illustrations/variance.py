@@ -12,8 +12,8 @@ from mcls.study.illustrations.series import (
     Series,
     at_cube,
     first_output,
+    inner_grid,
     mean_and_variance,
-    midpoints,
     require_box,
 )
 
@@ -25,7 +25,7 @@ def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series
     points, f = at_cube(problem, design.points)
     x, heights = points[:, 0], height * design.weights
     under = heights < f
-    grid, curve = at_cube(problem, midpoints(1000)[:, None])
+    grid, curve = at_cube(problem, inner_grid(1000)[:, None])
     return {
         "hits": (x[under], heights[under]),
         "misses": (x[~under], heights[~under]),
@@ -43,7 +43,7 @@ def proposal(
     integral, variance = mean_and_variance(
         problem, "importance", rng, proposal=density, envelope=envelope
     )
-    points, f = at_cube(problem, midpoints(400)[:, None])
+    points, f = at_cube(problem, inner_grid(400)[:, None])
     x, q = points[:, 0], density_values(CoordinateFormula(str(density), 1), points)
     return {
         "f and q": (x, f, q),
@@ -87,6 +87,7 @@ def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
             problem,
             "importance",
             rng,
+            200_000,
             proposal=lambda x: np.where(in_corners(x), ratio * level, level),
             envelope=max(ratio, 1) * level,
         )[1]
