@@ -1,6 +1,8 @@
 """`mcls stage`: the steps of a study, one process each. Each imports only what it uses."""
 
 import argparse
+import atexit
+import gc
 import json
 import os
 import sys
@@ -69,6 +71,8 @@ def run(arguments: argparse.Namespace) -> None:
     # The last bits of a fit depend on the thread count, so by hand is as in a job: one thread.
     if not any(name in os.environ for name in _THREAD_LIMITS):
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    # Python's last search for garbage among the imported modules is a tenth of a short job.
+    atexit.register(gc.freeze)
     arguments.stage(arguments)
 
 

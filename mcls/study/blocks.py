@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 # Work that outweighs a job's start-up, yet spreads over cores and is little to lose in a kill.
 JOB_SECONDS = 30.0
 FIRST_SEEDS = 32
+_LONGEST_SECONDS = 3600.0
 
 
 def size_blocks(
@@ -25,12 +26,13 @@ def size_blocks(
 
 
 def seed_blocks(seeds: int, seconds_a_seed: float, per_job: int | None) -> Iterator[range]:
-    """Seeds 0-31, 32-63, 64-127, ..., each cut into at most 32 parts when it is much work."""
-    affordable = 2 ** int(math.log2(max(JOB_SECONDS / seconds_a_seed, 1)))
+    """Seeds 0-31, 32-63, 64-127, ..., each span cut into equal parts when it is much work."""
     start = 0
     while start < seeds:
         span = max(FIRST_SEEDS, 2 ** (start.bit_length() - 1))
-        # Without a bound on the parts, a million slow cells would be a million jobs to plan.
-        size = per_job or min(span, max(affordable, span // FIRST_SEEDS))
+        # Jobs grow with the seeds, or a million slow cells would be too many jobs to plan.
+        seconds = min(JOB_SECONDS * max(span / 64, 1), _LONGEST_SECONDS)
+        affordable = 2 ** int(math.log2(max(seconds / seconds_a_seed, 1)))
+        size = per_job or min(span, affordable)
         yield range(start, min(start + size, seeds))
         start += size

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from mcls.errors import LimitError
 from mcls.study.cells import digest
 from mcls.study.config import Study
 from mcls.study.figures import FIGURE_KINDS
@@ -12,7 +13,8 @@ from mcls.study.jobs import Job, reference_job, run_jobs
 from mcls.study.report import report_entry
 from mcls.study.sweep import Sweep
 
-_MEGABYTES_A_CELL = 2e-3
+_MOST_JOBS = 200_000
+_MEGABYTES_A_CELL = 1e-3
 _SECONDS_A_CELL = 3e-5
 _SECONDS_A_FIGURE = 3.0
 _SUMMARY_CAPTION = (
@@ -51,6 +53,11 @@ class Plan:
         for path, job in jobs:
             self.jobs.setdefault(path, job).override(sweep.resources)
             paths.append(path)
+            if len(self.jobs) > _MOST_JOBS:
+                raise LimitError(
+                    f"the sweep {sweep.name!r} brings the study past {_MOST_JOBS:,} jobs, more "
+                    "than Snakemake can plan. Put more cells in a job with `per_job`."
+                )
         return paths
 
 

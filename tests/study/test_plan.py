@@ -3,6 +3,7 @@ import itertools
 import pytest
 import yaml
 
+from mcls import InputError
 from mcls.study.blocks import seed_blocks, size_blocks
 from mcls.study.config import load_study
 from mcls.study.names import slug
@@ -57,6 +58,11 @@ def test_cheap_cells_share_a_job_and_dear_ones_do_not(plan):
 def test_a_million_cheap_cells_are_a_few_hundred_jobs(plan):
     big = {"n": list(range(10)), "M": {"from": 16, "to": 8192}, "seeds": 10_000}
     assert 100 <= len(plan(SWEEP | big).jobs) <= 1000
+
+
+def test_too_many_jobs_are_refused(plan):
+    with pytest.raises(InputError, match="per_job"):
+        plan(SWEEP | {"seeds": 10**7, "per_job": {"seeds": 1}})
 
 
 def test_sweeps_share_equal_curves(plan):
