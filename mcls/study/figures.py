@@ -1,10 +1,12 @@
-"""The kinds of figure a sweep can ask for. Light on imports, since the config check loads it."""
+"""The kinds of figure a sweep can ask for. The config check reads this without matplotlib."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from mcls.arguments import one_of, real_number
+from mcls.arguments import one_of, positive_number
 from mcls.errors import InputError, did_you_mean
+from mcls.formula import CoordinateFormula
+from mcls.problems import Problem
 from mcls.spec import Spec, parse_spec
 
 Option = int | float | str
@@ -26,11 +28,21 @@ _CHOICES = {
     "panels": ("auto", "method", "n", "problem"),
     "statistic": ("median", "rmse"),
 }
+_BOX = "a problem on a finite box"
+_INTERVAL = "a problem on one finite interval"
+_NEURON = "the problem fitzhugh-nagumo"
+_PROBLEMS_WANTED = {
+    "trajectories": _NEURON,
+    "hits": _INTERVAL,
+    "proposal": _INTERVAL,
+    "two-level-proposal": _BOX,
+    "free-node-errors": _BOX,
+}
 
 FIGURE_KINDS: dict[str, FigureKind] = {
     "error": FigureKind(
         "Error against cost, with its quartiles over the seeds. Lower is better; the dotted "
-        "guides have the expected slopes.",
+        "guides have the slopes that theory gives.",
         {"x": "evaluations", "panels": "auto", "statistic": "median"},
     ),
     "condition": FigureKind(
@@ -138,8 +150,26 @@ def choose_figure(text: str) -> Spec:
         if name in _CHOICES:
             one_of(value, name, _CHOICES[name])
         elif isinstance(defaults[name], float):
-            real_number(value, name)
+            positive_number(value, name)
+        else:
+            CoordinateFormula(str(value), 1)
     return figure
+
+
+def check_problem(figure: Spec, problem: Problem) -> None:
+    """Refuse a problem that an illustration cannot show."""
+    wanted, domain = _PROBLEMS_WANTED.get(figure.name), problem.domain
+    suits = {
+        None: True,
+        _BOX: domain.is_box,
+        _INTERVAL: domain.is_box and domain.d == 1,
+        _NEURON: problem.name.partition("(")[0] == "fitzhugh-nagumo",
+    }
+    if not suits[wanted]:
+        raise InputError(
+            f"The figure {figure.name} needs {wanted}, not {problem.name}. "
+            "Change the sweep's first problem, or use the figure integrand, which shows any."
+        )
 
 
 def figure_options(figure: Spec) -> dict[str, Option]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcls.problems import Problem
 from mcls.spec import Spec
-from mcls.study.figures import FIGURE_KINDS, figure_options
+from mcls.study.figures import FIGURE_KINDS, check_problem, figure_options
 from mcls.study.illustrations import problems, sampling, variance
 from mcls.study.illustrations.series import Series
 
@@ -30,6 +30,8 @@ def illustration_table(figure: Spec, candidates: Sequence[Problem], seed: int) -
     """A long table with the columns problem, series, x, y and z, for the first of the problems."""
     rng = np.random.default_rng([seed, zlib.crc32(figure.name.encode())])
     shown = candidates[:1] if FIGURE_KINDS[figure.name].needs_problem else []
+    if shown:
+        check_problem(figure, shown[0])
     parts = [
         pd.DataFrame(dict(zip("xyz", map(np.ravel, np.broadcast_arrays(*columns)), strict=False)))
         .reindex(columns=list("xyz"))

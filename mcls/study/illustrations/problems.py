@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mcls.errors import InputError
 from mcls.problems import Problem
 from mcls.problems.fitzhugh_nagumo import FitzHughNagumo
 from mcls.study.illustrations.series import Series, at_cube, inner_grid
@@ -11,11 +10,7 @@ from mcls.study.illustrations.series import Series, at_cube, inner_grid
 def trajectories(rng: np.random.Generator, problem: Problem) -> Series:
     """The paths are (t, v, w), at the middle of the domain and the corners where Q is extreme."""
     model = problem.f
-    if not isinstance(model, FitzHughNagumo):
-        raise InputError(
-            f"the figure trajectories needs the problem fitzhugh-nagumo, not {problem.name}. "
-            "The figure integrand shows any problem."
-        )
+    assert isinstance(model, FitzHughNagumo)
     parameters = problem.domain.to_user(np.array([[0, 1], [0.5, 0.5], [1, 0]]), closed=True)
     paths = {f"a = {a:g}, b = {b:g}": np.array(list(model.states(a, b))).T for a, b in parameters}
     v = np.linspace(0, max(path[1].max() for path in paths.values()), 200)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcls.errors import InputError
 from mcls.integration import integrate
 from mcls.model import Model
 from mcls.problems import Problem
@@ -49,12 +48,3 @@ def mean_and_variance(
         **options,
     )
     return float(result.value), float(result.stderr) ** 2 * result.evaluations
-
-
-def require_box(problem: Problem, figure: str, d: int | None = None) -> None:
-    if not problem.domain.is_box or d not in (None, problem.domain.d):
-        wanted = "a finite box" if d is None else "one finite interval"
-        raise InputError(
-            f"the figure {figure} needs a problem on {wanted}, and {problem.name} is on "
-            f"{', '.join(problem.domain.describe())}. Change the sweep's problem or its figures."
-        )

@@ -14,12 +14,10 @@ from mcls.study.illustrations.series import (
     first_output,
     inner_grid,
     mean_and_variance,
-    require_box,
 )
 
 
 def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series:
-    require_box(problem, "hits", d=1)
     design = draw_design(problem.domain, "hit-or-miss", 1000, seed=rng, height=height)
     assert design.weights is not None
     points, f = at_cube(problem, design.points)
@@ -39,7 +37,6 @@ def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series
 def proposal(
     rng: np.random.Generator, problem: Problem, *, density: str, envelope: float
 ) -> Series:
-    require_box(problem, "proposal", d=1)
     integral, variance = mean_and_variance(
         problem, "importance", rng, proposal=density, envelope=envelope
     )
@@ -63,7 +60,6 @@ def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
     """
     from scipy.stats import irwinhall
 
-    require_box(problem, "two-level-proposal")
     domain = problem.domain
     share, volume = 2 * irwinhall(domain.d).cdf(domain.d / 4), abs(domain.volume)
 
@@ -104,7 +100,6 @@ def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
 
 def free_node_errors(rng: np.random.Generator, problem: Problem) -> Series:
     """x is the free node's first coordinate, on [-1, 1]."""
-    require_box(problem, "free-node-errors")
     domain = problem.domain
     u = draw_design(domain, "one-free-node", 4000 + domain.d, seed=rng).points
     values = first_output(problem, domain.to_user(u, closed=True))

@@ -1,0 +1,253 @@
+"""The drawings, from tables that the real stages wrote."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.text import Text
+from PIL import Image
+
+import mcls
+from mcls import plots
+from mcls.methods import METHODS
+from mcls.plots import sheet, style
+from mcls.plots.scales import LogScale
+from mcls.problems import Problem, builtin_problem
+from mcls.study.aggregate import aggregate
+from mcls.study.cells import Curve, Settings
+from mcls.study.config import load_study
+from mcls.study.figure_tables import figure_tables
+from mcls.study.figures import FIGURE_KINDS, choose_figure
+from mcls.study.illustrations import illustration_table
+from mcls.study.references import write_reference
+from mcls.study.run import run_cells
+
+# Matplotlib and numpy only warn about many things that spoil a figure.
+pytestmark = pytest.mark.filterwarnings("error")
+
+GENERAL = [name for name, kind in FIGURE_KINDS.items() if not kind.illustration]
+ODD_NAME = r"coût $\frac$ _5%"
+SWEEPS = {
+    "usual": (["runge"], [("mc", ""), ("mcls-c0", "2"), ("mcls-c0", "20")], [16, 64, 256], 8),
+    "one cell": (["sine(d=2)"], [("gauss", "")], [16], 1),
+    "impossible": (["sine(d=10)"], [("simpson", ""), ("antithetic(reflect=all)", "")], [4, 8], 2),
+    "partly impossible": (["sine(d=3)"], [("simpson", ""), ("mc", "")], [8, 64], 2),
+    "exact": (["sine(d=1)"], [("mc", ""), ("antithetic", "")], [16, 64], 4),
+}
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    made = {}
+    for name, (problems, curves, sizes, seeds) in SWEEPS.items():
+        folder, settings = tmp_path_factory.mktemp("sweep"), Settings(seed=1)
+        runs, references = [], []
+        for problem in problems:
+            references.append(folder / f"reference-{len(references)}.parquet")
+            write_reference(problem, settings, references[-1])
+            for method, n_rule in curves:
+                runs.append(folder / f"run-{len(runs)}.parquet")
+                run_cells(Curve(problem, method, n_rule), sizes, range(seeds), settings, runs[-1])
+        aggregate(runs, references, folder)
+        made[name] = next(figure_tables(["error"], folder))[1:]
+    return made
+
+
+@pytest.fixture
+def drawn(monkeypatch, tmp_path):
+    """Draws and saves a figure, and returns it as laid out."""
+    saved, save = [], sheet.Sheet.save
+
+    def keep(self, title, stem):
+        saved.append(self)
+        save(self, title, stem)
+
+    monkeypatch.setattr(sheet.Sheet, "save", keep)
+
+    def draw(kind, table, summary=None, title="Title"):
+        plots.draw(choose_figure(kind), table, summary, title, tmp_path / "v1.2")
+        return saved[-1]
+
+    return draw
+
+
+def texts(page):
+    return [text.get_text() for text in page.figure.findobj(Text) if text.get_text()]
+
+
+def lines_of(ax, method):
+    return [
+        line for line in ax.lines if to_hex(line.get_color()) == style.method_colour(method).lower()
+    ]
+
+
+def height_of(ax, label):
+    return ax.get_yticks()[[tick.get_text() for tick in ax.get_yticklabels()].index(label)]
+
+
+def assert_tidy(page):
+    """Nothing is cut off, and the legend and notes keep clear of the panels."""
+    figure = page.figure
+    around = [artist.get_window_extent() for artist in (*figure.legends, *figure.texts)]
+    panels = [ax.get_tightbbox() for ax in page.axes]
+    for box in around + panels:
+        assert figure.bbox.padded(1).contains(*box.min) and figure.bbox.padded(1).contains(*box.max)
+    assert not any(box.overlaps(panel) for box in around for panel in panels)
+
+
+@pytest.mark.parametrize("sweep", ["usual", "one cell", "impossible"])
+@pytest.mark.parametrize("kind", GENERAL)
+def test_every_kind_suits_every_sweep_and_names_stay_text(drawn, tables, kind, sweep):
+    page = drawn(kind, *(table.assign(problem=ODD_NAME) for table in tables[sweep]), ODD_NAME)
+    assert ODD_NAME in texts(page)
+    assert not any(text.get_parse_math() for text in page.figure.findobj(Text) if text.get_text())
+    assert_tidy(page)
+
+
+@pytest.mark.parametrize(
+    ("kind", "problem"),
+    [
+        *(
+            (name, "cosine")
+            for name, kind in FIGURE_KINDS.items()
+            if kind.illustration and name != "trajectories"
+        ),
+        ("trajectories", "fitzhugh-nagumo"),
+        ("integrand", "sine(d=3)"),
+    ],
+)
+def test_every_illustration_is_drawn(drawn, kind, problem):
+    page = drawn(kind, illustration_table(choose_figure(kind), [builtin_problem(problem)], 0))
+    assert all(ax.has_data() for ax in page.axes)
+    assert_tidy(page)
+
+
+def test_the_files_hold_true_colours_and_are_the_same_each_time(drawn, tables, tmp_path):
+    contents = []
+    for _ in range(2):
+        page = drawn("error", *tables["exact"])
+        contents.append([(tmp_path / f"v1.2.{end}").read_bytes() for end in ("png", "pdf")])
+    assert contents[0] == contents[1]
+    assert contents[0][1].startswith(b"%PDF") and b"/Type3" not in contents[0][1]
+    stored = np.asarray(Image.open(tmp_path / "v1.2.png").convert("RGB"), dtype=int)
+    assert np.abs(stored - np.asarray(page.figure.canvas.buffer_rgba())[..., :3]).mean() < 0.1
+    colour = np.round(255 * np.array(to_rgb(style.method_colour("antithetic"))))
+    assert (stored == colour).all(axis=2).sum() > 500
+
+
+@pytest.mark.parametrize(("statistic", "column"), [("median", "error_median"), ("rmse", "rmse")])
+def test_the_curve_is_the_summary(drawn, tables, statistic, column):
+    errors, summary = tables["usual"]
+    (line,) = lines_of(drawn(f"error(statistic={statistic})", errors, summary).axes[0], "mc")
+    expected = summary.loc[summary["method"] == "mc", ["evaluations", column]].to_numpy(float)
+    assert line.get_xydata() == pytest.approx(expected)
+
+
+def test_a_guide_has_the_slope_it_is_labelled_with(drawn, tables):
+    page = drawn("error", *tables["usual"])
+    (ax,) = page.axes
+    (guide,) = [line for line in ax.lines if line.get_transform() == ax.transAxes]
+    ends = (ax.transAxes - ax.transData).transform(guide.get_xydata())
+    run, rise = np.diff(np.log(ends), axis=0)[0]
+    assert rise / run == pytest.approx(-0.5)
+    assert "−1/2" in texts(page)
+
+
+def test_zero_errors_have_their_own_place(drawn, tables):
+    errors, summary = tables["exact"]
+    zeros = dict.fromkeys(["error_q25", "error_median", "error_q75"], 0.0)
+    summary = summary.copy()
+    summary.loc[summary["method"] == "antithetic", list(zeros)] = 0.0
+    (ax,) = drawn("error", errors, summary).axes
+    assert lines_of(ax, "antithetic")[0].get_ydata() == pytest.approx([height_of(ax, "0")] * 2)
+
+
+def test_an_infinite_cond_has_its_own_place(drawn, tables):
+    errors, summary = tables["usual"]
+    (ax,) = drawn("condition", errors.assign(cond=np.inf), summary.assign(cond_median=np.inf)).axes
+    assert lines_of(ax, "mc")[0].get_ydata() == pytest.approx([height_of(ax, "∞")] * 3)
+
+
+def test_an_impossible_cell_is_a_cross_with_its_reason(drawn, tables):
+    page = drawn("error", *tables["partly impossible"])
+    (ax,) = page.axes
+    (cross,) = [line for line in lines_of(ax, "simpson") if line.get_marker() == "x"]
+    assert cross.get_xydata().tolist() == [[8, height_of(ax, "n/a")]]
+    assert "n/a: no result (M-too-small)" in texts(page)
+
+
+def test_a_doubtful_cell_is_hollow_with_its_reason(drawn, tables):
+    page = drawn("error", *tables["usual"])
+    hollow = [line for line in page.axes[0].lines if line.get_markerfacecolor() == "white"]
+    assert [line.get_xdata()[0] for line in hollow] == [16]
+    assert any("underdetermined" in text for text in texts(page))
+
+
+def test_the_floor_is_the_reference_uncertainty_where_that_is_larger(drawn, tables):
+    errors, summary = tables["usual"]
+    assert "↓ rounding floor 6×10⁻¹⁷" in texts(drawn("error", errors, summary))
+    page = drawn("error", errors, summary.assign(reference_uncertainty=1e-5))
+    (band,) = page.axes[0].patches
+    assert band.get_y() + band.get_height() == pytest.approx(1e-5)
+    assert "reference uncertainty" in texts(page)
+
+
+def test_each_output_has_a_panel_and_an_excess_is_announced(drawn, tables, monkeypatch):
+    monkeypatch.setattr(sheet, "MOST_PANELS", 3)
+    several = [pd.concat([t.assign(output=k) for k in range(11)]) for t in tables["exact"]]
+    page = drawn("error", *several)
+    assert [ax.get_title("left") for ax in page.axes] == [f"sine, output {k}" for k in range(3)]
+    assert any("first 3 of 11 panels" in text for text in texts(page))
+
+
+@pytest.mark.parametrize("values", [[1e-320, 1e308], [3.0], [0.0, np.inf, np.nan], [np.nan]])
+def test_a_log_scale_holds_any_value(values):
+    shares = LogScale([values]).fraction(values)
+    assert np.array_equal((shares > 0) & (shares < 1), ~np.isnan(values))
+
+
+def test_every_method_has_a_colour_of_its_own_whatever_its_options():
+    assert len({style.method_colour(name) for name in METHODS}) == len(METHODS)
+    assert style.method_colour("wmcls(points=stratified)") == style.method_colour("wmcls")
+
+
+# Approximate simulations, as matrices on linear RGB.
+VISIONS = {
+    "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deuteranopia": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "usual": np.eye(3),
+}
+
+
+@pytest.mark.parametrize("vision", VISIONS)
+def test_methods_that_share_a_default_figure_look_different(vision):
+    for sweep in load_study([Path(mcls.__file__).parents[1] / "config.yaml"]).sweeps.values():
+        colours = {style.method_colour(method) for method in sweep.methods}
+        linear = np.reshape([to_rgb(colour) for colour in colours], (-1, 3)) ** 2.2
+        seen = np.clip(linear @ np.transpose(VISIONS[vision]), 0, 1) ** (1 / 2.2)
+        distances = np.linalg.norm(seen[:, None] - seen, axis=2)[np.triu_indices(len(seen), 1)]
+        assert (distances > 0.2).all(), sweep.name
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("eror", "Did you mean 'error'"),
+        ("error(panel=n)", "Did you mean 'panels'"),
+        ("error(x=time)", "evaluations"),
+        ("hits(height=0)", "height"),
+        ("proposal(density=2*y)", "y"),
+    ],
+)
+def test_a_mistaken_figure_is_refused(text, message):
+    with pytest.raises(mcls.InputError, match=message):
+        choose_figure(text)
+
+
+@pytest.mark.parametrize("kind", ["trajectories", "hits", "proposal", "free-node-errors"])
+def test_an_illustration_refuses_a_problem_that_does_not_suit_it(kind):
+    problem = Problem("bell", lambda x: np.exp(-(x**2)), mcls.Domain(["-inf:inf"]))
+    with pytest.raises(mcls.InputError, match=f"{kind} needs .*bell"):
+        illustration_table(choose_figure(kind), [problem], 0)
