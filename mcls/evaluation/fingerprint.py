@@ -9,6 +9,7 @@ import dis
 import gc
 import hashlib
 import os
+import random
 import sys
 import weakref
 from collections.abc import Iterator, MappingView
@@ -25,6 +26,8 @@ _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.
 _DYNAMIC = {"globals", "eval", "exec"}
 _BOOKKEEPING = {"__slotnames__", "__firstlineno__", "__module__", "__doc__"}
+# Each scipy distribution holds numpy's global generator.
+_DIFFERENT_IN_EVERY_PROCESS = (os.environ, np.random.mtrand._rand, random._inst)
 
 
 class Fingerprint(NamedTuple):
@@ -40,13 +43,16 @@ def fingerprint(f: object) -> Fingerprint:
         walk.add_module_attributes()
     except RecursionError:
         raise _cannot_examine("data that is nested too deeply") from None
-    return Fingerprint(walk.digest.hexdigest(), sources.files_digest(walk.files))
+    files = [*walk.files, *sources.programs_named(walk.texts, list(walk.folders))]
+    return Fingerprint(walk.digest.hexdigest(), sources.files_digest(files))
 
 
 class _Walk:
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.files: dict[Path, None] = {}
+        self.texts: set[str] = set()
+        self.folders: dict[Path, None] = {Path(): None}
         # Holds each object too, so that no id is used twice.
         self._seen: dict[int, tuple[int, object]] = {}
         self._modules: list[ModuleType] = []
@@ -54,6 +60,8 @@ class _Walk:
 
     def add(self, thing: Any) -> None:
         kind = type(thing)
+        if kind is str or isinstance(thing, Path):
+            self.texts.add(str(thing))
         if kind in _PLAIN:
             self._write(kind.__name__, (hex(thing) if kind is int else ascii(thing)).encode())
         elif kind in (bytes, bytearray, memoryview):
@@ -92,8 +100,8 @@ class _Walk:
             return list(thing.items())
         if type(thing) in (set, frozenset):
             return sorted(thing, key=fingerprint)
-        if thing is os.environ or thing is np.random.mtrand._rand:
-            return []  # different in every process; each scipy distribution holds the second
+        if any(thing is shared for shared in _DIFFERENT_IN_EVERY_PROCESS):
+            return []
         match thing:
             case sources.FileFunction():
                 return [thing.digest, thing.function]
@@ -128,6 +136,7 @@ class _Walk:
         parts += [function.__closure__, vars(function)]
         if not sources.is_local(code.co_filename):
             return [*parts, _version(scope.get("__name__"))]
+        self.folders[Path(code.co_filename).parent] = None
         used = set()
         for inner in _with_nested(code):
             self._names.update(inner.co_names)

@@ -16,6 +16,8 @@ from typing import Any
 from mcls.errors import InputError, did_you_mean
 from mcls.text import read_bytes
 
+# How scripts, and the executables of Linux and macOS, begin.
+_PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
 # The local modules that the last model imported. The next one may have others of the same names.
 _imported: set[str] = set()
 
@@ -71,6 +73,22 @@ def with_imports(files: Iterable[Path], folders: list[Path]) -> list[Path]:
             if imported not in found:
                 found.append(imported)
     return found
+
+
+def programs_named(texts: Iterable[str], folders: list[Path]) -> list[Path]:
+    """The scripts and executables that these paths or command lines name.
+
+    Other files are left out: a model may write them, as it does a log or a solver's input.
+    """
+    words = {word for text in texts if len(text) < 1000 for word in (text, *text.split())}
+    paths = (os.path.join(folder, word) for word in sorted(words) for folder in folders)
+    found = dict.fromkeys(os.path.realpath(path) for path in paths if os.path.isfile(path))
+    return [Path(path) for path in found if os.access(path, os.R_OK) and _is_program(path)]
+
+
+def _is_program(path: str) -> bool:
+    with open(path, "rb") as file:
+        return path.endswith((".py", ".sh")) or file.read(4).startswith(_PROGRAM_MARKS)
 
 
 def files_digest(files: Iterable[Path]) -> str:
@@ -148,7 +166,8 @@ def _run_file(path: Path) -> ModuleType:
                 sys.path.remove(folder)
             if folder not in sys.path:
                 sys.path.append(folder)
-        _imported.update(
-            new for new in set(sys.modules) - before if is_local_module(sys.modules[new])
-        )
+        for new in set(sys.modules) - before:
+            file = vars(sys.modules[new])["__file__"] if is_local_module(sys.modules[new]) else ""
+            if file.endswith(".py") and any(map(Path(file).is_relative_to, folders)):
+                _imported.add(new)
     return module

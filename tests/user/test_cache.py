@@ -172,6 +172,17 @@ def test_a_module_imported_inside_f_is_followed(tmp_path, monkeypatch):
     np.testing.assert_array_equal(evaluate(f, tmp_path / "cache"), 3 * X)
 
 
+def test_an_edit_to_a_program_that_f_runs_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def f(x):
+        return float(subprocess.check_output("sh ./solver --quiet", shell=True)) * x
+
+    for factor in (1, 2):
+        (tmp_path / "solver").write_text(f"#!/bin/sh\necho {factor}")
+        np.testing.assert_array_equal(evaluate(f, "cache"), factor * X)
+
+
 def test_a_model_that_cannot_be_examined_is_refused(tmp_path):
     class Opaque:
         def __reduce_ex__(self, protocol):
