@@ -15,6 +15,8 @@ class DegreeRule:
     47
     """
 
+    label: str
+
     def __init__(self, rule: Any) -> None:
         if isinstance(rule, DegreeRule):
             rule = rule.label

@@ -24,7 +24,7 @@ class Integrand:
         x = self._domain.to_user(z, closed)
         y = self._model(x)
         if np.iscomplexobj(y):
-            if self._batches and not self.is_complex:
+            if self._batches and not self.is_complex:  # a method has built on fewer columns
                 raise IntegrandError(
                     "f returned real values, and later complex ones. Return complex throughout."
                 )
@@ -60,17 +60,17 @@ class Integrand:
 
     def constant_outputs(self) -> list[int]:
         """The outputs whose values were all alike, but for one or two at most."""
-        values = self.recombine(self.values)
-        if len(values) < 2:
+        if self.evaluations < 2:
             return []
-        return [output for output, column in enumerate(values.T) if _looks_constant(column)]
+        columns = np.array([_looks_constant(column) for column in self.values.T])
+        return np.flatnonzero(columns.reshape(1 + self.is_complex, -1).all(axis=0)).tolist()
 
 
 def _looks_constant(column: np.ndarray) -> bool:
     allowed = _FEW if len(column) >= _FEWEST_TO_JUDGE else 0
     few = column[:: max(len(column) // 61, 1)]
     typical = np.sort(few)[len(few) // 2]
-    largest = np.abs(column - typical).max()
+    largest = max(column.max() - typical, typical - column.min())
     threshold = max(_STANDS_OUT * largest, 4e-16 * abs(typical))
     # The subsample settles nearly every case without a second pass.
     return all(

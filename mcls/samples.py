@@ -94,7 +94,7 @@ def _cross_validate(z: np.ndarray, values: np.ndarray, domain: Domain) -> int:
         result = fit(total_degree_basis(domain.measures, n), z, values)
         if result.residuals is None or result.cond > 1e5:
             break
-        errors = np.square(result.residuals.left_out()).mean(axis=0)
+        errors = result.residuals.left_out_squares / len(z)
         score = float(np.log(errors + rounding).mean())
         # A gain of under 2% is as likely luck, and more terms bring more bias.
         if score < best_score - 0.02:

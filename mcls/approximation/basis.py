@@ -12,9 +12,9 @@ from mcls.approximation.polynomials import orthonormal
 from mcls.errors import LimitError
 from mcls.measures import Measure, Uniform
 
-# A block of V this size stays in a core's cache; fewer rows than the least would starve BLAS.
-_BLOCK_ENTRIES = 90_000
-_LEAST_ROWS, _MOST_ROWS = 2048, 8192
+# A block of V this size stays in the cache; fewer rows than the least would starve BLAS.
+_BLOCK_ENTRIES = 250_000
+_LEAST_ROWS, _MOST_ROWS = 4096, 16384
 
 
 class Basis:
@@ -45,13 +45,15 @@ class Basis:
                 values[row] = 1.0
         return values
 
-    def blocks(self, z: np.ndarray, rows: int = 0) -> Iterator[tuple[slice, np.ndarray]]:
-        """V transposed for one run of points after another. Each block overwrites the last."""
+    def blocks(
+        self, z: np.ndarray, rows: int = 0, keep: bool = False
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """V transposed for one run of points after another; unless `keep`, in the same memory."""
         rows = max(min(rows or self.block_rows, len(z)), 1)
-        buffer = np.empty(self.size * rows)
+        buffer = np.empty(self.size * (len(z) if keep else rows))
         for start in range(0, len(z), rows):
-            points = z[start : start + rows]
-            block = buffer[: self.size * len(points)].reshape(self.size, len(points))
+            points, offset = z[start : start + rows], self.size * start if keep else 0
+            block = buffer[offset : offset + self.size * len(points)].reshape(self.size, -1)
             yield slice(start, start + rows), self(points, block)
 
     def combine(self, coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:

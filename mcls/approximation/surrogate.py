@@ -35,7 +35,7 @@ class Surrogate:
 
     @property
     def variance(self) -> Any:
-        variance = self._sum_of_squares(self.indices.any(axis=1), 1.0)
+        variance = self._sum_of_squares(self.indices.sum(axis=1) > 0, 1.0)
         return float(variance[0]) if len(variance) == 1 else variance
 
     @property
@@ -61,6 +61,6 @@ class Surrogate:
         """(d,) for one output and (k, d) for several; NaN where the fit does not vary."""
         with np.errstate(invalid="ignore"):
             scale = np.abs(self.coefficients).max(axis=0)
-            total = self._sum_of_squares(self.indices.any(axis=1), scale)
+            total = self._sum_of_squares(self.indices.sum(axis=1) > 0, scale)
             shares = self._sum_of_squares(terms, scale) / np.where(total > 1e-28, total, np.nan)
         return shares[:, 0] if shares.shape[1] == 1 else shares.T

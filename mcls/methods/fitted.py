@@ -23,27 +23,20 @@ class ConstantTerm(Estimator):
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
         basis, count = total_degree_basis(domain.measures, self.n), len(values)
-        result = fit(basis, design.points, values, design.weights)
-        estimate = _without_error_bar(basis, self.n, result, count)
-        if result.residuals is None or count == basis.size:
+        is_iid = self.groups == count
+        result = fit(basis, design.points, values, design.weights, leverages=is_iid)
+        estimate, residuals = _without_error_bar(basis, self.n, result, count), result.residuals
+        if residuals is None or count == basis.size:
             return estimate
-        residuals, weights = result.residuals, design.weights
-        # The classical variance is that of w (f - p); the residuals hold one root of w already.
-        squares = _sum_of_squares(residuals.values, weights)
-        influence = math.sqrt(np.einsum("i,i->", residuals.influence, residuals.influence))
         estimate = dataclasses.replace(
             estimate,
-            stderr_classic=np.sqrt(squares / (count - basis.size) / count),
-            magnitude=influence * np.sqrt(_sum_of_squares(values, weights)),
+            stderr_classic=np.sqrt(residuals.weighted_squares / (count - basis.size) / count),
+            magnitude=residuals.influence * np.sqrt(_sum_of_squares(values, design.weights)),
         )
-        if self.groups < count:
+        if not is_iid:
             return self._with_jackknife(estimate, basis, design, values)
-        # Each term is the change in c_0 from leaving one point out.
-        terms = residuals.left_out()
-        terms *= residuals.influence[:, None]
-        np.square(terms, out=terms)
-        variance = terms.sum(axis=0)
-        dof = _degrees_of_freedom(terms, variance, count - basis.size)
+        variance, fourth = residuals.change_squares, residuals.change_fourth_powers
+        dof = _degrees_of_freedom(variance, fourth, count, count - basis.size)
         return dataclasses.replace(estimate, stderr=np.sqrt(variance), dof=dof)
 
     def _with_jackknife(
@@ -64,7 +57,8 @@ class ConstantTerm(Estimator):
         for group in range(self.groups):
             kept = group_of != group
             weights = None if design.weights is None else design.weights[kept]
-            constants.append(fit(basis, design.points[kept], values[kept], weights).coefficients[0])
+            result = fit(basis, design.points[kept], values[kept], weights, leverages=False)
+            constants.append(result.coefficients[0])
         stderr = np.std(constants, axis=0) * math.sqrt(self.groups - 1)
         return dataclasses.replace(estimate, stderr=stderr, dof=self.groups - 1)
 
@@ -80,7 +74,7 @@ class CorrectedFit(Estimator):
         basis, count = total_degree_basis(domain.measures, self.n), len(values) // 2
         weights = np.ones(len(values)) if design.weights is None else design.weights
         first_weights = None if design.weights is None else weights[:count]
-        result = fit(basis, design.points[:count], values[:count], first_weights)
+        result = fit(basis, design.points[:count], values[:count], first_weights, leverages=False)
         terms = values[count:] - basis.combine(result.coefficients, design.points[count:])
         terms *= weights[count:, None]
         correction = mean_of_groups(terms, self.groups)
@@ -91,7 +85,8 @@ class CorrectedFit(Estimator):
         dof = correction.dof
         if self.groups == count > 1:
             squares = np.square(terms - correction.value)
-            dof = _degrees_of_freedom(squares, squares.sum(axis=0), count - 1)
+            fourth = _sum_of_squares(squares, None)
+            dof = _degrees_of_freedom(squares.sum(axis=0), fourth, count, count - 1)
         return dataclasses.replace(
             estimate,
             stderr=correction.stderr,
@@ -107,14 +102,15 @@ def _sum_of_squares(columns: np.ndarray, weights: np.ndarray | None) -> np.ndarr
     return np.einsum("i,ik,ik->k", weights, columns, columns)
 
 
-def _degrees_of_freedom(squares: np.ndarray, total: np.ndarray, most: int) -> np.ndarray:
-    """Satterthwaite's count for a variance that is the sum of `squares`.
+def _degrees_of_freedom(
+    squares: np.ndarray, fourth_powers: np.ndarray, count: int, most: int
+) -> np.ndarray:
+    """Satterthwaite's count for a variance that is a sum of squares, from two sums over its terms.
 
     A few large residuals, as at the ends of an interval, make that sum far less sure than the
     number of points suggests. Normal residuals give about their number.
     """
-    fourth = np.einsum("ik,ik->k", squares, squares)
-    excess = fourth / np.where(total > 1e-150, total, np.inf) ** 2 - 1 / len(squares)
+    excess = fourth_powers / np.where(squares > 1e-150, squares, np.inf) ** 2 - 1 / count
     return np.clip(2 / np.maximum(excess, 1e-300), 1, most)
 
 

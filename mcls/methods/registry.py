@@ -130,7 +130,8 @@ class MethodChoice:
         own = self.fallbacks | self.options
         if self.method.points is not None:
             driver = {name: own.pop(name) for name in _POINT_OPTIONS if name in own}
-            task = dataclasses.replace(task, **driver | {"points": self.point_kind(task.domain.d)})
+            driver["points"] = self.point_kind(task.domain.d)
+            task = dataclasses.replace(task, **driver)
         return self.method.function(task, **own)
 
 

@@ -14,6 +14,7 @@ from mcls.sampling.optimal_inversion import invert_optimal_density
 from mcls.sampling.rejection import accept_or_reject
 
 _JOINT_CONSTANT = 4 * math.e
+_JOINT_DIMENSION = 5  # beyond it, fewer than one proposal in a million is accepted
 _JOINT_WORK = 1e11  # basis function values: some minutes
 
 
@@ -57,9 +58,7 @@ class OptimalDensity:
     def by_joint_rejection(self, count: int, rng: np.random.Generator) -> WeightedPoints:
         """The textbook sampler: all coordinates at once, under (4e)^d × the arcsine product."""
         d = len(self.basis.measures)
-        if math.log(count * self.basis.size / _JOINT_WORK) + d * math.log(_JOINT_CONSTANT) > 0 or (
-            d > 5  # the rate falls below what accept_or_reject waits for
-        ):
+        if d > _JOINT_DIMENSION or count * self.basis.size * _JOINT_CONSTANT**d > _JOINT_WORK:
             raise LimitError(
                 f"sampler=joint-rejection accepts one proposal in (4e)^{d}, too few for {count} "
                 "points. Use sampler=rejection."
