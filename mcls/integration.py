@@ -9,8 +9,8 @@ from mcls.conclusion import conclude
 from mcls.degree import DegreeRule
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.evaluation.formulas import formula_function
 from mcls.evaluation.sources import FileFunction
-from mcls.formula import CoordinateFormula
 from mcls.integrand import Integrand, recorded_values
 from mcls.methods import Design, MethodChoice, Task, choose_method
 from mcls.model import Model
@@ -40,7 +40,7 @@ def integrate(
     it takes one point. It may also be a formula in x1 ... xd, or "file.py:function".
     `domain` has one entry an axis: (low, high), or a frozen scipy.stats distribution.
     `M` is the budget of evaluations (for each sample, in the two-sample methods), and `n` the
-    degree, or a formula in M, for the methods that take one. With `rtol` or `atol`, "auto"
+    degree, or a formula in M; a method without a degree ignores it. With `rtol` or `atol`, "auto"
     stops as soon as the interval is that narrow. `cache` names a folder that keeps evaluations.
 
     >>> result = integrate(lambda x: x[:, 0] ** 2, [(0, 3)], method="mcls-c0", n=2, seed=0)
@@ -53,7 +53,7 @@ def integrate(
     if isinstance(f, str) and ".py:" in f:
         f = FileFunction(f)
     elif isinstance(f, str):
-        f, vectorized = CoordinateFormula(f, domain.d), True
+        f, vectorized = formula_function(f, domain.d), True
     # Fresh points would find nothing in the cache, and an interrupted run could never resume.
     seed = 0 if seed is None and cache is not None else seed
     with Model(f, vectorized, workers, cache) as model:
