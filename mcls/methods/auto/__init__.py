@@ -9,6 +9,7 @@ from mcls.domain import Domain
 from mcls.methods.auto.budget import Budget, unit_scale
 from mcls.methods.auto.cross_fit import cross_fit
 from mcls.methods.auto.growth import by_growth
+from mcls.methods.auto.panels import FEWEST_FOR_PANELS, by_panels
 from mcls.methods.auto.sample import Sample
 from mcls.methods.auto.sequences import Layout, Sequences
 from mcls.methods.design import Design, Estimate, Estimator
@@ -25,7 +26,9 @@ def auto(task: Task) -> Design | Estimate:
         u = np.concatenate(Sequences(task.domain.d, task.rng).points(layout))
         return Design(task.domain.from_cube(u), CrossFitted(layout.block))
     budget = Budget(task)
-    estimate = by_growth(task, budget)
+    is_one_interval = task.domain.d == 1 and task.domain.is_uniform
+    spend = by_panels if is_one_interval and task.M >= FEWEST_FOR_PANELS else by_growth
+    estimate = spend(task, budget)
     if (
         budget.has_tolerance
         and estimate.status == "ok"

@@ -45,4 +45,8 @@ class Budget:
 
     def may_stop(self, estimate: Estimate) -> bool:
         """Never while f looks constant: its whole integral may lie where no point has been."""
-        return self.has_tolerance and self._has_varied.any() and self.is_within_tolerance(estimate)
+        return (
+            self.has_tolerance
+            and bool(self._has_varied.any())
+            and self.is_within_tolerance(estimate)
+        )

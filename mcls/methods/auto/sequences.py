@@ -15,7 +15,7 @@ _SHARED_TRAINING = 1.15
 
 @dataclass(frozen=True)
 class Layout:
-    """`blocks` runs of `block` points, a power of two, dealt to the sequences as evenly as can be."""
+    """`blocks` runs of `block` points, a power of two, dealt evenly to the sequences."""
 
     block: int
     blocks: int

@@ -1,0 +1,188 @@
+"""One dimension: Gauss panels that close in on whatever is rough, corrected by random points."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from mcls.approximation.polynomials import gauss_rule, orthonormal
+from mcls.domain import Domain
+from mcls.measures import LEAST_UNIFORM, Uniform
+from mcls.methods.auto.budget import Budget
+from mcls.methods.auto.gauss_grid import largest_terms
+from mcls.methods.auto.probes import RESOLVED, TAIL, transform
+from mcls.methods.auto.sample import EPSILON
+from mcls.methods.design import Estimate
+from mcls.methods.task import Task
+
+FEWEST_FOR_PANELS = 256
+_NODES = 16
+# A panel is cut into many pieces at once, so that f is called in few batches.
+_MOST_ROUNDS, _MOST_PIECES, _MOST_HALVINGS = 10, 16, 32
+_MOST_FIRST_PANELS = 256
+# The narrowest panel, in units of the spacing of floating-point numbers where it lies.
+_NARROWEST = 2**12
+_REPLICATES, _FEWEST_RANDOM = 8, 64
+_SURROGATE_NODES = 256
+
+
+def by_panels(task: Task, budget: Budget) -> Estimate:
+    count = 4 if budget.has_tolerance else min(max(task.M // 256, 4), _MOST_FIRST_PANELS)
+    panels = _Panels(task.domain, budget, count)
+    for _ in range(_MOST_ROUNDS):
+        if not panels.refine((budget.left - task.M // 3) // _NODES):
+            break
+    value, end_error, is_divergent = panels.integral()
+    draws: list[np.ndarray] = []
+    count = _FEWEST_RANDOM if budget.has_tolerance else budget.left
+    while True:
+        draws.append(panels.corrections(count, task.rng) * count)
+        corrections = sum(draws) / (task.M - budget.left - panels.spent)
+        stderr = np.hypot(np.std(corrections, axis=0, ddof=1) / math.sqrt(_REPLICATES), end_error)
+        estimate = Estimate(
+            value + np.mean(corrections, axis=0),
+            stderr,
+            _REPLICATES - 1,
+            cond=1.0,
+            details={"rule": "panels", "fit": "interpolation"},
+            magnitude=2 * panels.magnitude,
+        )
+        if budget.left == 0 or budget.may_stop(estimate):
+            break
+        count = 4 * count if budget.left >= 4 * count + _FEWEST_RANDOM else budget.left
+    nodes = gauss_rule(Uniform(), _SURROGATE_NODES)[0]
+    projection = transform(Uniform(), _SURROGATE_NODES) @ panels.interpolate(nodes)
+    expansion = largest_terms([Uniform()], projection, estimate.value)
+    estimate = dataclasses.replace(estimate, expansion=expansion, basis_size=len(expansion.indices))
+    if is_divergent:
+        message = "f grows so fast towards an end of the domain that its integral seems infinite."
+        return dataclasses.replace(estimate, status="divergent", message=message)
+    return estimate
+
+
+class _Panels:
+    """A polynomial on each piece of [0, 1]."""
+
+    def __init__(self, domain: Domain, budget: Budget, count: int) -> None:
+        self._budget, self.spent = budget, 0
+        reach = np.array([domain.low[0], domain.high[0]]) / (domain.volume if domain.is_box else 1)
+        spacing = np.abs(np.where(np.isfinite(reach), reach, 0)) * EPSILON
+        self._narrowest = _NARROWEST * np.maximum(spacing, [LEAST_UNIFORM, EPSILON / 2])
+        self._edges = np.linspace(0, 1, 2 ** int(math.log2(count)) + 1)
+        self._coefficients = self._fitted(self._edges[:-1], self._edges[1:])
+
+    @property
+    def magnitude(self) -> np.ndarray:
+        return np.diff(self._edges) @ np.linalg.norm(self._coefficients, axis=1)
+
+    def refine(self, affordable: int) -> bool:
+        """Cut the worst panels into at most `affordable` new ones. False if there is no need."""
+        errors, widths = self._errors(), np.diff(self._edges)
+        value = widths @ self._coefficients[:, 0]
+        aim = np.maximum(self._budget.allowed_error(value), EPSILON * self.magnitude) + 1e-300
+        narrowest = np.where(self._edges[:-1] == 0, self._narrowest[0], self._narrowest[1])
+        errors[widths < 2 * narrowest] = 0
+        excess = (errors / aim).max(axis=1)
+        if excess.sum() <= 1 or affordable < 2:
+            return False
+        worst = np.argsort(-excess)[: affordable // 2]
+        worst = worst[excess[worst] >= max(1e-3 * excess.max(), 1 / len(widths))]
+        share = max(affordable // (3 * len(worst)), 2)  # later rounds need some too
+        cuts = [self._cuts(panel, share, narrowest[panel]) for panel in worst]
+        edges = np.unique(np.concatenate([self._edges, *cuts]))
+        parents = np.searchsorted(self._edges, edges[:-1], side="right") - 1
+        is_new = np.isin(parents, worst)
+        self._edges, self._coefficients = edges, self._coefficients[parents]
+        self._coefficients[is_new] = self._fitted(edges[:-1][is_new], edges[1:][is_new])
+        return True
+
+    def integral(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The sum over the panels, the error that singular ends leave, and whether one diverges."""
+        masses = np.diff(self._edges)[:, None] * self._coefficients[:, 0]
+        error, is_divergent = np.zeros(masses.shape[1]), False
+        self._is_extrapolated = np.zeros(masses.shape, dtype=bool)
+        for end, inward in ((0, 1), (-1, -1)):
+            widths, (last, first, second, third) = (
+                np.diff(self._edges)[::inward],
+                masses[::inward][:4],
+            )
+            is_graded = np.array_equal(widths[:4], widths[0] * np.array([1, 1, 2, 4]))
+            if not is_graded or widths[0] > 2.0**-20:
+                continue
+            # Towards a power singularity, panels that halve have masses in a geometric series.
+            with np.errstate(all="ignore"):
+                ratio, earlier_ratio = first / second, second / third
+                rest = first * ratio / (1 - ratio)
+                doubt = np.abs(rest - first * earlier_ratio / (1 - earlier_ratio)) / (1 - ratio)
+                is_series = (ratio > 0.5) & (np.abs(ratio / earlier_ratio - 1) < 0.05)
+            is_infinite = is_series & (ratio > 0.995)
+            is_series &= ~is_infinite & (earlier_ratio < 1)
+            is_divergent |= bool((is_infinite & (np.abs(first) > 1e-9 * self.magnitude)).any())
+            masses[end], self._is_extrapolated[end] = np.where(is_series, rest, last), is_series
+            error += np.where(is_series, doubt, 0)
+        return np.array([math.fsum(column) for column in masses.T]), error, is_divergent
+
+    def corrections(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent estimates of the mean residual, from `count` points in all."""
+        widths = np.diff(self._edges)
+        errors = self._errors() * ~self._is_extrapolated
+        shares = (errors / (errors.sum(axis=0) + 1e-300)).sum(axis=1)
+        shares = widths + 2 * shares / (shares.sum() + 1e-300)
+        shares /= shares.sum()
+        # Equal numbers of strata would all meet a jump alike, and could agree by chance.
+        sizes = (
+            np.full(_REPLICATES, count // _REPLICATES) + np.arange(_REPLICATES) - _REPLICATES // 2
+        )
+        sizes[-1] += count - sizes.sum()
+        t = np.concatenate([(np.arange(size) + rng.random(size)) / size for size in sizes])
+        z = np.interp(t, np.concatenate([[0], np.cumsum(shares)]), self._edges)
+        panel = self._panel_of(z)
+        residuals = (self._budget(z[:, None]) - self.interpolate(z)) * ~self._is_extrapolated[panel]
+        terms = residuals * (widths / shares)[panel, None]
+        return np.array([part.mean(axis=0) for part in np.split(terms, np.cumsum(sizes)[:-1])])
+
+    def interpolate(self, z: np.ndarray) -> np.ndarray:
+        panel = self._panel_of(z)
+        local = (z - self._edges[panel]) / np.diff(self._edges)[panel]
+        values = np.zeros((len(z), self._coefficients.shape[2]))
+        for degree, row in enumerate(orthonormal(Uniform(), local, _NODES - 1)):
+            values += row[:, None] * self._coefficients[panel, degree]
+        return values
+
+    def _panel_of(self, z: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._edges[1:-1], z, side="right")
+
+    def _fitted(self, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+        z = lows[:, None] + np.outer(highs - lows, gauss_rule(Uniform(), _NODES)[0])
+        self.spent += z.size
+        return transform(Uniform(), _NODES) @ self._budget(z.reshape(-1, 1)).reshape(*z.shape, -1)
+
+    def _errors(self) -> np.ndarray:
+        """Roughly how far each panel's polynomial is from f, times the panel's width."""
+        coefficients = self._coefficients
+        errors = np.abs(coefficients[:, -TAIL:]).max(axis=1)
+        # A jump between a panel's edge and its nearest node shows only as a gap to its neighbour.
+        ends = orthonormal(Uniform(), np.array([0.0, 1.0]), _NODES - 1).T @ coefficients
+        gaps = np.abs(ends[1:, 0] - ends[:-1, 1])
+        gaps = np.maximum(gaps - 20 * (errors[1:] + errors[:-1]), 0) / 100
+        errors[1:] += gaps
+        errors[:-1] += gaps
+        errors[errors < RESOLVED / 10 * np.linalg.norm(coefficients, axis=1)] = 0
+        return errors * np.diff(self._edges)[:, None]
+
+    def _cuts(self, panel: int, pieces: int, narrowest: float) -> np.ndarray:
+        """Equal pieces; or halves towards an end of the domain, if the trouble is there."""
+        low, high = self._edges[panel : panel + 2]
+        halvings = int(math.log2((high - low) / narrowest))
+        if (low == 0 or high == 1) and self._is_rough_only_at(panel):
+            steps = (high - low) / 2.0 ** np.arange(1, min(pieces, halvings + 1, _MOST_HALVINGS))
+            return steps if low == 0 else 1 - steps
+        return np.linspace(
+            low, high, 2 ** min(int(math.log2(min(pieces, _MOST_PIECES))), halvings) + 1
+        )
+
+    def _is_rough_only_at(self, end: int) -> bool:
+        """The last coefficients then share a sign at the high end, and alternate at the low."""
+        tail = self._coefficients[end, -2 * TAIL :]
+        tail = tail[:, (np.abs(tail).sum(axis=0) / (self.magnitude + 1e-300)).argmax()]
+        return bool((np.sign(tail[1:] * tail[:-1]) == (-1 if end == 0 else 1)).all())
