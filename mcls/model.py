@@ -10,7 +10,7 @@ import numpy as np
 from mcls.arguments import whole_number
 from mcls.errors import InputError, IntegrandError
 from mcls.evaluation.blocks import LARGEST_BLOCK, BlockSizer
-from mcls.evaluation.calls import Caller, require_finite
+from mcls.evaluation.calls import Caller, Outcome, require_finite
 from mcls.evaluation.progress import Progress
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ class Model:
             from mcls.evaluation import cache as caching
 
             self._cache = caching.Cache(cache, f, bool(vectorized))
+            self._caller = Caller(f, bool(vectorized), self._cache.watch)
         self._plain = self._workers == 1 and cache is None and self._progress is None
         self._sizer = BlockSizer(bool(vectorized), self._workers, cached=cache is not None)
 
@@ -105,18 +106,18 @@ class Model:
                 x = x[wanted]
         if self._progress is not None:
             self._progress.expect(len(x))
-        for rows, values, seconds in self._run(x):
+        for rows, (values, seconds, inputs) in self._run(x):
             self._sizer.record(len(values), seconds)
             if self._cache is not None:
-                self._cache.store(x[rows], values)
+                self._cache.store(x[rows], values, inputs)
             if self._progress is not None:
                 self._progress.advance(len(values))
             yield rows if wanted is None else wanted[rows], values
 
-    def _run(self, x: np.ndarray) -> Iterator[tuple[slice, np.ndarray, float]]:
+    def _run(self, x: np.ndarray) -> Iterator[tuple[slice, Outcome]]:
         blocks = self._sizer.blocks(len(x))
         if self._workers == 1 or len(x) == 0:
-            return ((rows, *self._caller.timed(x[rows])) for rows in blocks)
+            return ((rows, self._caller.observed(x[rows])) for rows in blocks)
         if self._pool is None:
             from mcls.evaluation import workers
 

@@ -2,14 +2,17 @@
 
 import argparse
 import re
+import sys
 from typing import Any
 
 from mcls.cli import options
 from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
 from mcls.errors import InputError, did_you_mean
+from mcls.evaluation.failures import own_traceback
 from mcls.integration import integrate
 from mcls.problems import PROBLEMS, Problem, builtin_problem
 from mcls.problems.user import user_problem
+from mcls.result import Result
 from mcls.spec import parse_value
 
 parse = options.parse
@@ -18,8 +21,8 @@ parse = options.parse
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "integrand",
-        help='a formula in x1 ... xd such as "exp(-x1*x2)" (x when d = 1), file.py:function, '
-        "or a built-in problem",
+        help='a formula in x1 ... xd such as "exp(-x1*x2)" (x when d = 1), a list of them '
+        'such as "[x, x^2]", file.py:function, or a built-in problem',
     )
     options.add_domain(parser)
     options.add_sampling(parser)
@@ -36,22 +39,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_reporting(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        with plain_warnings(), chatter_to_stderr():
+            result = _integrate(arguments)
+    except Exception as error:
+        shown = own_traceback(error)
+        if shown is None or isinstance(error, InputError):
+            raise
+        print(shown, end="", file=sys.stderr)
+        return 1
+    print_result(result, arguments.json)
+    return 0
+
+
+def _integrate(arguments: argparse.Namespace) -> Result:
     numbers: dict[str, Any] = {
         name: parse_value(text)
         for name in ("level", "rtol", "atol", "workers")
         if (text := getattr(arguments, name)) is not None
     }
-    with plain_warnings(), chatter_to_stderr():
-        problem = _problem(arguments.integrand.strip(), arguments.domain, arguments.vectorized)
-        result = integrate(
-            problem.f,
-            problem.domain,
-            vectorized=problem.vectorized,
-            cache=arguments.cache,
-            **(options.sampling_arguments(arguments) | numbers),
-        )
-    print_result(result, arguments.json)
+    problem = _problem(arguments.integrand.strip(), arguments.domain, arguments.vectorized)
+    return integrate(
+        problem.f,
+        problem.domain,
+        vectorized=problem.vectorized,
+        cache=arguments.cache,
+        **(options.sampling_arguments(arguments) | numbers),
+    )
 
 
 def _problem(integrand: str, domain: list[str] | None, vectorized: bool) -> Problem:
@@ -69,4 +84,10 @@ def _problem(integrand: str, domain: list[str] | None, vectorized: bool) -> Prob
         )
     if is_file:
         return user_problem(integrand, domain=domain, python=integrand, vectorized=vectorized)
+    d = max(map(int, re.findall(r"\bx(\d{1,6})\b", integrand)), default=0)
+    if d > len(domain):
+        raise InputError(
+            f"the formula uses x{d}, so it needs --domain {d} times, once for each input, and not "
+            f"{len(domain)}."
+        )
     return user_problem(integrand, domain=domain, expression=integrand)

@@ -18,6 +18,8 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
     flags = list(parser._option_string_actions)
 
     def refuse(message: str) -> None:
+        if message.startswith("unrecognized") and "--domain" in words:
+            message += ". Quote a formula, and give each input its own --domain low:high"
         raise InputError(f"{message.replace(_SHIELD, '')}. See `{parser.prog} --help`.")
 
     parser.error = refuse  # type: ignore[method-assign, assignment]

@@ -2,11 +2,14 @@
 
 Each process appends to a file of its own, so jobs that share a file system need no locks.
 Each record has a checksum, so one that a kill or a full disk cut short is passed over.
+Beside a file of values is the list of the files that f read for them; once one of those has
+changed, the values are passed over too.
 """
 
 import contextlib
 import functools
 import hashlib
+import json
 import os
 import struct
 import threading
@@ -21,6 +24,7 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.evaluation.fingerprint import Fingerprint, fingerprint
+from mcls.evaluation.inputs import Inputs, Watch, digest
 
 _FORMAT = 1
 # Points, bytes of coordinates a point, bytes of values a point.
@@ -29,6 +33,8 @@ _CHECKSUM = struct.Struct("<I")
 _SYNC_SECONDS = 5.0
 # A model may count its calls or memoise. What it does to itself does not make it another model.
 _before_it_ran: dict[Fingerprint, Fingerprint] = {}
+# A model may read a file once and remember it, so all its later values depend on that file too.
+_read_so_far: dict[Fingerprint, Inputs] = {}
 
 
 class Cache:
@@ -37,10 +43,12 @@ class Cache:
     ) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise InputError(f"cache must be the path of a folder, not {folder!r}.")
+        self.watch = Watch()
         self._f = f
         self._ran = False
         now = fingerprint(f)
         self._identity = _before_it_ran.get(now, now)
+        self._inputs = _read_so_far.setdefault(self._identity, {})
         name = hashlib.sha256(repr((_FORMAT, *self._identity, vectorized)).encode()).hexdigest()
         self._store = _open_store(Path(folder).expanduser().absolute() / name[:32], os.getpid())
         self._store.refresh()
@@ -57,14 +65,16 @@ class Cache:
         real = np.isnan(pairs.imag)
         return known, pairs.real if real.all() else np.where(real, pairs.real, pairs)
 
-    def store(self, x: np.ndarray, values: np.ndarray) -> None:
+    def store(self, x: np.ndarray, values: np.ndarray, inputs: Inputs) -> None:
+        self._inputs.update(inputs)
         # A NaN may be a passing failure of the model, so it is tried again next time.
         finite = np.isfinite(values).all(axis=1)
         pairs = values[finite].astype("<c16")
         if values.dtype.kind != "c":
             pairs.imag = np.nan
         if finite.any():
-            self._store.append(_row_bytes(x[finite], "<f8"), _row_bytes(pairs, "<c16"))
+            keys = _row_bytes(x[finite], "<f8")
+            self._store.append(keys, _row_bytes(pairs, "<c16"), self._inputs)
 
     def close(self) -> None:
         if self._ran:
@@ -81,6 +91,7 @@ class _Store:
         self._folder = folder
         self._bytes_read: dict[str, int] = {}
         self._own_file = _new_file_name()
+        self._listed: dict[str, Inputs] = {}
         self._synced = time.monotonic()
         self._lock = threading.Lock()
 
@@ -89,19 +100,25 @@ class _Store:
         with self._lock, self._explaining_failure():
             self._folder.mkdir(parents=True, exist_ok=True)
             sizes = {path.name: path.stat().st_size for path in self._folder.glob("*.values")}
+            for listing in self._folder.glob("*.inputs"):
+                if _is_out_of_date(listing):
+                    sizes.pop(f"{listing.stem}.values", None)
             if any(sizes.get(name, 0) < read for name, read in self._bytes_read.items()):
-                self.values, self._bytes_read = {}, {}  # the user has emptied the cache
+                self.values, self._bytes_read = {}, {}  # deleted, or out of date
                 self._own_file = _new_file_name()
             for name, size in sorted(sizes.items()):
                 if size > self._bytes_read.setdefault(name, 0):
-                    self._read(name)
+                    self._read(name, size)
 
-    def append(self, keys: list[bytes], values: list[bytes]) -> None:
+    def append(self, keys: list[bytes], values: list[bytes], inputs: Inputs) -> None:
         record = _SIZES.pack(len(keys), len(keys[0]), len(values[0])) + b"".join(keys + values)
         record += _CHECKSUM.pack(zlib.crc32(record))
         with self._lock, self._explaining_failure():
             # Should the write fail, later records go to a new file and not behind a broken one.
             name, self._own_file = self._own_file, _new_file_name()
+            if not self._listed.get(name, {}).items() <= inputs.items():
+                name = _new_file_name()  # the values in one file come from one set of inputs
+            self._list_inputs(name, inputs)
             with open(self._folder / name, "ab") as file:
                 file.write(record)
                 if time.monotonic() - self._synced > _SYNC_SECONDS:
@@ -112,10 +129,20 @@ class _Store:
             self._bytes_read[name] = self._bytes_read.get(name, 0) + len(record)
             self.values.update(zip(keys, values, strict=True))
 
-    def _read(self, name: str) -> None:
+    def _list_inputs(self, name: str, inputs: Inputs) -> None:
+        listed = self._listed.setdefault(name, {})
+        if new := inputs.items() - listed.items():
+            with open((self._folder / name).with_suffix(".inputs"), "a", encoding="ascii") as file:
+                file.writelines(json.dumps(entry) + "\n" for entry in sorted(new))
+                # No value may reach the disk before the files that it depends on.
+                file.flush()
+                os.fsync(file.fileno())
+            listed.update(new)
+
+    def _read(self, name: str, size: int) -> None:
         with open(self._folder / name, "rb") as file:
             file.seek(self._bytes_read[name])
-            data = file.read()
+            data = file.read(size - self._bytes_read[name])
         start = 0
         while start + _SIZES.size <= len(data):
             count, key_size, value_size = _SIZES.unpack_from(data, start)
@@ -136,8 +163,8 @@ class _Store:
             yield
         except OSError as error:
             raise InputError(
-                f"cannot use the cache folder {self._folder.parent}: {error.strerror}. Make room "
-                "there or choose another folder, and run again: the values stored so far are kept."
+                f"cannot use the cache folder {self._folder.parent}: {error.strerror}. Put that "
+                "right or choose another folder, and run again: the values stored so far are kept."
             ) from None
 
 
@@ -146,6 +173,15 @@ class _Store:
 @functools.lru_cache(maxsize=1)
 def _open_store(folder: Path, process_id: int) -> _Store:
     return _Store(folder)
+
+
+def _is_out_of_date(listing: Path) -> bool:
+    # A last line without its end was cut short, and then no value followed it.
+    *lines, _ = listing.read_bytes().split(b"\n")
+    try:
+        return any(digest(path) != recorded for path, recorded in map(json.loads, lines))
+    except (ValueError, TypeError):
+        return True
 
 
 def _new_file_name() -> str:

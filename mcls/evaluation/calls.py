@@ -3,17 +3,31 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mcls.errors import InputError, IntegrandError
+from mcls.evaluation.failures import (
+    ONE_POINT_HINT,
+    exited,
+    explain,
+    require_one_argument,
+    show_point,
+)
+
+if TYPE_CHECKING:
+    from mcls.evaluation.inputs import Inputs, Watch
 
 _CONSTANT_PROBES = 8
-_ONE_POINT_HINT = (
-    "If f takes one point at a time, pass vectorized=False "
-    "(--no-vectorized on the command line, `vectorized: false` in config.yaml)."
-)
+
+
+class Outcome(NamedTuple):
+    """A block's values, the time that they took, and the files that went into them."""
+
+    values: np.ndarray
+    seconds: float
+    inputs: "Inputs"
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,7 @@ class Caller:
 
     f: Callable[..., Any]
     vectorized: bool
+    watch: "Watch | None" = None
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         if not self.vectorized:
@@ -31,9 +46,13 @@ class Caller:
             return _stack([self._batch(x[:1]), self._batch(x[1:])])
         return self._batch(x)
 
-    def timed(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+    def observed(self, x: np.ndarray) -> Outcome:
         start = time.perf_counter()
-        return self(x), time.perf_counter() - start
+        if self.watch is None:
+            return Outcome(self(x), time.perf_counter() - start, {})
+        with self.watch.during_call() as inputs:
+            values = self(x)
+        return Outcome(values, time.perf_counter() - start, inputs)
 
     def _batch(self, x: np.ndarray) -> np.ndarray:
         m = len(x)
@@ -59,7 +78,7 @@ class Caller:
                 raise IntegrandError(
                     f"f returned one number for {len(x)} points, and is not constant: expected "
                     f"shape ({len(x)},), one value a row. Give sums, products and norms axis=1. "
-                    + _ONE_POINT_HINT
+                    + ONE_POINT_HINT
                 )
 
     def _point_by_point(self, x: np.ndarray) -> np.ndarray:
@@ -68,7 +87,7 @@ class Caller:
             values = self._call(point)
             if values.size == 0 or (values.ndim > 1 and values.shape != (1, values.size)):
                 raise IntegrandError(
-                    f"f returned shape {values.shape} at x = {_show(point)}: with "
+                    f"f returned shape {values.shape} at x = {show_point(point)}: with "
                     "vectorized=False, expected one number, or shape (k,) for k outputs."
                 )
             rows.append(values.reshape(1, -1))
@@ -80,8 +99,11 @@ class Caller:
             returned = self.f(np.array(x, dtype=float, order="C"))
         except InputError:
             raise
+        except SystemExit as request:
+            raise exited("f", request) from None
         except Exception as error:
-            error.add_note(_how_it_was_called(x, error))
+            require_one_argument(self.f)
+            explain(error, x)
             raise
         return _numbers(returned)
 
@@ -93,7 +115,7 @@ def require_finite(x: np.ndarray, values: np.ndarray) -> None:
     row, output = np.argwhere(~finite)[0]
     which = f" for output {output + 1} of {values.shape[1]}" if values.shape[1] > 1 else ""
     raise IntegrandError(
-        f"f returned {values[row, output]}{which} at the point x = {_show(x[row])}. "
+        f"f returned {values[row, output]}{which} at the point x = {show_point(x[row])}. "
         "It must be finite all over the domain: correct f, or narrow the domain."
     )
 
@@ -139,20 +161,8 @@ def _wrong_shape(given: tuple[int, ...], returned: tuple[int, ...]) -> Integrand
     elif len(returned) == 2 and returned[1] == m:
         hint = "Put the outputs in columns, with np.column_stack."
     else:
-        hint = f"Coordinate j of every point is x[:, j]. {_ONE_POINT_HINT}"
+        hint = f"Coordinate j of every point is x[:, j]. {ONE_POINT_HINT}"
     return IntegrandError(
         f"f returned shape {returned} for points of shape {given}: "
         f"expected ({m},), or ({m}, k) for k outputs. {hint}"
     )
-
-
-def _how_it_was_called(x: np.ndarray, error: Exception) -> str:
-    if x.ndim == 1:
-        return f"mcls called f with one argument, the point x = {_show(x)}, of shape {x.shape}."
-    note = f"mcls called f with one argument, an array of shape {x.shape}: one point a row."
-    mistaken_shape = isinstance(error, TypeError | IndexError | ValueError)
-    return f"{note} {_ONE_POINT_HINT}" if mistaken_shape else note
-
-
-def _show(point: np.ndarray) -> str:
-    return str([float(coordinate) for coordinate in point])

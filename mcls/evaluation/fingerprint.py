@@ -10,6 +10,7 @@ import gc
 import hashlib
 import os
 import random
+import re
 import sys
 import weakref
 from collections.abc import Iterator, MappingView
@@ -28,6 +29,8 @@ _DYNAMIC = {"globals", "eval", "exec"}
 _BOOKKEEPING = {"__slotnames__", "__firstlineno__", "__module__", "__doc__"}
 # Each scipy distribution holds numpy's global generator.
 _DIFFERENT_IN_EVERY_PROCESS = (os.environ, np.random.mtrand._rand, random._inst)
+# A job that resumes has another number and another scratch folder, but the same model.
+_OF_THE_JOB = re.compile(r"(SLURM|PBS|SGE|LSB)_|(JOB_ID|HOSTNAME|TMPDIR|TMP)$")
 
 
 class Fingerprint(NamedTuple):
@@ -41,27 +44,24 @@ def fingerprint(f: object) -> Fingerprint:
     try:
         walk.add(f)
         walk.add_module_attributes()
+        walk.add_environment()
     except RecursionError:
         raise _cannot_examine("data that is nested too deeply") from None
-    files = [*walk.files, *sources.programs_named(walk.texts, list(walk.folders))]
-    return Fingerprint(walk.digest.hexdigest(), sources.files_digest(files))
+    return Fingerprint(walk.digest.hexdigest(), sources.files_digest(walk.files))
 
 
 class _Walk:
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.files: dict[Path, None] = {}
-        self.texts: set[str] = set()
-        self.folders: dict[Path, None] = {Path(): None}
         # Holds each object too, so that no id is used twice.
         self._seen: dict[int, tuple[int, object]] = {}
         self._modules: list[ModuleType] = []
         self._names: set[str] = set()
+        self._texts: set[str] = set()
 
     def add(self, thing: Any) -> None:
         kind = type(thing)
-        if kind is str or isinstance(thing, Path):
-            self.texts.add(str(thing))
         if kind in _PLAIN:
             self._write(kind.__name__, (hex(thing) if kind is int else ascii(thing)).encode())
         elif kind in (bytes, bytearray, memoryview):
@@ -87,6 +87,12 @@ class _Walk:
         ]:
             done.update(pending)
             self.add([(name, vars(self._modules[index])[name]) for index, name in pending])
+
+    def add_environment(self) -> None:
+        """The environment variables whose names the user's code spells out."""
+        if self._names & {"environ", "getenv"}:
+            names = sorted(self._texts.intersection(os.environ))
+            self.add([(name, os.environ[name]) for name in names if not _OF_THE_JOB.match(name)])
 
     def _write(self, label: str, data: bytes) -> None:
         self.digest.update(f"{label}:{len(data)}:".encode())
@@ -136,11 +142,10 @@ class _Walk:
         parts += [function.__closure__, vars(function)]
         if not sources.is_local(code.co_filename):
             return [*parts, _version(scope.get("__name__"))]
-        self.folders[Path(code.co_filename).parent] = None
         used = set()
         for inner in _with_nested(code):
-            self._names.update(inner.co_names)
-            self._names.update(text for text in inner.co_consts if isinstance(text, str))
+            self._texts.update(text for text in inner.co_consts if isinstance(text, str))
+            self._names.update(inner.co_names, self._texts)
             for step in dis.get_instructions(inner):
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                     used.add(step.argval)

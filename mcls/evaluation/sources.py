@@ -14,10 +14,9 @@ from types import ModuleType
 from typing import Any
 
 from mcls.errors import InputError, did_you_mean
+from mcls.evaluation.failures import exited, explain, require_one_argument
 from mcls.text import read_bytes
 
-# How scripts, and the executables of Linux and macOS, begin.
-_PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
 # The local modules that the last model imported. The next one may have others of the same names.
 _imported: set[str] = set()
 
@@ -39,6 +38,7 @@ class FileFunction:
             found = getattr(found, part)
         if not callable(found):
             raise InputError(f"{self.name!r} in {self.path} is not a function.")
+        require_one_argument(found)
         self.function: Callable[..., Any] = found
 
     def __call__(self, x: Any) -> Any:
@@ -73,22 +73,6 @@ def with_imports(files: Iterable[Path], folders: list[Path]) -> list[Path]:
             if imported not in found:
                 found.append(imported)
     return found
-
-
-def programs_named(texts: Iterable[str], folders: list[Path]) -> list[Path]:
-    """The scripts and executables that these paths or command lines name.
-
-    Other files are left out: a model may write them, as it does a log or a solver's input.
-    """
-    words = {word for text in texts if len(text) < 1000 for word in (text, *text.split())}
-    paths = (os.path.join(folder, word) for word in sorted(words) for folder in folders)
-    found = dict.fromkeys(os.path.realpath(path) for path in paths if os.path.isfile(path))
-    return [Path(path) for path in found if os.access(path, os.R_OK) and _is_program(path)]
-
-
-def _is_program(path: str) -> bool:
-    with open(path, "rb") as file:
-        return path.endswith((".py", ".sh")) or file.read(4).startswith(_PROGRAM_MARKS)
 
 
 def files_digest(files: Iterable[Path]) -> str:
@@ -158,6 +142,11 @@ def _run_file(path: Path) -> ModuleType:
     writes_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         exec(compile(read_bytes(path), path, "exec", dont_inherit=True), vars(module))
+    except SystemExit as request:
+        raise exited(f"loading {path}", request) from None
+    except Exception as error:
+        explain(error)
+        raise
     finally:
         sys.dont_write_bytecode = writes_no_bytecode
         # Kept for imports inside the function, but last, where they hide no library.

@@ -16,7 +16,7 @@ from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
 from mcls.errors import InputError, IntegrandError
-from mcls.evaluation.calls import Caller
+from mcls.evaluation.calls import Caller, Outcome
 from mcls.evaluation.sources import is_local_module
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -38,10 +38,8 @@ class Pool:
             env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
         )
 
-    def run(
-        self, x: np.ndarray, blocks: Iterator[slice]
-    ) -> Iterator[tuple[slice, np.ndarray, float]]:
-        """Each block's rows, values and seconds, in the order in which they finish."""
+    def run(self, x: np.ndarray, blocks: Iterator[slice]) -> Iterator[tuple[slice, Outcome]]:
+        """Each block's rows and outcome, in the order in which they finish."""
         running: dict[Future, slice] = {}
         try:
             while True:
@@ -52,8 +50,7 @@ class Pool:
                 finished = wait(running, return_when=FIRST_COMPLETED).done
                 # Failures last, so that the cache gets every value that has been paid for.
                 for future in sorted(finished, key=lambda done: done.exception() is not None):
-                    values, seconds = future.result()
-                    yield running.pop(future), values, seconds
+                    yield running.pop(future), future.result()
         except BrokenExecutor as error:
             raise IntegrandError(
                 "a worker process died while it evaluated f: the model crashed, or ran out of "
@@ -104,9 +101,9 @@ def _end_with(parent: int) -> None:
         os._exit(1)
 
 
-def _evaluate(x: np.ndarray) -> tuple[np.ndarray, float]:
+def _evaluate(x: np.ndarray) -> Outcome:
     # Unpickled here, where a failure reaches the parent with its traceback.
     global _caller
     if _caller is None:
         _caller = pickle.loads(_pickled)
-    return _caller.timed(x)
+    return _caller.observed(x)

@@ -77,7 +77,7 @@ def _from_design(
         f"the file's coordinates are rounded by up to {moved:.1%} of their range. The estimate "
         "holds if the model ran at the unrounded points."
     )
-    warnings.warn(message, IntegrationWarning, stacklevel=2)
+    warnings.warn(f"rounded-points: {message}", IntegrationWarning, stacklevel=2)
     if result.status != "ok":
         return result
     return dataclasses.replace(result, status="rounded-points", message=message)

@@ -7,8 +7,9 @@ from typing import Any
 
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.evaluation.formulas import formula_function
 from mcls.evaluation.sources import FileFunction, model_files
-from mcls.formula import CoordinateFormula, Formula
+from mcls.formula import Formula
 from mcls.problems.problem import Problem
 
 __all__ = ["model_files", "user_problem"]
@@ -18,7 +19,7 @@ def user_problem(
     name: str,
     *,
     domain: Any,
-    expression: str | None = None,
+    expression: str | list[str] | None = None,
     python: str | None = None,
     exact: Any = None,
     vectorized: bool = True,
@@ -32,7 +33,7 @@ def user_problem(
     domain = Domain(domain)
     f: Callable[..., Any]
     if python is None:
-        f, vectorized = CoordinateFormula(str(expression), domain.d), True
+        f, vectorized = formula_function(expression, domain.d), True
     else:
         f = FileFunction(python)
     if isinstance(exact, list | tuple):

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -172,15 +173,71 @@ def test_a_module_imported_inside_f_is_followed(tmp_path, monkeypatch):
     np.testing.assert_array_equal(evaluate(f, tmp_path / "cache"), 3 * X)
 
 
-def test_an_edit_to_a_program_that_f_runs_is_noticed(tmp_path, monkeypatch):
+def solve(x):
+    """Like a wrapper round a simulator: it writes a deck, runs a program, and reads its output."""
+    Path("deck").write_text(repr(float(x[0])))
+    subprocess.run("solver 'my mesh' deck answer >> log", shell=True, check=True)
+    gain, mesh, point = map(float, Path("answer").read_text().split())
+    return gain * mesh * point * np.loadtxt("steel.csv") * float(os.environ["LOAD"])
+
+
+def test_a_simulator_is_run_again_only_when_an_input_has_changed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
+    Path("bin").mkdir()
+    Path("bin/solver").touch(mode=0o755)
+
+    def runs(gain=1, mesh=1, steel=1, load=1):
+        Path("bin/solver").write_text(f'#!/bin/sh\necho {gain} $(cat "$1") $(cat $2) > $3; echo')
+        Path("my mesh").write_text(str(mesh))
+        Path("steel.csv").write_text(str(steel))
+        monkeypatch.setenv("LOAD", str(load))
+        Path("log").write_text("")
+        values = evaluate(solve, "cache", X[:3], vectorized=False)
+        np.testing.assert_allclose(values, gain * mesh * steel * load * X[:3])
+        return len(Path("log").read_text())
+
+    assert [runs(), runs()] == [3, 0]
+    for change in ({"gain": 2}, {"mesh": 2}, {"steel": 2}, {"load": 2}):
+        assert [runs(**change), runs(**change), runs()] == [3, 0, 0], change
+
+
+def test_workers_report_the_files_that_they_read(tmp_path):
+    data = tmp_path / "data"
+    for factor in (1, 2):
+        data.write_text(str(factor))
+        values = evaluate(lambda x: float(data.read_text()) * x, tmp_path, workers=3 - factor)
+        np.testing.assert_array_equal(values, factor * X)
+
+
+def test_a_file_that_was_read_once_counts_for_later_values_too(tmp_path):
+    data = tmp_path / "data"
+    factor = functools.cache(lambda: float(data.read_text()))
 
     def f(x):
-        return float(subprocess.check_output("sh ./solver --quiet", shell=True)) * x
+        return factor() * x
 
-    for factor in (1, 2):
-        (tmp_path / "solver").write_text(f"#!/bin/sh\necho {factor}")
-        np.testing.assert_array_equal(evaluate(f, "cache"), factor * X)
+    data.write_text("1")
+    for half in np.split(X, 2):
+        caching._open_store.cache_clear()
+        evaluate(f, tmp_path, half)
+    data.write_text("2")
+    factor.cache_clear()
+    np.testing.assert_array_equal(evaluate(f, tmp_path), 2 * X)
+
+
+def test_a_file_edited_during_the_run_leaves_no_stale_values(tmp_path):
+    data = tmp_path / "data"
+    data.write_text("1")
+
+    def f(x):
+        return float(data.read_text()) * x
+
+    with Model(f, cache=tmp_path) as model:
+        model(X[:32])
+        data.write_text("20")
+        model(X[32:])
+    np.testing.assert_array_equal(evaluate(f, tmp_path), 20 * X)
 
 
 def test_a_model_that_cannot_be_examined_is_refused(tmp_path):

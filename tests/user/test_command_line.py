@@ -25,6 +25,7 @@ GAUSS = "--method gauss -M 200"
         ("-2 --domain 0:3", -6),
         ("exp(-x^2) --domain -inf:inf", math.sqrt(math.pi)),
         ("x1^2*x2 --domain 'norm(loc=10, scale=0.1)' --domain 0:2", 200.02),
+        ("'[x, max(x^2, 0), 2*x^3]' --domain 0:1", [1 / 2, 1 / 3, 1 / 2]),
         ("runge", math.atan(5) / 5),
         ("sine(d=2)", 1),
     ],
@@ -81,6 +82,12 @@ def one_point(x):
 
 def broken(x):
     raise RuntimeError("the mesh is inverted")
+
+def two_arguments(length, load):
+    return length * load
+
+def gives_up(x):
+    raise SystemExit(0)
 """
 
 
@@ -102,9 +109,17 @@ def test_a_function_from_a_file_with_workers_and_a_cache(command, model):
     assert "+ 2i" in printed.out
 
 
-def test_the_models_own_exception_is_not_swallowed(command, model):
-    with pytest.raises(RuntimeError, match="mesh"):
-        command(f"integrate {model}:broken --domain 0:1")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_model_that_raises_shows_its_own_frames_only(command, model, workers):
+    printed = command(f"integrate {model}:broken --domain 0:1 --workers {workers}", status=1)
+    assert re.findall(r"File .*, in (\w+)", printed.err) == ["broken"]
+    assert "RuntimeError: the mesh is inverted" in printed.err
+
+
+def test_a_model_file_that_does_not_load_shows_the_line(command):
+    Path("model.py").write_text("\ndef f(x) return x")
+    printed = command("integrate model.py:f --domain 0:1", status=1)
+    assert re.findall(r"File .*?(\w+\.py)., line (\d)", printed.err) == [("model.py", "2")]
 
 
 def test_a_models_files_are_found_without_running_it(command):
@@ -129,7 +144,7 @@ def test_models_may_have_helpers_of_the_same_name(command):
     ("words", "message"),
     [
         ("x", "--domain"),
-        ("x2 --domain 0:1", "x2"),
+        ("x2 --domain 0:1", "x2.*--domain 2 times"),
         ("x --domain 0:1 --metod mc", "Did you mean '--method'"),
         ("x --domain 0:1 --method wmlcs", "wmcls"),
         ("x --domain 0:1 --method mc --height 2", "height"),
@@ -144,6 +159,10 @@ def test_models_may_have_helpers_of_the_same_name(command):
         ("MODEL --domain 0:1", "file.py:function"),
         ("MODEL:onepoint --domain 0:1", "Did you mean 'one_point'"),
         ("MODEL:POWER --domain 0:1", "not a function"),
+        ("MODEL:two_arguments --domain 0:1 --domain 0:1", "length, load = x.T"),
+        ("MODEL:gives_up --domain 0:1", "sys.exit"),
+        ("x1*x2 --domain 0:1 0:2", "its own --domain"),
+        ("0,5*x --domain 0:1", "allowed"),
         ("runge --domain 0:2", "own domain"),
         ("rungee", "Did you mean 'runge'"),
     ],

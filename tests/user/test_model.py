@@ -153,6 +153,11 @@ def test_a_one_point_function_gets_the_remedy():
     assert "vectorized=False" in caught.value.__notes__[0]
 
 
+def test_a_function_of_several_arguments_gets_the_remedy():
+    with pytest.raises(InputError, match=r"a, b = x\.T"):
+        evaluate(lambda a, b, c=1: a * b * c, points())
+
+
 def test_plain_evaluation_makes_few_large_calls():
     sizes = []
     evaluate(lambda x: sizes.append(len(x)) or x[:, 0], points(LARGEST_BLOCK + 5))
