@@ -60,6 +60,11 @@ class Model:
                 part.close()
         self._pool = None
 
+    def plan(self, evaluations: int) -> None:
+        """Tells the progress bar how many points will be asked for in all."""
+        if self._progress is not None:
+            self._progress.planned = evaluations
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
         count = len(x)
         self.evaluations += count
@@ -104,6 +109,8 @@ class Model:
                 yield known, values
                 wanted = np.flatnonzero(~known)
                 x = x[wanted]
+                if self._progress is not None:
+                    self._progress.planned -= len(values)
         if self._progress is not None:
             self._progress.expect(len(x))
         for rows, (values, seconds, inputs) in self._run(x):

@@ -1,12 +1,11 @@
 """A problem's reference value: its closed form, or a computed one that a second method confirms."""
 
-import warnings
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mcls.arguments import whole_number
-from mcls.errors import IntegrationWarning
 from mcls.model import Model
 from mcls.problems.problem import Problem
 from mcls.problems.reference_rules import Candidate, Rules
@@ -14,8 +13,8 @@ from mcls.problems.reference_rules import Candidate, Rules
 _SMALLEST_BUDGET = 64
 _BUDGET = 2**21
 _POINT_BY_POINT_BUDGET = 2**16
-# Further rules cannot improve on an uncertainty this small, relative to the mean of |f|.
-_RESOLVED = 1e-13
+# Further rules cannot improve on an agreement this close, relative to the mean of |f|.
+_RESOLVED = 1e-12
 
 
 @dataclass(frozen=True)
@@ -39,30 +38,22 @@ def reference_values(
     if M is None:
         M = _BUDGET if problem.vectorized else _POINT_BY_POINT_BUDGET
     budget = whole_number(M, "the reference's M", _SMALLEST_BUDGET)
-    candidates: list[Candidate] = []
     with Model(problem.f, problem.vectorized, workers, problem.cache) as model:
         rules = Rules(model, problem.domain, budget, seed)
-        for rule in rules.in_order():
-            # A rule that doubts its result gives no candidate.
-            with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
-                candidate = rule()
-            if candidate is None:
-                continue
-            candidates.append(candidate)
-            references = [
-                _choose(candidates, output, varies)
-                for output, varies in enumerate(rules.least < rules.greatest)
+        for candidates in rules.candidates():
+            chosen = [
+                _choose(candidates, output, varies, rules.size[output])
+                for output, varies in enumerate(rules.varies)
             ]
-            if all(
-                reference.confirmed and reference.uncertainty <= _RESOLVED * size
-                for reference, size in zip(references, rules.size, strict=True)
-            ):
+            if (np.array([within for _, within in chosen]) <= _RESOLVED * rules.size).all():
                 break
-    return references
+    return [reference for reference, _ in chosen]
 
 
-def _choose(candidates: list[Candidate], output: int, varies: bool) -> Reference:
-    """The most certain candidate that no less certain one contradicts.
+def _choose(
+    candidates: list[Candidate], output: int, varies: bool, size: float
+) -> tuple[Reference, float]:
+    """The most certain candidate that no sound one contradicts, and how closely it is confirmed.
 
     A rule on fixed points can converge without ever meeting a peak or a jump. So it overrules no
     other, and is credited only with the accuracy to which another confirms it.
@@ -76,21 +67,25 @@ def _choose(candidates: list[Candidate], output: int, varies: bool) -> Reference
 
     usable = [one for one in candidates if np.isfinite(one.uncertainty[output])]
     ranked = sorted(usable, key=lambda candidate: candidate.uncertainty[output])
-    best = next(
-        candidate
-        for place, candidate in enumerate(ranked)
-        if all(agree(candidate, other) for other in ranked[place + 1 :] if not other.fixed_points)
-    )
+    sound: list[Candidate] = []
+    for candidate in reversed(ranked):
+        if all(agree(candidate, other) for other in sound if not other.fixed_points):
+            sound.append(candidate)
+    best = sound[-1]
     value, uncertainty = float(best.value[output]), float(best.uncertainty[output])
     others = [other for other in ranked if other.family != best.family]
-    second = next((other for other in others if agree(best, other)), None)
+    # A rule that is unsure even of the first digit would agree with anything.
+    judges = [other for other in others if other.uncertainty[output] < size / 2]
+    second = next((other for other in judges if agree(best, other)), None)
     if not varies:
-        return Reference(value, uncertainty, f"{best.name}; f looked constant", False)
+        return Reference(value, uncertainty, f"{best.name}; f looked constant", False), math.inf
     if second is None:
         uncertainty += max((distance(best, other) for other in others), default=0.0)
-        return Reference(value, uncertainty, f"{best.name}; no second method agreed", False)
-    within = distance(best, second) + second.uncertainty[output]
+        return Reference(
+            value, uncertainty, f"{best.name}; no second method confirmed it", False
+        ), math.inf
+    within = distance(best, second) + float(second.uncertainty[output])
     if best.fixed_points:
-        uncertainty = max(uncertainty, float(within))
+        uncertainty = max(uncertainty, within)
     source = f"{best.name}; confirmed to {within:.1e} by {second.name}"
-    return Reference(value, uncertainty, source, True)
+    return Reference(value, uncertainty, source, True), within

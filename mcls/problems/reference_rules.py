@@ -1,7 +1,9 @@
 """The independent ways to compute a reference value, cheapest first."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +13,12 @@ from scipy import special
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.polynomials import gauss_rule
 from mcls.domain import Domain
-from mcls.errors import InputError, TooFewSamples
-from mcls.integration import integrate
+from mcls.errors import InputError, IntegrationWarning, TooFewSamples
+from mcls.integration import draw_design, estimate_design, integrate
 from mcls.limits import DISTRIBUTION_DEGREE
 from mcls.measures import inside_unit
 from mcls.model import Model
+from mcls.result import Result
 from mcls.sampling.points import grid, uniform_points
 
 _LEVEL = 0.9999
@@ -25,19 +28,40 @@ _ROUNDING = 2e-15
 _NOISE = 1e-11
 _COORDINATES_AT_ONCE = 2**22
 _LARGEST_FIT = 600
-_LARGEST_AUTO = 2**15
+_LARGEST_AUTO = 2**13
 _MOST_SUBDIVISIONS = 400
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`value` and `uncertainty` have one entry an output. One family cannot confirm itself."""
+    """`value` and `uncertainty` have one entry an output. One family cannot confirm itself.
+
+    `saw_constant` marks the outputs that had one value at all the rule's points.
+    """
 
     family: str
     name: str
     value: np.ndarray
     uncertainty: np.ndarray
     fixed_points: bool
+    evaluations: int
+    saw_constant: np.ndarray
+
+
+class _Extremes:
+    def __init__(self) -> None:
+        self.count = 0
+        self._least: Any = math.inf
+        self._greatest: Any = -math.inf
+
+    @property
+    def span(self) -> np.ndarray:
+        return self._greatest - self._least
+
+    def add(self, values: np.ndarray) -> None:
+        self.count += len(values)
+        self._least = np.minimum(self._least, values.min(axis=0))
+        self._greatest = np.maximum(self._greatest, values.max(axis=0))
 
 
 class Rules:
@@ -48,18 +72,41 @@ class Rules:
         self._budget = budget
         self._rng = np.random.default_rng(seed)
         self._gauss_nodes = 0
-        # For each output: the integral of |f|, and the extremes of f.
+        # For each output: the integral of |f|.
         self.size = np.zeros(0)
-        self.least: Any = math.inf
-        self.greatest: Any = -math.inf
+        self._seen, self._seen_by_rule = _Extremes(), _Extremes()
 
-    def in_order(self) -> list[Callable[[], Candidate | None]]:
+    @property
+    def varies(self) -> np.ndarray:
+        return self._seen.span > 0
+
+    def candidates(self) -> Iterator[list[Candidate]]:
+        """The results so far, each time that a rule has added one."""
+        found: list[Candidate] = []
+        for rule in self._in_order():
+            self._seen_by_rule = _Extremes()
+            # A rule that doubts its result gives no candidate.
+            with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
+                new = rule()
+            if new is None:
+                continue
+            # A small sample of a heavy tail can look more certain than a large one.
+            found = [old for old in found if not old.family == new.family == "sobol"] + [new]
+            yield list(map(self._allowing_for_rare_values, found))
+
+    def _allowing_for_rare_values(self, candidate: Candidate) -> Candidate:
+        """A rule that saw a constant has missed the other values that another rule met."""
+        share = -math.log(1 - _LEVEL) / candidate.evaluations
+        missed = candidate.saw_constant * share * self._seen.span * abs(self._domain.volume)
+        return dataclasses.replace(candidate, uncertainty=candidate.uncertainty + missed)
+
+    def _in_order(self) -> list[Callable[[], Candidate | None]]:
         return [
             lambda: self._sobol(self._budget // 64),
             self._gauss,
             self._least_squares,
             self._adaptive,
-            lambda: self._library("auto", min(self._left() // 2, _LARGEST_AUTO)),
+            self._auto,
             lambda: self._sobol(self._left()) if self._left() >= 2 * _REPLICATES else None,
         ]
 
@@ -73,8 +120,8 @@ class Rules:
                 "a study's problem must be real: return the real and imaginary parts of f as "
                 "two outputs."
             )
-        self.least = np.minimum(self.least, values.min(axis=0))
-        self.greatest = np.maximum(self.greatest, values.max(axis=0))
+        self._seen.add(values)
+        self._seen_by_rule.add(values)
         return values
 
     def _values(self, domain: Domain, z: np.ndarray) -> np.ndarray:
@@ -87,12 +134,21 @@ class Rules:
         self, family: str, name: str, value: Any, uncertainty: Any, fixed_points: bool = False
     ) -> Candidate:
         uncertainty = uncertainty + _ROUNDING * np.maximum(self.size, np.abs(value))
-        return Candidate(family, name, np.atleast_1d(value), uncertainty, fixed_points)
+        seen = self._seen_by_rule
+        return Candidate(
+            family,
+            name,
+            np.atleast_1d(value),
+            uncertainty,
+            fixed_points,
+            seen.count,
+            seen.span == 0,
+        )
 
     def _sobol(self, budget: int) -> Candidate:
         d = self._domain.d
         count = 2 ** int(math.log2(max(2, min(budget // _REPLICATES, _COORDINATES_AT_ONCE // d))))
-        means, sizes = [], []
+        means, sizes, peaks = [], [], []
         for _ in range(_REPLICATES):
             u = uniform_points("sobol", count, d, self._rng)
             # A jump that every replicate meets at the same place in its strata can give them all
@@ -102,10 +158,13 @@ class Rules:
             values = self._values(self._cube, inside_unit(u + bend * u * (1 - u)))
             means.append(_weighted_mean(values, weights))
             sizes.append(np.abs(values).mean(axis=0))
+            peaks.append(np.abs(values).max(axis=0))
         self.size = np.mean(sizes, axis=0)
         unit = np.where(self.size > 0, self.size, 1.0)  # squares of 1e-200 would underflow
         stderr = unit * np.std(means / unit, axis=0, ddof=1) / math.sqrt(_REPLICATES)
         width = special.stdtrit(_REPLICATES - 1, (1 + _LEVEL) / 2) * stderr
+        # Near a singularity every replicate falls short. Their peaks then differ widely.
+        width += 4 * np.ptp(peaks, axis=0) / (_REPLICATES * count)
         name = f"scrambled Sobol' ({_REPLICATES} x {count} points)"
         return self._candidate("sobol", name, np.mean(means, axis=0), width)
 
@@ -152,16 +211,29 @@ class Rules:
             "wmcls", max(10 * basis_size(self._domain.d, n), self._budget // 1024), n
         )
 
+    def _auto(self) -> Candidate | None:
+        M = min(self._left() // 2, _LARGEST_AUTO)
+        if not self._gauss_nodes:
+            return self._library("auto", M)
+        # Left to itself, auto might choose a Gauss rule too. Its design is always random.
+        design = draw_design(self._domain, "auto", M, seed=self._rng)
+        values = self._f(self._domain.to_user(design.points))
+        return self._from_result(estimate_design(design, values, self._domain, _LEVEL, "auto"))
+
     def _library(self, method: str, M: int, n: int | None = None) -> Candidate | None:
         try:
             result = integrate(self._f, self._domain, method, M, n, self._rng, _LEVEL)
         except TooFewSamples:
             return None
+        return self._from_result(result)
+
+    def _from_result(self, result: Result) -> Candidate | None:
         if result.status != "ok":
             return None
         lower, upper = result.interval
-        name = f"{method} ({result.evaluations} points)"
-        return self._candidate(method, name, result.value, (upper - lower) / 2)
+        name = f"{result.method} ({result.evaluations} points)"
+        fixed_points = result.details.get("rule") in ("gauss", "panels")
+        return self._candidate(result.method, name, result.value, (upper - lower) / 2, fixed_points)
 
     def _adaptive(self) -> Candidate | None:
         """For kinks, jumps and singularities in one or two dimensions.

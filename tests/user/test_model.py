@@ -215,3 +215,12 @@ def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, stream, shown):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     evaluate(lambda x: time.sleep(0.002 * len(x)) or x[:, 0], points(200))
     assert (sys.stderr.getvalue().count("/200") > 1) == shown
+
+
+def test_the_bar_spans_all_the_stages_of_a_method(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    with Model(lambda x: x[:, 0]) as model:
+        model.plan(500)
+        model(points(200))
+    assert "/500" in sys.stderr.getvalue()

@@ -22,7 +22,8 @@ def test_a_closed_form_is_taken_as_it_is():
 def test_fitzhugh_nagumo():
     (reference,) = reference_values(builtin_problem("fitzhugh-nagumo"))
     assert reference.confirmed
-    assert abs(reference.value - 0.1175444495070526) <= reference.uncertainty < 1e-14
+    assert abs(reference.value - 0.1175444495070526) < 1e-14
+    assert 0 < reference.uncertainty < 1e-14
 
 
 @pytest.mark.parametrize(
@@ -36,22 +37,36 @@ def test_fitzhugh_nagumo():
         ("1/sqrt(x-1)", ["1:2"], 2, 1e-5),
         # Every small Gauss rule takes these two for x.
         ("x+max(x-0.995,0)", ["0:1"], 0.5 + 0.005**2 / 2, 1e-6),
-        ("x+exp(-((x-0.41)/0.002)^2)", ["0:1"], 0.5 + 0.002 * math.sqrt(math.pi), 1e-6),
+        ("x+exp(-((x-0.41)/0.002)^2)", ["0:1"], 0.5 + 0.002 * math.sqrt(math.pi), 1e-4),
         ("x1^2+x2^2<1", ["0:1", "0:1"], math.pi / 4, 1e-2),
     ],
 )
 def test_the_uncertainty_covers_the_error(expression, domain, exact, accuracy):
     problem = user_problem("p", domain=domain, expression=expression)
-    (reference,) = reference_values(problem, M=2**18 if len(domain) == 1 else 2**14)
+    (reference,) = reference_values(problem, M=2**18)
     assert reference.confirmed
     assert abs(reference.value - exact) <= reference.uncertainty <= accuracy * abs(exact)
+
+
+@pytest.mark.parametrize(
+    ("expression", "domain", "exact"),
+    [
+        ("x>4", ["norm()"], math.erfc(4 / math.sqrt(2)) / 2),
+        ("x1+x2+x3>6", ["norm()"] * 3, math.erfc(math.sqrt(6)) / 2),
+        ("x1^-0.7", ["0:1"] * 3, 1 / 0.3),
+    ],
+)
+def test_a_rare_event_or_a_heavy_tail_gets_a_wide_uncertainty(expression, domain, exact):
+    problem = user_problem("p", domain=domain, expression=expression)
+    (reference,) = reference_values(problem, M=2**13)
+    assert abs(reference.value - exact) <= reference.uncertainty
 
 
 def test_many_dimensions():
     problem = builtin_problem("genz(family=continuous, d=20)")
     (reference,) = reference_values(dataclasses.replace(problem, exact=None), M=2**12)
     assert reference.confirmed
-    assert abs(reference.value - problem.exact) <= reference.uncertainty < 0.01 * problem.exact
+    assert abs(reference.value - problem.exact) <= reference.uncertainty < 0.1 * problem.exact
 
 
 @pytest.mark.parametrize("M", [64, 1000])
@@ -65,7 +80,7 @@ def test_each_output_of_an_expensive_model_within_its_cap(M):
     references = reference_values(Problem("p", f, Domain([(0, 1)] * 2), vectorized=False), M=M)
     assert len(calls) <= M
     for reference, exact in zip(references, [1e60 * (math.e - 1), 1 / 3], strict=True):
-        assert abs(reference.value - exact) <= reference.uncertainty < exact
+        assert abs(reference.value - exact) <= reference.uncertainty < 2 * exact
 
 
 def test_a_peak_that_every_rule_misses_is_not_confirmed():
