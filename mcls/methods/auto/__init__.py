@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.domain import Domain
+from mcls.measures import Uniform
 from mcls.methods.auto.budget import Budget, unit_scale
+from mcls.methods.auto.coordinates import converted, fitting_measures
 from mcls.methods.auto.cross_fit import cross_fit
 from mcls.methods.auto.growth import by_growth
 from mcls.methods.auto.panels import FEWEST_FOR_PANELS, by_panels
@@ -26,7 +28,7 @@ def auto(task: Task) -> Design | Estimate:
         u = np.concatenate(Sequences(task.domain.d, task.rng).points(layout))
         return Design(task.domain.from_cube(u), CrossFitted(layout.block))
     budget = Budget(task)
-    is_one_interval = task.domain.d == 1 and task.domain.is_uniform
+    is_one_interval = fitting_measures(task.domain) == (Uniform(),)
     spend = by_panels if is_one_interval and task.M >= FEWEST_FOR_PANELS else by_growth
     estimate = spend(task, budget)
     if (
@@ -51,6 +53,8 @@ class CrossFitted(Estimator):
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
         scale = unit_scale(values)
-        sample = Sample(design.points, values / scale, np.ones(len(values)))
+        measures = fitting_measures(domain)
+        z = converted(design.points, domain.measures, measures)
+        sample = Sample(z, values / scale, np.ones(len(values)))
         layout = Layout(self.block, len(values) // self.block)
-        return cross_fit(domain.measures, sample, layout).estimate.times(scale)
+        return cross_fit(measures, sample, layout).estimate.times(scale)

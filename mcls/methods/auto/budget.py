@@ -1,11 +1,19 @@
 """The integrand behind a count of what is left of M, and the test for a tolerance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import stdtrit
 
+from mcls.measures import Measure
+from mcls.methods.auto.coordinates import converted, has_tail
 from mcls.methods.auto.sample import EPSILON
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
+
+
+class FailureInTail(Exception):
+    """f failed on a rule's nodes, which reach further into a tail than a sample would."""
 
 
 def unit_scale(values: np.ndarray) -> np.ndarray:
@@ -14,7 +22,7 @@ def unit_scale(values: np.ndarray) -> np.ndarray:
 
 
 class Budget:
-    """Call it as the integrand. Its values are divided by `scale`, which the first call sets."""
+    """Evaluates f. Its values are divided by `scale`, which the first call sets."""
 
     def __init__(self, task: Task) -> None:
         assert task.integrand is not None
@@ -23,14 +31,22 @@ class Budget:
         self.has_tolerance = task.rtol is not None or task.atol is not None
         self.scale = np.ones(0)
 
-    def __call__(self, z: np.ndarray) -> np.ndarray:
+    def at_sample(self, z: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
         self.left -= len(z)
-        values = self._integrand(z)
+        values = self._integrand(converted(z, measures, self._task.domain.measures))
         if not self.scale.size:
             self.scale = unit_scale(values)
-            self._first, self._has_varied = values[0], np.zeros(len(self.scale), dtype=bool)
-        self._has_varied |= (values != self._first).sum(axis=0) > 2
+            self._first, self._unlike_first = values[0], np.zeros(len(self.scale))
+        self._unlike_first += (values != self._first).sum(axis=0)
         return values / self.scale
+
+    def at_nodes(self, z: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
+        try:
+            return self.at_sample(z, measures)
+        except (ValueError, ArithmeticError) as error:
+            if any(map(has_tail, self._task.domain.axes)):
+                raise FailureInTail(str(error)) from error
+            raise
 
     def allowed_error(self, value: np.ndarray) -> np.ndarray:
         """Zero without a tolerance."""
@@ -45,8 +61,5 @@ class Budget:
 
     def may_stop(self, estimate: Estimate) -> bool:
         """Never while f looks constant: its whole integral may lie where no point has been."""
-        return (
-            self.has_tolerance
-            and bool(self._has_varied.any())
-            and self.is_within_tolerance(estimate)
-        )
+        has_varied = bool((self._unlike_first > 2).any())
+        return self.has_tolerance and has_varied and self.is_within_tolerance(estimate)

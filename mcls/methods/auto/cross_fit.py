@@ -12,6 +12,8 @@ import numpy as np
 
 from mcls.approximation.basis import Expansion
 from mcls.measures import Measure
+from mcls.methods.auto.gauss_grid import Grid
+from mcls.methods.auto.linked_sum import LinkedSum, first_linked_sum, fit_linked_sum
 from mcls.methods.auto.low_rank import first_train, fit_train
 from mcls.methods.auto.mixture import mixed
 from mcls.methods.auto.sample import ROUNDING, Control, Polynomials, Sample, Training, joined
@@ -21,10 +23,10 @@ from mcls.methods.auto.tensor_train import TensorTrain
 from mcls.methods.auto.threads import one_thread
 from mcls.methods.design import Estimate
 
-_SPARSE, _TRAIN = "sparse", "tensor-train"
+_SPARSE, _TRAIN, _LINKED, _GRID = "sparse", "tensor-train", "linked-sum", "interpolation"
 # Multiplications that a first fit may spend for each point that it is trained on.
 _EFFORT = 2.5e6
-_MOST_TRAINING_POINTS, _MOST_TRAINING_COORDINATES = 24_576, 2**21
+_MOST_TRAINING_POINTS, _MOST_TRAINING_COORDINATES = 16_384, 2**21
 # Past this many outputs only the sparse fit, which they share, is worth its time.
 _MOST_SEPARATE_OUTPUTS = 8
 # A kind of fit whose first error is this many times the best is not refitted.
@@ -32,6 +34,7 @@ _OUT_OF_THE_RACE = 2.0
 _PREDICTION_ROWS = 4096
 
 Controls = dict[tuple[str, int], Control]  # by kind and output
+Polynomial = SparsePolynomial | TensorTrain
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,13 @@ def cross_fit(
     sample: Sample,
     layout: Layout,
     earlier: Sample | None = None,
+    grid: Grid | None = None,
     refit: bool = True,
 ) -> CrossFit:
-    """The estimate from a sample in this layout. `earlier` points only train the fits."""
+    """The estimate from a sample in this layout.
+
+    `earlier` points only train the fits. The interpolant of a `grid` joins them as it is.
+    """
     folds = [sample[span] for span in layout.spans]
     pairs = [range(len(folds))[:2], range(len(folds))[2:]]
     if len(folds) < 4:
@@ -64,6 +71,8 @@ def cross_fit(
         held_out = _HeldOut(measures, sample, layout)
         for number, fits in enumerate(controls):
             held_out.record(number, fits)
+        if grid is not None:
+            held_out.record_grid(grid)
         racing = held_out.still_racing() if refit else set()
         for number in range(len(folds)) if racing else ():
             fits = _refits(training([number], 0.4), controls[number], racing)
@@ -77,7 +86,7 @@ def _training(measures: Sequence[Measure], parts: list[Sample], effort: float) -
     sample = joined([part[: most // len(parts)] for part in parts])
     roots = np.sqrt(sample.weights)
     effort *= (
-        _EFFORT * len(sample) * max(1, len(sample) / 6144) * min(max(1, len(measures) / 12), 4)
+        _EFFORT * len(sample) * max(1, len(sample) / 8192) * min(max(1, len(measures) / 12), 4)
     )
     return Training(Polynomials(measures, sample.z), roots, sample.values.T * roots, effort)
 
@@ -91,6 +100,9 @@ def _first_fits(training: Training) -> Controls:
             start = first_train(training, sparse)
             if start is not None:
                 controls[_TRAIN, output] = fit_train(training, output, start)
+            additive = first_linked_sum(training, sparse)
+            if additive is not None:
+                controls[_LINKED, output] = fit_linked_sum(training, output, additive)
     return controls
 
 
@@ -101,6 +113,8 @@ def _refits(training: Training, first: Controls, racing: set[tuple[str, int]]) -
             continue
         if isinstance(control, TensorTrain):
             controls[kind, output] = fit_train(training, output, control)
+        elif isinstance(control, LinkedSum):
+            controls[kind, output] = fit_linked_sum(training, output, control)
         elif isinstance(control, SparsePolynomial):
             fits = fit_sparse(training, control.products)
             controls |= {(kind, number): fit for number, fit in enumerate(fits)}
@@ -118,13 +132,22 @@ class _HeldOut:
     def record(self, fold: int, controls: Controls) -> None:
         sample, span = self._sample, self._layout.spans[fold]
         for key in controls.keys() - self._residuals.keys():
-            self._residuals[key], self._means[key] = np.empty(len(sample)), np.empty(len(sample))
+            # A kind of fit that some fold lacks is zero there.
+            self._residuals[key] = sample.values[:, key[1]].copy()
+            self._means[key] = np.zeros(len(sample))
         for start in range(span.start, span.stop, _PREDICTION_ROWS):
             rows = slice(start, min(start + _PREDICTION_ROWS, span.stop))
             polynomials = Polynomials(self._measures, sample.z[rows])
             for key, control in controls.items():
                 self._residuals[key][rows] = sample.values[rows, key[1]] - control(polynomials)
-                self._means[key][rows] = control.mean()
+        for key, control in controls.items():
+            self._means[key][span] = control.mean()
+
+    def record_grid(self, grid: Grid) -> None:
+        residuals = self._sample.values - grid.interpolate(self._sample.z)
+        for output, mean in enumerate(grid.mean):
+            self._residuals[_GRID, output] = residuals[:, output]
+            self._means[_GRID, output] = np.full(len(residuals), mean)
 
     def still_racing(self) -> set[tuple[str, int]]:
         racing = set()
@@ -136,23 +159,24 @@ class _HeldOut:
         return racing
 
     def conclusion(self, controls: Controls) -> CrossFit:
-        sample, values, stderrs, best = self._sample, [], [], []
+        sample, values, stderrs, best, shown = self._sample, [], [], [], []
         for output, column in enumerate(sample.values.T):
             errors = self._errors(output)
             best.append(min(errors, key=errors.__getitem__))
-            candidates = [
-                self._means[key] + sample.weights * self._residuals[key] for key in errors
-            ]
-            terms = mixed(np.array([column * sample.weights, *candidates]), self._layout)
+            ranked = (controls.get(key) for key in sorted(errors, key=errors.__getitem__))
+            shown.append(next(fit for fit in ranked if isinstance(fit, Polynomial)))
+            means = np.array([0 * column, *(self._means[key] for key in errors)])
+            residuals = np.array([column, *(self._residuals[key] for key in errors)])
+            terms = mixed(means, residuals * sample.weights, self._layout)
             values.append(terms.mean())
             stderrs.append(self._layout.stderr(terms))
-        expansion = _expansion(self._measures, [controls[key] for key in best], np.array(values))
+        expansion = _expansion(self._measures, shown, np.array(values))
         estimate = Estimate(
             np.array(values),
             np.array(stderrs),
             self._layout.dof,
             basis_size=len(expansion.indices),
-            cond=max(map(_cond, {id(controls[k].gram): controls[k].gram for k in best}.values())),
+            cond=max(map(_cond, {id(fit.gram): fit.gram for fit in shown}.values())),
             expansion=expansion,
             details={"rule": "sobol", "fit": "+".join(sorted({kind for kind, _ in best}))},
             magnitude=np.abs(sample.values * sample.weights[:, None]).mean(axis=0),
@@ -160,11 +184,11 @@ class _HeldOut:
         return CrossFit(estimate, np.column_stack([self._residuals[key] for key in best]))
 
     def _errors(self, output: int) -> dict[tuple[str, int], float]:
-        keys = [(kind, output) for kind in (_SPARSE, _TRAIN) if (kind, output) in self._residuals]
+        keys = sorted(key for key in self._residuals if key[1] == output)
         return {key: _norm(self._residuals[key] * self._sample.weights) for key in keys}
 
 
-def _expansion(measures: Sequence[Measure], fits: list[Control], means: np.ndarray) -> Expansion:
+def _expansion(measures: Sequence[Measure], fits: list[Polynomial], means: np.ndarray) -> Expansion:
     """All outputs on one set of terms, with the estimates as their constants."""
     terms = [fit.terms(len(measures)) for fit in fits]
     row_of = {np.zeros(len(measures), dtype=np.int32).tobytes(): 0}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcls.axes import RandomInput
 from mcls.domain import Domain
 from mcls.measures import inside_unit
+from mcls.methods.auto.coordinates import has_tail
 
 # A spike goes as (u + offset)^(_POWER - 1).
 _POWER = 0.25
@@ -72,8 +72,7 @@ def fitted_density(domain: Domain, u: np.ndarray, residuals: np.ndarray) -> Dens
     effective_points = 1 / (mass @ mass)
     density, weights = {}, np.ones(len(u))
     for number, axis in enumerate(domain.axes):
-        has_tail = isinstance(axis, RandomInput) and math.isinf(axis.high - axis.low)
-        own = _most_likely(u[:, number], mass, _TAIL_OFFSET if has_tail else _OFFSET)
+        own = _most_likely(u[:, number], mass, _TAIL_OFFSET if has_tail(axis) else _OFFSET)
         pdf = own.pdf(u[:, number])
         if effective_points * (mass @ np.log(pdf)) > _EVIDENCE:
             density[number], weights = own, weights / pdf

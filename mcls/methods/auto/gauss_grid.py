@@ -1,4 +1,4 @@
-"""A tensor Gauss rule, for few dimensions and only where probes promise it ten digits."""
+"""A tensor Gauss rule, for few dimensions and only where probes promise it nine digits."""
 
 import functools
 import math
@@ -10,13 +10,21 @@ from mcls.approximation.basis import Expansion
 from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.measures import Measure, Uniform
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.probes import RESOLVED, TAIL, AxisPlan, probe_cost, probed, transform
+from mcls.methods.auto.probes import (
+    LENGTHS_AN_AXIS,
+    RESOLVED,
+    TAIL,
+    AxisPlan,
+    Decay,
+    probed,
+    transform,
+)
 from mcls.methods.auto.sample import SURROGATE_TERMS, Sample
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 
 # A fixed rule has no honest error bar but an extrapolated one, so it must win by a wide margin.
-_PROMISE = 1e-10
+_PROMISE = 1e-9
 _FEWEST_NODES, _SHORTEST_PROBE = 12, 20
 _LONGEST_PROBE, _LONGEST_UNBOUNDED_PROBE = 384, 64
 # How far the grid may differ from what the probes, and then the random points, lead us to expect.
@@ -31,23 +39,17 @@ def gauss_grid(
     d, is_bounded = len(measures), all(measure == Uniform() for measure in measures)
     nodes = integer_root(budget.left - len(pilot), d)
     longest = _LONGEST_PROBE if is_bounded else _LONGEST_UNBOUNDED_PROBE
-    length = min(3 * len(pilot) // probe_cost(d, 3), 3 * nodes, longest)
+    length = min(len(pilot) // (LENGTHS_AN_AXIS * d), 3 * nodes, longest)
     if nodes < _FEWEST_NODES or length < _SHORTEST_PROBE:
         return None
-    misfit = np.abs(residuals) / (np.abs(pilot.values).max(axis=0) + 1e-300)
-    try:
-        plans = probed(measures, budget, pilot, int(misfit.max(axis=1).argmax()), length, nodes)
-        allowed = budget.allowed_error(pilot.values.mean(axis=0))
-        aim = float((allowed / (np.abs(pilot.values).max(axis=0) + 1e-300)).min()) / _SURPRISE
-        sizes = _sizes(plans, budget.left, longest, min(aim, _PROMISE))
-        if max(plan.decay(2 * size) for plan, size in zip(plans, sizes, strict=True)) > _PROMISE:
-            return None
-        return Grid(plans, _coefficients(plans, sizes, budget))
-    except (ValueError, ArithmeticError):
-        # Gauss nodes lie many deviations out, where a model may fail though no sample would go.
-        if is_bounded:
-            raise
+    largest = np.abs(pilot.values).max(axis=0) + 1e-300
+    worst = int((np.abs(residuals) / largest).max(axis=1).argmax())
+    plans = probed(measures, budget, pilot[np.roll(np.arange(len(pilot)), -worst)], length, nodes)
+    aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / _SURPRISE
+    sizes = _sizes(plans, budget.left, longest, min(aim, _PROMISE / _SURPRISE))
+    if max(plan.decay(2 * size) for plan, size in zip(plans, sizes, strict=True)) > _PROMISE:
         return None
+    return Grid(plans, _coefficients(plans, sizes, budget))
 
 
 def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list[int]:
@@ -75,7 +77,8 @@ def _coefficients(plans: list[AxisPlan], sizes: list[int], budget: Budget) -> np
         transform(plan.measure, len(z)) / plan.stretch.slope(z)
         for plan, z in zip(plans, nodes, strict=True)
     ]
-    return _along_axes(matrices, budget(points).reshape(*sizes, -1))
+    values = budget.at_nodes(points, [plan.measure for plan in plans])
+    return _along_axes(matrices, values.reshape(*sizes, -1))
 
 
 @dataclass(frozen=True)
@@ -83,53 +86,67 @@ class Grid:
     plans: list[AxisPlan]
     coefficients: np.ndarray  # of f dz/dt in the stretched variables; the last axis is the output
 
-    def explains(self, sample: Sample) -> bool:
-        """Whether the grid decays as the probes did, and predicts points that it has not seen."""
-        tails = np.zeros(len(self._norms))
-        for axis, plan in enumerate(self.plans):
-            tail = np.moveaxis(self.coefficients, axis, 0)[-TAIL:].reshape(-1, len(tails))
-            expected = plan.decay(self.coefficients.shape[axis] - TAIL) + RESOLVED
-            if (np.linalg.norm(tail, axis=0) > _SURPRISE * expected * self._norms).any():
-                return False
-            tails += np.linalg.norm(tail, axis=0)
-        misfit = np.sqrt(np.square(self._interpolate(sample.z) - sample.values).mean(axis=0))
-        return bool((misfit <= _SURPRISE * (tails + RESOLVED * self._norms)).all())
+    @property
+    def mean(self) -> np.ndarray:
+        return self.coefficients[(0,) * len(self.plans)]
+
+    def is_trusted(self, sample: Sample) -> bool:
+        """Whether the grid keeps the probes' promise, and predicts points that it has not seen."""
+        misfit = np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
+        tails = sum(spectrum[-TAIL:].max(axis=0) for spectrum in self._spectra)
+        is_predicted = misfit <= _SURPRISE * (tails + RESOLVED) * self._norms
+        return bool((is_predicted & (self._error() <= 10 * _PROMISE)).all())
+
+    def _error(self) -> np.ndarray:
+        """As a share of f. A rule of n nodes errs by about the coefficient of degree 2n."""
+        error = np.zeros(len(self._norms))
+        for plan, spectra in zip(self.plans, self._spectra, strict=True):
+            size, expected = len(spectra), plan.decay(len(spectra) - TAIL) + 1e-300
+            for output, spectrum in enumerate(spectra.T):
+                tail = spectrum[-TAIL:].max()
+                # The probes saw further than the grid does, but only along a few lines.
+                if tail < 4 * expected + 10 * RESOLVED:
+                    error[output] += tail * plan.decay(2 * size) / expected
+                else:
+                    error[output] += Decay.of(spectrum)(2 * size)
+        return error
 
     def estimate(self) -> Estimate:
-        origin = (0,) * len(self.plans)
-        stderr = np.zeros(len(self._norms))
-        for axis, plan in enumerate(self.plans):
-            # A rule of n nodes errs by about coefficient 2n of f's mean over the other axes.
-            marginal = np.moveaxis(self.coefficients, axis, -2)[origin[1:]]
-            further = plan.decay(2 * len(marginal)) / (plan.decay(len(marginal) - TAIL) + 1e-300)
-            stderr += further * np.abs(marginal[-TAIL:]).max(axis=0)
         matrices = []
         for axis, plan in enumerate(self.plans):
             size = self.coefficients.shape[axis] * (2 if plan.stretch.peaks else 1)
             basis = self._basis(axis, gauss_rule(plan.measure, size)[0])
             matrices.append(transform(plan.measure, size) @ basis.T)
-        value = self.coefficients[origin]
         measures = [plan.measure for plan in self.plans]
-        expansion = largest_terms(measures, _along_axes(matrices, self.coefficients), value)
+        expansion = largest_terms(measures, _along_axes(matrices, self.coefficients), self.mean)
         return Estimate(
-            value,
-            stderr,
+            self.mean,
+            self._error() * self._norms,
             basis_size=len(expansion.indices),
             cond=1.0,
             expansion=expansion,
             details={"rule": "gauss", "fit": "interpolation"},
-            magnitude=4 * self._norms,  # nodes and weights carry a few roundings of their own
+            magnitude=8 * self._norms,  # nodes and weights carry a few roundings of their own
         )
 
     @functools.cached_property
     def _norms(self) -> np.ndarray:
         return np.linalg.norm(self.coefficients.reshape(-1, self.coefficients.shape[-1]), axis=0)
 
+    @functools.cached_property
+    def _spectra(self) -> list[np.ndarray]:
+        """For each axis, the share of f in each of its degrees: (degrees, outputs)."""
+        squares, axes = (
+            np.square(self.coefficients / (self._norms + 1e-300)),
+            range(len(self.plans)),
+        )
+        return [np.sqrt(squares.sum(axis=tuple(set(axes) - {axis}))) for axis in axes]
+
     def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:
         plan, degree = self.plans[axis], self.coefficients.shape[axis] - 1
         return orthonormal(plan.measure, plan.stretch.t(z), degree) * plan.stretch.slope(z)
 
-    def _interpolate(self, z: np.ndarray) -> np.ndarray:
+    def interpolate(self, z: np.ndarray) -> np.ndarray:
         blocks = math.ceil(len(z) * self.coefficients[0].size / _BLOCK_ENTRIES)
         parts = []
         for block in np.array_split(z, min(blocks, len(z))):

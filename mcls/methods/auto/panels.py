@@ -28,16 +28,18 @@ _SURROGATE_NODES = 256
 
 def by_panels(task: Task, budget: Budget) -> Estimate:
     count = 4 if budget.has_tolerance else min(max(task.M // 256, 4), _MOST_FIRST_PANELS)
+    for_random = budget.left // 3
     panels = _Panels(task.domain, budget, count)
     for _ in range(_MOST_ROUNDS):
-        if not panels.refine((budget.left - task.M // 3) // _NODES):
+        if not panels.refine((budget.left - for_random) // _NODES):
             break
     value, end_error, is_divergent = panels.integral()
     draws: list[np.ndarray] = []
+    before_draws = budget.left
     count = _FEWEST_RANDOM if budget.has_tolerance else budget.left
     while True:
         draws.append(panels.corrections(count, task.rng) * count)
-        corrections = sum(draws) / (task.M - budget.left - panels.spent)
+        corrections = sum(draws) / (before_draws - budget.left)
         stderr = np.hypot(np.std(corrections, axis=0, ddof=1) / math.sqrt(_REPLICATES), end_error)
         estimate = Estimate(
             value + np.mean(corrections, axis=0),
@@ -64,7 +66,7 @@ class _Panels:
     """A polynomial on each piece of [0, 1]."""
 
     def __init__(self, domain: Domain, budget: Budget, count: int) -> None:
-        self._budget, self.spent = budget, 0
+        self._budget = budget
         reach = np.array([domain.low[0], domain.high[0]]) / (domain.volume if domain.is_box else 1)
         spacing = np.abs(np.where(np.isfinite(reach), reach, 0)) * EPSILON
         self._narrowest = _NARROWEST * np.maximum(spacing, [LEAST_UNIFORM, EPSILON / 2])
@@ -137,7 +139,7 @@ class _Panels:
         t = np.concatenate([(np.arange(size) + rng.random(size)) / size for size in sizes])
         z = np.interp(t, np.concatenate([[0], np.cumsum(shares)]), self._edges)
         panel = self._panel_of(z)
-        residuals = (self._budget(z[:, None]) - self.interpolate(z)) * ~self._is_extrapolated[panel]
+        residuals = (self._f(z) - self.interpolate(z)) * ~self._is_extrapolated[panel]
         terms = residuals * (widths / shares)[panel, None]
         return np.array([part.mean(axis=0) for part in np.split(terms, np.cumsum(sizes)[:-1])])
 
@@ -149,13 +151,15 @@ class _Panels:
             values += row[:, None] * self._coefficients[panel, degree]
         return values
 
+    def _f(self, z: np.ndarray) -> np.ndarray:
+        return self._budget.at_nodes(z[:, None], [Uniform()])
+
     def _panel_of(self, z: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._edges[1:-1], z, side="right")
 
     def _fitted(self, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
         z = lows[:, None] + np.outer(highs - lows, gauss_rule(Uniform(), _NODES)[0])
-        self.spent += z.size
-        return transform(Uniform(), _NODES) @ self._budget(z.reshape(-1, 1)).reshape(*z.shape, -1)
+        return transform(Uniform(), _NODES) @ self._f(z.ravel()).reshape(*z.shape, -1)
 
     def _errors(self) -> np.ndarray:
         """Roughly how far each panel's polynomial is from f, times the panel's width."""

@@ -14,6 +14,8 @@ from mcls.methods.auto.stretch import Stretch, stretch_for
 RESOLVED = 2e-14
 # Symmetry can cancel single coefficients, so a spectrum's end is read off this many.
 TAIL = 4
+# On each axis: lines of a third and two thirds of the length, and two of the whole length.
+LENGTHS_AN_AXIS = 3
 
 
 def transform(measure: Measure, count: int) -> np.ndarray:
@@ -31,7 +33,7 @@ class Decay:
 
     @classmethod
     def of(cls, spectrum: np.ndarray) -> "Decay":
-        envelope = np.maximum.accumulate(spectrum[::-1])[::-1]
+        envelope = _envelope(spectrum)
         last = int(np.clip(np.count_nonzero(envelope > RESOLVED), 1, len(spectrum) - TAIL))
         logs = np.log(np.maximum(envelope[: last + 1], RESOLVED / 100))
         return cls(logs, (logs[last] - logs[last // 2]) / (last - last // 2))
@@ -48,44 +50,48 @@ class AxisPlan:
     decay: Decay
 
 
-def probe_cost(d: int, length: int) -> int:
-    return d * (2 * length + _first_length(length))
-
-
 def probed(
-    measures: tuple[Measure, ...],
-    budget: Budget,
-    pilot: Sample,
-    worst: int,
-    length: int,
-    nodes: int,
+    measures: tuple[Measure, ...], budget: Budget, anchors: Sample, length: int, nodes: int
 ) -> list[AxisPlan]:
-    """Lines through the pilot's worst-fitted point find the peaks. Longer ones, through those
-    and through an ordinary point, then measure the decay after stretching."""
-    scales = np.sqrt(np.square(pilot.values).mean(axis=0)) + 1e-300
-    anchor, stretches = pilot.z[worst].copy(), [Stretch()] * len(measures)
-    if Uniform() in measures:
-        first = _first_length(length)
-        lines = _lines(measures, stretches, budget, anchor[None], first)
-        for axis, (measure, line) in enumerate(zip(measures, lines, strict=True)):
-            spectra = _spectra(measure, line, scales)
-            if measure == Uniform() and Decay.of(spectra.max(axis=1))(2 * nodes) > RESOLVED:
-                hardest = spectra[-TAIL:].max(axis=0).argmax()
-                stretches[axis] = stretch_for(
-                    gauss_rule(measure, first)[0], line[:, hardest], nodes
-                )
-    anchors = np.array([anchor, pilot.z[worst - 1]])
-    lines = _lines(measures, stretches, budget, anchors, length)
+    """Three rounds of lines, for a grid of about `nodes` nodes an axis.
+
+    The first anchor moves to the roughest place on its lines, where the next lines find the peaks
+    to stretch. The last lines, through both anchors, measure the decay after stretching.
+    """
+    points, stretches = anchors.z[:2].copy(), [Stretch()] * len(measures)
+    scales = np.sqrt(np.square(anchors.values).mean(axis=0)) + 1e-300
+    bounded = [axis for axis, measure in enumerate(measures) if measure == Uniform()]
+    for count in (length // 3, 2 * length // 3) if bounded else ():
+        lines, z = _lines(measures, stretches, budget, points[:1], count), _nodes(count)
+        for axis in bounded:
+            spectra = _spectra(Uniform(), lines[axis], scales)
+            hardest = spectra[-TAIL:].max(axis=0).argmax()
+            points[0, axis] = _roughest(lines[axis][:, hardest])
+            if count > length // 3 and Decay.of(spectra[:, hardest])(3 * nodes // 2) > RESOLVED:
+                stretches[axis] = stretch_for(z, lines[axis][:, hardest], nodes)
+    lines = _lines(measures, stretches, budget, points, length)
     return [
-        AxisPlan(
-            measure, stretch, Decay.of(_spectra(measure, line, np.tile(scales, 2)).max(axis=1))
-        )
+        AxisPlan(measure, stretch, Decay.of(_spectra(measure, line, np.tile(scales, 2)).max(1)))
         for measure, stretch, line in zip(measures, stretches, lines, strict=True)
     ]
 
 
-def _first_length(length: int) -> int:
-    return 2 * length // 3
+def _nodes(count: int) -> np.ndarray:
+    return gauss_rule(Uniform(), count)[0]
+
+
+def _roughest(values: np.ndarray) -> float:
+    """With their decay divided out, the degrees add up in phase at the nearest singularity."""
+    z, coefficients = _nodes(len(values)), transform(Uniform(), len(values)) @ values
+    envelope = _envelope(np.abs(coefficients))
+    count = np.count_nonzero(envelope > RESOLVED * envelope[0])
+    flattened = np.hanning(count) * coefficients[:count] / envelope[:count]
+    pulse = flattened @ orthonormal(Uniform(), z, len(z))[:count]
+    return float(z[np.argmax(np.abs(pulse) * (z * (1 - z)) ** 0.25)])  # Legendre's own growth
+
+
+def _envelope(spectrum: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(spectrum[::-1])[::-1]
 
 
 def _lines(
@@ -101,7 +107,7 @@ def _lines(
     for axis, (measure, stretch) in enumerate(zip(measures, stretches, strict=True)):
         z = stretch.z(gauss_rule(measure, length)[0])
         points[axis, :, :, axis], slopes[axis, :, 0] = z[:, None], stretch.slope(z)
-    return budget(points.reshape(-1, d)).reshape(d, length, -1) / slopes
+    return budget.at_nodes(points.reshape(-1, d), measures).reshape(d, length, -1) / slopes
 
 
 def _spectra(measure: Measure, lines: np.ndarray, scales: np.ndarray) -> np.ndarray:

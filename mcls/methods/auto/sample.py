@@ -78,18 +78,11 @@ class Training:
 
 
 class Control(Protocol):
-    """A polynomial whose mean is known exactly, fitted to one output."""
+    """A function whose mean is known exactly, fitted to one output."""
 
     def __call__(self, polynomials: Polynomials) -> np.ndarray: ...
 
     def mean(self) -> float: ...
-
-    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
-        """The multi-indices and coefficients of its largest terms."""
-
-    @property
-    def gram(self) -> np.ndarray:
-        """The Gram matrix of the last linear problem that was solved for it."""
 
 
 @dataclass

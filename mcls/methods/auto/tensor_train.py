@@ -18,7 +18,7 @@ Cores = list[np.ndarray]
 class TensorTrain:
     axes: list[int]  # the axis of each core
     cores: Cores
-    gram: np.ndarray
+    gram: np.ndarray  # of the last linear problem that was solved for it
 
     def __call__(self, polynomials: Polynomials) -> np.ndarray:
         return partial_products(self.cores, self.axes, polynomials)[-1][0]
@@ -30,6 +30,7 @@ class TensorTrain:
         return float(product[0])
 
     def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
+        """The multi-indices and coefficients of its largest terms."""
         # With orthonormal cores to its right, a prefix's norm is that of all terms that extend it.
         indices, prefixes = np.zeros((1, d), dtype=np.int32), np.ones((1, 1))
         for axis, core in zip(self.axes, right_orthonormal(self.cores), strict=True):

@@ -1,0 +1,165 @@
+"""A function of one sum, g(h_1(z_1) + ... + h_d(z_d)), with g and every h_j learnt from the data.
+
+It holds interactions of all orders in few parameters: ridge functions, radial functions and
+products of positive factors have this form. The h_j are polynomials, scaled so that their sum is
+an angle θ, and g is a series in cos(kθ). So g is bounded where no point has been, and its mean
+follows from the characteristic function of θ, which is a product over the axes.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import linalg, special
+
+from mcls.approximation.polynomials import orthonormal
+from mcls.measures import Measure
+from mcls.methods.auto.sample import (
+    ROUNDING,
+    Polynomials,
+    Progress,
+    Training,
+    cholesky,
+    mean_square,
+)
+from mcls.methods.auto.sparse import SparsePolynomial, Term, evaluate
+
+# The points fill the middle of (0, π): near its ends a cosine series would have to be flat.
+_HALF_RANGE = np.pi / 4
+_MOST_COSINES, _MOST_ROUNDS = 40, 30
+# Squared t statistics: below the first a term goes, and above the second one comes.
+_IDLE, _PROMISING = 1.5, 3.0
+
+
+@dataclass(frozen=True)
+class LinkedSum:
+    measures: Sequence[Measure]
+    summands: list[Term]  # the constant, then terms of one factor each
+    inner: np.ndarray  # their coefficients in θ
+    outer: np.ndarray  # the coefficients of cos(kθ)
+
+    def __call__(self, polynomials: Polynomials) -> np.ndarray:
+        angles = self.inner @ evaluate(self.summands, polynomials, 1.0)
+        return chebyshev.chebval(np.cos(angles), self.outer)
+
+    def mean(self) -> float:
+        by_axis: dict[int, dict[int, float]] = {}
+        for ((axis, degree),), coefficient in zip(self.summands[1:], self.inner[1:], strict=True):
+            by_axis.setdefault(axis, {})[degree] = coefficient
+        characteristic = np.exp(1j * self.inner[0] * np.arange(len(self.outer)))
+        for axis, own in by_axis.items():
+            z, weights = _fine_rule(self.measures[axis])
+            h = list(own.values()) @ orthonormal(self.measures[axis], z, max(own))[list(own)]
+            characteristic *= weights @ np.vander(np.exp(1j * h), len(self.outer), increasing=True)
+        return float(self.outer @ characteristic.real)
+
+
+@functools.lru_cache(maxsize=64)
+def _fine_rule(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
+    """The trapezoid rule in the normal score, which is exact to rounding for every measure."""
+    scores = np.linspace(-8.5, 8.5, 1537)
+    tails, weights = special.ndtr(-np.abs(scores)), np.exp(-(scores**2) / 2)
+    return np.where(scores < 0, measure.ppf(tails), measure.isf(tails)), weights / weights.sum()
+
+
+def first_linked_sum(training: Training, sparse: SparsePolynomial) -> LinkedSum | None:
+    """The additive part of the sparse fit, as a start. None if it has no such part."""
+    kept = [place for place, term in enumerate(sparse.products) if len(term) <= 1]
+    if len(kept) < 2 or training.polynomials.d < 2 or not sparse.coefficients[kept[1:]].any():
+        return None
+    summands = [sparse.products[place] for place in kept]
+    return LinkedSum(training.polynomials.measures, summands, sparse.coefficients[kept], np.ones(2))
+
+
+def fit_linked_sum(training: Training, output: int, start: LinkedSum) -> LinkedSum:
+    """Fit g by least squares, move the sum by a Gauss-Newton step, and repeat while that pays."""
+    polynomials, target = training.polynomials, training.targets[output]
+    progress = Progress(patience=3, floor=ROUNDING**2 * mean_square(target))
+    summands, inner, best = start.summands, start.inner, start
+    noise, step, spent = 1e-6 * mean_square(target), 0 * inner, 0.0
+    for _ in range(_MOST_ROUNDS):
+        rows = evaluate(summands, polynomials, 1.0)
+        moved = _as_angle(inner + step, rows)
+        angles = moved @ rows
+        most = min(len(best.outer) + 8, _MOST_COSINES, training.most_parameters + 1)
+        outer, span, residual = _link(angles, training.roots, target, most, noise)
+        freedom = max(1 - (len(outer) + len(inner) - 2) / len(target), 0.1)
+        is_best = progress.improves(mean_square(residual) / freedom**2)
+        if is_best:
+            best = LinkedSum(start.measures, summands, moved, outer)
+        spent += len(target) * (len(inner) + 100) ** 2
+        if progress.is_over or spent > training.effort or len(outer) < 2:
+            break
+        if not is_best:
+            step = step / 3
+            continue
+        noise = mean_square(residual) / freedom
+        slopes = -np.sin(angles) * chebyshev.chebval(np.cos(angles), chebyshev.chebder(outer))
+        summands, inner, step = _newton_step(training, best, slopes, span, residual, noise)
+    return best
+
+
+def _as_angle(inner: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    sums = inner[1:] @ rows[1:]
+    scale = 2 * _HALF_RANGE / (np.ptp(sums) or 1.0)
+    return np.r_[np.pi / 2 - _HALF_RANGE - scale * sums.min(), scale * inner[1:]]
+
+
+def _link(
+    angles: np.ndarray, roots: np.ndarray, target: np.ndarray, most: int, noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The series with the least leave-one-out error, a basis of its span, and its residual."""
+    # The penalty keeps the coefficients near the size of f, and so g too beyond the points.
+    penalty = max(np.sqrt(noise) / np.abs(target).max(), ROUNDING) / 3
+    cosines = chebyshev.chebvander(np.cos(angles), most - 1).T * roots
+    q, r = linalg.qr(np.hstack([cosines, penalty * np.eye(most)]).T, mode="economic")
+    span = q.T[:, : len(target)]
+    projections = span @ target
+    residuals = target - np.cumsum(projections[:, None] * span, axis=0)
+    left_out = residuals / np.maximum(1 - np.cumsum(np.square(span), axis=0), 0.05)
+    size = int(np.square(left_out).sum(axis=1).argmin()) + 1
+    outer = linalg.solve_triangular(r[:size, :size], projections[:size])
+    return outer, span[:size], residuals[size - 1]
+
+
+def _newton_step(
+    training: Training,
+    fit: LinkedSum,
+    slopes: np.ndarray,
+    span: np.ndarray,
+    residual: np.ndarray,
+    noise: float,
+) -> tuple[list[Term], np.ndarray, np.ndarray]:
+    """The next summands, their present coefficients, and the step from those."""
+    slopes = slopes * training.roots
+    summands = fit.summands[1:] + _promising(training, fit.summands, slopes * residual)
+    inner = np.r_[fit.inner[1:], np.zeros(len(summands) + 1 - len(fit.inner))]
+    jacobian = evaluate(summands, training.polynomials, slopes)
+    # Scaling the sum changes nothing that g cannot undo, so the largest coefficient is held.
+    held = np.abs(inner).argmax()
+    jacobian -= jacobian @ span.T @ span
+    gram, gradient = jacobian @ jacobian.T, jacobian @ residual
+    gram[held, held] += 1e3 * gram.diagonal().max()
+    covariance = linalg.cho_solve((cholesky(gram), True), np.eye(len(gram)))
+    step = covariance @ gradient
+    keep = np.square(inner + step) > _IDLE * noise * covariance.diagonal()
+    keep[held] = True
+    kept = [term for term, is_kept in zip(summands, keep, strict=True) if is_kept]
+    return [(), *kept], np.r_[0, inner[keep]], np.r_[0, step[keep]]
+
+
+def _promising(training: Training, present: list[Term], gradient: np.ndarray) -> list[Term]:
+    """Degrees that are absent, up to a little past each axis's highest, best first."""
+    polynomials = training.polynomials
+    scores: dict[Term, float] = {}
+    highest = dict(sorted(term[0] for term in present[1:]))
+    for axis in range(polynomials.d):
+        size = min(highest.get(axis, 0) * 3 // 2 + 3, polynomials.largest_size(axis))
+        table = polynomials(axis, size)
+        own = np.square(table @ gradient) / (np.square(table) @ np.square(gradient) + 1e-300)
+        scores |= {((axis, degree),): own[degree] for degree in range(1, size)}
+    absent = sorted(scores.keys() - set(present), key=lambda term: (-scores[term], term))
+    room = max(training.most_parameters - len(present), 0)
+    return [term for term in absent[:room] if scores[term] > _PROMISING]
