@@ -1,6 +1,7 @@
 """`mcls design`: the points at which to run a model elsewhere."""
 
 import argparse
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -41,12 +42,22 @@ def run(arguments: argparse.Namespace) -> None:
         design = draw_design(domain, **sampling)
     choice = choose_method(arguments.method, **options.method_options(arguments))
     stored = StoredDesign(design, domain, choice.label)
+    if choice.method.uses_degree:
+        _warn_of_a_poor_fit(stored)
     if path is None:
         sys.stdout.writelines(design_lines(stored))
         return
+    replaced = ", in place of the earlier file" if os.path.isfile(path) else ""
     write_design(stored, path)
     print(
-        f"Wrote {len(design.points)} points to {path}. Fill in the column y, keep the others, "
-        f"and run: mcls estimate {shlex.quote(str(path))}",
+        f"Wrote {len(design.points)} points to {path}{replaced}. Fill in the column y, keep the "
+        f"others, and run: mcls estimate {shlex.quote(str(path))}",
         file=sys.stderr,
     )
+
+
+def _warn_of_a_poor_fit(stored: StoredDesign) -> None:
+    """The points alone decide the fit's rank and condition, so say it before the runs are paid."""
+    trial = stored.design.estimate(stored.design.points[:, :1], stored.domain)
+    if trial.status != "ok":
+        print(f"mcls: warning: {trial.status}: {trial.message}", file=sys.stderr)

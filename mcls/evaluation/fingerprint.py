@@ -12,6 +12,7 @@ import os
 import random
 import re
 import sys
+import types
 import weakref
 from collections.abc import Iterator, MappingView
 from pathlib import Path
@@ -27,6 +28,9 @@ _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.
 _DYNAMIC = {"globals", "eval", "exec"}
 _BOOKKEEPING = {"__slotnames__", "__firstlineno__", "__module__", "__doc__"}
+_INTERPRETER_TYPES = {"PyCapsule"} | {
+    kind.__name__ for kind in vars(types).values() if isinstance(kind, type)
+}
 # Each scipy distribution holds numpy's global generator.
 _DIFFERENT_IN_EVERY_PROCESS = (os.environ, np.random.mtrand._rand, random._inst)
 # A job that resumes has another number and another scratch folder, but the same model.
@@ -189,9 +193,7 @@ class _Walk:
         try:
             reduced = thing.__reduce_ex__(4)
         except Exception:
-            if type(thing).__module__.partition(".")[0] in sys.stdlib_module_names:
-                return []  # a lock, an open file or the like: no part of the mathematics
-            raise _cannot_examine(f"a {type(thing).__qualname__} object") from None
+            return _unpicklable_parts(thing)
         if isinstance(reduced, str):  # a compiled function, or a wrapper such as functools.cache
             home = getattr(thing, "__module__", None)
             wrapped = getattr(thing, "__wrapped__", None)
@@ -202,6 +204,16 @@ class _Walk:
         home = sys.modules.get(getattr(thing, "__module__", None) or "")
         compiled = sources.is_local_module(home) and not vars(home)["__file__"].endswith(".py")
         return home if compiled else None
+
+
+def _unpicklable_parts(thing: Any) -> list[Any]:
+    name, home = type(thing).__qualname__, type(thing).__module__.partition(".")[0]
+    if name == "SuperLU":
+        return [thing.L, thing.U, thing.perm_r, thing.perm_c]
+    # A compiled type that names no module passes for a built-in one.
+    if home in sys.stdlib_module_names and (home != "builtins" or name in _INTERPRETER_TYPES):
+        return []  # a lock, an open file or the like: no part of the mathematics
+    raise _cannot_examine(f"a {name} object") from None
 
 
 def _with_nested(code: CodeType) -> Iterator[CodeType]:

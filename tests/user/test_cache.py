@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import interpolate, stats
+from scipy import interpolate, sparse, stats
 
 import mcls
 from mcls.errors import InputError
@@ -113,6 +113,7 @@ def test_a_killed_script_resumes_even_after_an_edit_around_the_model(tmp_path):
         "g = functools.cache(lambda: {})\nf = lambda x: g() * x",
         "f = lambda x, g=stats.uniform(0, 1 / {}).cdf: g(x / 4) * 4",
         "f = interpolate.interp1d([0, 1], [0, {}])",
+        "lu = sparse.linalg.splu(sparse.csc_array([[1 / {}]]))\nf = lambda x: lu.solve(x.T).T",
         "class A:\n a = property(lambda _: {})\nclass B(A): f = lambda s, x: s.a * x\nf = B().f",
         "class A:\n def __call__(self, x): return self.a * x\nf = A(); f.a = {}",
     ],
@@ -120,7 +121,7 @@ def test_a_killed_script_resumes_even_after_an_edit_around_the_model(tmp_path):
 def test_a_changed_model_gets_no_stale_values(tmp_path, source):
     for factor in (1, 2, 1):
         scope = {"np": np, "functools": functools, "stats": stats, "interpolate": interpolate}
-        scope["__name__"] = "__main__"
+        scope |= {"sparse": sparse, "__name__": "__main__"}
         exec(source.format(factor), scope)
         np.testing.assert_allclose(evaluate(scope["f"], tmp_path), factor * X)
     assert len(list(tmp_path.iterdir())) == 2

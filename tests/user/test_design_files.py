@@ -1,5 +1,6 @@
 """`mcls design`, a round trip through other programs, and `mcls estimate`."""
 
+import csv
 import re
 import shutil
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import exp1
 
 import mcls
 from mcls.methods import METHODS
@@ -59,6 +61,23 @@ def test_distributions_travel_with_the_design(command, method):
     axes = "--domain 'gamma(a=2, scale=0.1)' --domain 'uniform(0, 1)'"
     frame = filled(command, f"design {axes} --method {method} -M 512 --seed 1 -o points.csv")
     assert estimate(command, frame, axes)["value"] == pytest.approx(1 / 1.1, rel=1e-5)
+
+
+def test_the_default_design_survives_the_habits_of_a_spreadsheet(command):
+    frame = filled(command, f"{DESIGN} -M 128")
+    exact = estimate(command, frame)
+    assert (exact["method"], exact["status"], exact["evaluations"]) == ("auto", "ok", 128)
+    assert exact["value"] == pytest.approx(exp1(1) - exp1(3) - np.log(3), abs=1e-6)
+    habits = {"sep": ";", "decimal": ",", "quoting": csv.QUOTE_ALL, "encoding": "utf-8-sig"}
+    for digits in (15, 9):
+        saved = estimate(command, frame.sort_values("y"), float_format=f"%.{digits}G", **habits)
+        assert saved["status"] == "ok"
+        assert saved["value"] == pytest.approx(exact["value"], abs=1e-6)
+
+
+def test_too_few_points_are_pointed_out_before_the_model_runs(command):
+    assert "underdetermined" in command(f"{DESIGN} --method mcls-c0 -M 9 -n 3").err
+    assert "warning" not in command(f"{DESIGN} --method mcls-c0 -M 90 -n 3").err
 
 
 def test_an_adaptive_method_cannot_be_designed(command):
@@ -151,3 +170,11 @@ def test_a_version_1_design_always_opens(command):
     result = command.json("estimate old.csv")
     assert result["value"] == pytest.approx(2 * (4 / 3 + 10), rel=1e-13)
     assert (result["method"], result["status"]) == ("wmcls-c0", "ok")
+
+
+def test_a_version_1_design_of_the_default_method_always_opens(command):
+    """Never write this fixture again. Its y is x1 + x2, which auto integrates exactly."""
+    shutil.copy(Path(__file__).parent / "design-version-1-auto.csv", "old.csv")
+    result = command.json("estimate old.csv")
+    assert result["value"] == pytest.approx(2 * (1 + 10), rel=1e-12)
+    assert (result["method"], result["status"]) == ("auto", "ok")
