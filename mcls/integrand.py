@@ -19,9 +19,11 @@ class Integrand:
         self._model, self._domain = model, domain
         self._batches: list[np.ndarray] = []
         self.is_complex = False
+        self.evaluations = 0
 
     def __call__(self, z: np.ndarray, closed: bool = False) -> np.ndarray:
         x = self._domain.to_user(z, closed)
+        self.evaluations += len(x)  # before the call: a batch that fails was paid for too
         y = self._model(x)
         if np.iscomplexobj(y):
             if self._batches and not self.is_complex:  # a method has built on fewer columns
@@ -40,10 +42,6 @@ class Integrand:
                 )
         self._batches.append(y)
         return y
-
-    @property
-    def evaluations(self) -> int:
-        return sum(len(batch) for batch in self._batches)
 
     @property
     def values(self) -> np.ndarray:

@@ -62,6 +62,7 @@ def integrate(
         task = _task(choice, domain, M, n, seed, integrand, level, rtol, mean_atol)
         if domain.volume == 0:
             return Result(0.0, 0.0, (0.0, 0.0), 0, method=choice.label, level=level)
+        model.plan(task.M)
         outcome = choice.run(task)
         if isinstance(outcome, Design):
             outcome = outcome.estimate(integrand(outcome.points, outcome.closed), domain)

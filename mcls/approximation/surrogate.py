@@ -8,6 +8,7 @@ import numpy as np
 from mcls.approximation.basis import Basis, Expansion
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.measures import inside_unit
 
 
 class Surrogate:
@@ -27,7 +28,7 @@ class Surrogate:
         jacobian = self._domain.jacobian(z)
         for axis, own in enumerate(self._domain.measures):
             if self._measures[axis] != own:  # this axis was fitted through its quantiles
-                z[:, axis] = own.cdf(z[:, axis])
+                z[:, axis] = self._measures[axis].ppf(inside_unit(own.cdf(z[:, axis])))
         values = self._basis.combine(self.coefficients, z)
         if jacobian is not None:
             values /= jacobian[:, None]

@@ -12,6 +12,7 @@ from mcls.errors import InputError
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.sampling.points import points_slope
 
 PointFunction = Callable[[np.ndarray], np.ndarray]
 
@@ -33,7 +34,12 @@ def _function_option(value: Any, name: str) -> Any:
     return value
 
 
-@register("cyclic", points="iid")
+def _slope_across_a_seam(points: str, d: int) -> float | None:
+    # A shift wraps around, which puts a jump inside some strata unless order divides their number.
+    return None if points == "stratified" else points_slope(points, d)
+
+
+@register("cyclic", points="iid", slope=_slope_across_a_seam)
 def cyclic(
     task: Task,
     *,

@@ -1,0 +1,46 @@
+"""The built-in problems against independent computations."""
+
+import typing
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+import mcls
+from mcls.problems import PROBLEMS, builtin_problem
+from mcls.problems.genz import Family
+
+WITH_CLOSED_FORMS = [name for name in PROBLEMS if builtin_problem(name).exact is not None]
+
+
+@pytest.mark.parametrize("name", [*WITH_CLOSED_FORMS, "sine(d=3)", "normal-pair(d=3)"])
+def test_closed_forms(name):
+    p = builtin_problem(name)
+    found = integrate.cubature(p.f, p.domain.low, p.domain.high, rtol=1e-11).estimate
+    assert found == pytest.approx(p.exact, rel=1e-10)
+
+
+@pytest.mark.parametrize("family", typing.get_args(Family))
+@pytest.mark.parametrize("d", [1, 6])
+def test_genz_closed_forms(family, d):
+    p = builtin_problem(f"genz(family={family}, d={d}, seed=3)")
+    result = mcls.integrate(p.f, p.domain, "sobol", 2**17, seed=0)
+    assert abs(result.value - p.exact) < 5 * result.stderr < 0.01 * abs(p.exact)
+
+
+def test_the_neuron_model_is_forward_euler():
+    x = np.random.default_rng(0).uniform(0.6, 0.9, (5, 2))
+    v, w, dt = [np.zeros(5)], 0, 7 / 300
+    for _ in range(300):
+        now = v[-1]
+        v.append(now + dt * (now - now**3 / 3 - w + 0.5))
+        w = w + dt * 0.1 * (now + x[:, 0] - x[:, 1] * w)
+    f = builtin_problem("fitzhugh-nagumo(epsilon=0.1, I=0.5, T=7, steps=300)").f
+    np.testing.assert_allclose(f(x), np.trapezoid(np.square(v), dx=dt, axis=0) / 7, rtol=1e-13)
+
+
+def test_a_misspelt_problem_or_option_gets_the_nearest_name():
+    with pytest.raises(mcls.InputError, match="Did you mean 'runge'"):
+        builtin_problem("rung")
+    with pytest.raises(mcls.InputError, match="Did you mean 'family'"):
+        builtin_problem("genz(famly=gaussian)")
