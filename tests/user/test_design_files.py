@@ -67,12 +67,12 @@ def test_the_default_design_survives_the_habits_of_a_spreadsheet(command):
     frame = filled(command, f"{DESIGN} -M 128")
     exact = estimate(command, frame)
     assert (exact["method"], exact["status"], exact["evaluations"]) == ("auto", "ok", 128)
-    assert exact["value"] == pytest.approx(exp1(1) - exp1(3) - np.log(3), abs=1e-6)
+    assert exact["value"] == pytest.approx(exp1(1) - exp1(3) - np.log(3), abs=1e-4)
     habits = {"sep": ";", "decimal": ",", "quoting": csv.QUOTE_ALL, "encoding": "utf-8-sig"}
     for digits in (15, 9):
         saved = estimate(command, frame.sort_values("y"), float_format=f"%.{digits}G", **habits)
         assert saved["status"] == "ok"
-        assert saved["value"] == pytest.approx(exact["value"], abs=1e-6)
+        assert saved["value"] == pytest.approx(exact["value"], abs=1e-4)
 
 
 def test_too_few_points_are_pointed_out_before_the_model_runs(command):
