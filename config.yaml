@@ -31,7 +31,7 @@ sweeps:
     title: Least squares at a fixed degree
     caption: >-
       A fixed degree keeps the slope of -1/2 and lowers the curve. While M is small for the
-      degree, the fit is badly conditioned and can be worse than no fit.
+      degree, the fit is badly conditioned and the error lies well above that line.
     problem: runge
     methods: [mcls, mcls-c0]
     n: [0, 1, 2, 3, 5, 10, 20] # ignored by methods that have no degree
@@ -43,7 +43,8 @@ sweeps:
     title: Least squares with a degree that grows with M
     caption: >-
       On uniform points only the square-root rule keeps the condition number small. At M/2 it
-      passes 1e15 and the error grows again; at M log M the fit is underdetermined and fails.
+      passes 1e15 and the error grows again. At M log M the fit is underdetermined and fails,
+      though its nonzero singular values lie close together.
     problem: runge
     methods: [mcls, mcls-c0]
     n: &growing [ceil(sqrt(M)), ceil(M/log(M)), ceil(M/2), floor(M*log(M))]
@@ -107,22 +108,38 @@ sweeps:
     M: *small
     seeds: 32
 
+  - name: 07-runge-larger-samples
+    topic: Least squares
+    title: The degree M/log M at larger M
+    caption: >-
+      Without weights the condition number keeps growing, and rounding takes back the digits
+      that were won. With them it stays near 3.
+    problem: runge
+    methods: [mcls-c0, qmcls, wmcls-c0]
+    n: [ceil(M/log(M))]
+    M: {from: 32, to: 2048, factor: 2}
+    seeds: 32
+
   # Illustrations compute their own small tables, so this sweep has no cells.
   - name: 08-optimal-density
     topic: Least squares
     title: Sampling the optimal density
+    caption: >-
+      The density gathers points near the ends, where polynomials are hardest to pin down.
+      Sampling one axis at a time keeps half of the proposals in any dimension.
     figures: [optimal-density, acceptance]
 
   - name: 09-fitzhugh-nagumo-model
     topic: FitzHugh-Nagumo
     title: The FitzHugh–Nagumo model
+    caption: The parameters move the solution only a little, so Q is close to a plane.
     problem: fitzhugh-nagumo
     figures: [trajectories]
 
   - name: 10-fitzhugh-nagumo-fixed-n
     topic: FitzHugh-Nagumo
     title: Least squares on the FitzHugh–Nagumo model
-    caption: Q is very smooth in (a, b), so each degree gains orders of magnitude.
+    caption: Q is very smooth in (a, b), so each degree divides the error by 20 or more.
     problem: fitzhugh-nagumo
     methods: [mc, mcls, mcls-c0]
     n: [0, 1, 2, 3]
@@ -133,6 +150,7 @@ sweeps:
   - name: 11-fitzhugh-nagumo-error-bars
     topic: FitzHugh-Nagumo
     title: Estimated against true error
+    caption: The standard error tracks the true error over six orders of magnitude.
     problem: fitzhugh-nagumo
     methods: [mcls, mcls-c0]
     n: [0, 1, 2, 3]
@@ -178,7 +196,9 @@ sweeps:
   - name: 15-sine-dimensions
     topic: Stratification and quasi-Monte Carlo
     title: Stratification and quasi-Monte Carlo as the dimension grows
-    caption: Every gain over Monte Carlo shrinks with d, that of stratification fastest.
+    caption: >-
+      The gain of stratification fades with d; Halton and Sobol' points keep theirs. At d = 1
+      Halton points come in pairs half a period apart, on which this integrand is exact.
     problem: [sine(d=1), sine(d=2), sine(d=3), sine(d=4), sine(d=5), sine(d=10)]
     # One randomisation has no error bar; replicates share the M evaluations and give one.
     methods: [mc, stratified, lhs(replicates=4), halton(replicates=4), sobol(replicates=4)]
@@ -210,7 +230,7 @@ sweeps:
   - name: 17-sine-time
     topic: Stratification and quasi-Monte Carlo
     title: Error against run time
-    caption: With so cheap an integrand, the time goes into making the points.
+    caption: With so cheap an integrand the points' own cost counts. Sobol' points still win.
     problem: sine(d=4)
     methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
     M: {from: 1024, to: 65536, factor: 4}
@@ -220,7 +240,9 @@ sweeps:
   - name: 18-sine-importance
     topic: Stratification and quasi-Monte Carlo
     title: Importance sampling with a two-level proposal
-    caption: Even the best ratio gains little, since f varies most between the corners.
+    caption: >-
+      Even the best ratio gains under 1%: f is near 0 in one corner and near 2 in the other, so
+      one level cannot suit both.
     problem: sine(d=5)
     figures: [integrand, two-level-proposal]
 
@@ -240,7 +262,9 @@ sweeps:
   - name: 20-symmetries
     topic: Symmetry and free nodes
     title: Symmetries at equal evaluations
-    caption: A few reflections gain a little; many lose, since they leave few independent draws.
+    caption: >-
+      The mirror image in the centre and the shift gain a little. Larger orbits lose: their
+      values are much alike, and they leave few independent draws.
     problem: normal-pair(d=10)
     methods:
       - mc
@@ -271,7 +295,7 @@ sweeps:
   - name: 22-six-node
     topic: Symmetry and free nodes
     title: The six-node formula
-    caption: It converges with all three point sets.
+    caption: It converges with all three point sets. Plain Halton points start badly at d = 10.
     problem: normal-pair(d=10)
     methods:
       - mc
@@ -285,6 +309,7 @@ sweeps:
   - name: 23-node-density
     topic: Symmetry and free nodes
     title: Quasi-random numbers for the six-node formula
+    caption: Each draw needs one point with all its coordinates, never a run of terms.
     figures: [node-density]
 
   # ---------------------------------------------------------------- Foundations
@@ -295,8 +320,9 @@ sweeps:
     problem: quarter-circle
     methods: [mc, hit-or-miss(height=1)]
     M: {from: 16, to: 16384, factor: 4}
-    seeds: 32
-    figures: [hits, error(statistic=rmse)]
+    seeds: 128
+    per_job: {seeds: 128}
+    figures: [hits, error]
 
   - name: 25-importance
     topic: Foundations
@@ -305,18 +331,22 @@ sweeps:
     problem: cosine
     methods: [mc, "importance(proposal=1.5*(1-x^2), envelope=1.5)"]
     M: {from: 16, to: 16384, factor: 4}
-    seeds: 32
-    figures: ["proposal(density=1.5*(1-x^2), envelope=1.5)", error(statistic=rmse)]
+    seeds: 64
+    per_job: {seeds: 64}
+    figures: ["proposal(density=1.5*(1-x^2), envelope=1.5)", error]
 
   - name: 26-samplers
     topic: Foundations
     title: Inversion and rejection
+    caption: Both give the same density. Rejection keeps half of its proposals.
     figures: [samplers]
 
   - name: 27-curse-of-dimensionality
     topic: Foundations
     title: Classical rules as the dimension grows
-    caption: The order of a tensor rule falls as 1/d. Monte Carlo keeps its 1/2.
+    caption: >-
+      The order of a tensor rule falls as 1/d, while Monte Carlo keeps its 1/2. The Gauss rule has
+      no fixed order, since its degree grows with M.
     problem: [normal-pair(d=1), normal-pair(d=2), normal-pair(d=5)]
     methods: [mc, midpoint, trapezoid, simpson, gauss]
     M: {from: 64, to: 16384, factor: 4}

@@ -52,6 +52,7 @@ def error_against_time(
         statistic,
         slopes=False,
     )
+    sheet.right_margin = 0.3  # for the long label of a last tick
     if not ran.all():
         sheet.note(f"Not drawn: {(~ran).sum()} of {len(ran)} points, which have no result.")
     return sheet
@@ -72,7 +73,7 @@ def condition(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> She
     sheet = sheet_for(layout, "sample size M", "condition number")
     traces = _traces(layout, _sample_size, "cond_median", "low", "high")
     everything = [trace for panel in traces for trace in panel]
-    x_scale, y_scale = LogScale(t.x for t in everything), scale_for(everything, 1.0)
+    x_scale, y_scale = LogScale(t.x for t in everything), scale_for(everything, 1.0, 10.0)
     looks = Looks(layout)
     for ax, panel, own in zip(sheet.axes, layout, traces, strict=False):
         x_scale.apply(ax, "x")
@@ -84,7 +85,7 @@ def condition(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> She
     if y_scale.highest > _SINGULAR:
         sheet.area_key("singular to rounding", "marks", color=PALE)
     explain_marks(sheet, everything)
-    sheet.note(f"Median and quartiles over {seed_count(fits)}.")
+    sheet.note(_spread_note("median", fits))
     return sheet
 
 
@@ -99,7 +100,7 @@ def _errors(
     # The slopes are labelled to the right of the data.
     x_scale = LogScale(
         (t.x for t in everything),
-        pad=(0.04, (0.12 if len(layout) < 3 else 0.2) if slopes else 0.04),
+        pad=(0.04, (0.14 if len(layout) in (1, 2, 4) else 0.26) if slopes else 0.04),
     )
     looks = Looks(layout)
     looks.explain(sheet)
@@ -113,17 +114,25 @@ def _errors(
         ]
         floor = Floor.of(panel.curves[0].rows)
         near = floor.levels_near(np.concatenate([trace.values for trace in shared]))
-        y_scale = scale_for(shared, *near, pad=(0.03 if near else 0.08, 0.04))
+        y_scale = scale_for(shared, *near, pad=(0.03 if near else 0.12, 0.04))
         x_scale.apply(ax, "x")
         y_scale.apply(ax, "y")
-        floor.draw(ax, y_scale)
-        draw_on_log_scale(ax, own, [looks(curve) for curve in panel.curves], y_scale)
+        floor.draw(sheet, ax, y_scale)
+        styles = [looks(curve) for curve in panel.curves]
+        draw_on_log_scale(ax, own, styles, y_scale)
         expected = [_guide_slope(curve) for curve in panel.curves]
-        if slopes and draw_slopes(ax, own, expected, floor, x_scale, y_scale):
+        colours = [style["color"] for style in styles]
+        if slopes and draw_slopes(ax, own, expected, colours, floor, x_scale, y_scale):
             sheet.key("slope guide", "marks", **GUIDE)
     explain_marks(sheet, everything)
-    sheet.note(f"Lines: {name} over {seed_count(summary)}. Bands: quartiles.")
+    sheet.note(_spread_note(name, summary))
     return sheet
+
+
+def _spread_note(statistic: str, summary: pd.DataFrame) -> str:
+    if summary["seeds"].max() == 1:
+        return "One seed."
+    return f"Lines: {statistic} over {seed_count(summary)}. Bands: quartiles."
 
 
 def _guide_slope(curve: Curve) -> float:

@@ -8,20 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcls.plots import labels
+from mcls.plots.guides import UNCERTAINTY
 from mcls.plots.panels import CURVE, Curve, Looks, Panel, curves_of, grouped, seed_count, sheet_for
 from mcls.plots.sheet import Sheet
-from mcls.plots.style import INK, PALE
+from mcls.plots.style import INK
 from mcls.plots.traces import numbers
 
-# With more rivals than this, their outlines would hide the histogram.
-_MOST_OUTLINES = 3
+# With more methods than this, their ranges would squash the histogram.
+_MOST_RANGES = 6
+_RANGE_HEIGHT = 0.05
 
 
 def distribution(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     largest = table["M"].max()
     runs = table[table["M"] == largest]
     deviations = {
-        key: numbers((rows["estimate"] - rows["reference"]).dropna())
+        key: _finite(numbers(rows["estimate"] - rows["reference"]))
         for key, rows in runs.groupby(CURVE)
     }
     subjects = grouped(curves_of(summary[summary["M"] == largest]), "subject")
@@ -31,31 +33,33 @@ def distribution(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
         for curve in curves
     ]
     sheet = sheet_for(layout, "", "seeds")
-    looks = Looks(layout)
+    sheet.note(f"M = {largest:,}; {seed_count(summary)}. Each panel has its own scale.")
+    looks = Looks([Panel(subject, "", curves) for subject, curves in subjects.items()])
     for ax, panel in zip(sheet.axes, layout, strict=False):
         (curve,) = panel.curves
-        own = deviations[curve.key]
-        if not np.isfinite(own).any():
+        if not deviations[curve.key].size:
             ax.set(xticks=[], yticks=[])
             continue
-        edges, unit = _histogram(ax, own[np.isfinite(own)], looks(curve)["color"])
-        if (uncertainty := curve.rows["reference_uncertainty"].iloc[0] / unit) > 0:
-            ax.axvspan(-uncertainty, uncertainty, color=PALE, linewidth=0, zorder=0.6)
-            sheet.area_key("reference uncertainty", "marks", color=PALE)
-        rivals = [other for other in subjects[curve.subject] if other is not curve]
-        if len(rivals) <= _MOST_OUTLINES:
-            for rival in rivals:
-                counts = np.histogram(deviations[rival.key] / unit, edges)[0]
-                ax.stairs(counts, edges, color=looks(rival)["color"], linewidth=0.9, baseline=None)
-            sheet.area_key(curve.label, color=looks(curve)["color"])
-    sheet.note(f"M = {largest:,}; {seed_count(summary)}. Each panel has its own scale.")
-    if any(1 < len(curves) <= _MOST_OUTLINES + 1 for curves in subjects.values()):
-        sheet.note("Outlines: the other methods on that scale.")
+        rivals = [other for other in subjects[curve.subject] if deviations[other.key].size]
+        if not 1 < len(rivals) <= _MOST_RANGES:
+            rivals = []
+        unit = _histogram(ax, deviations[curve.key], looks(curve)["color"], len(rivals))
+        if (uncertainty := curve.rows["reference_uncertainty"].iloc[0] / unit) > 0.01:
+            ax.axvspan(-uncertainty, uncertainty, linewidth=0, zorder=0.6, color=UNCERTAINTY)
+            sheet.area_key("reference uncertainty", "marks", color=UNCERTAINTY)
+        for row, rival in enumerate(rivals):
+            _range(ax, deviations[rival.key], unit, row, looks(rival)["color"])
+            sheet.area_key(rival.label, color=looks(rival)["color"])
+            sheet.note("Bars: each method's middle 95%.")
     return sheet
 
 
-def _histogram(ax: Axes, deviations: np.ndarray, colour: str) -> tuple[np.ndarray, float]:
-    """Draws it, and returns its bins and the power of ten that they are measured in."""
+def _finite(values: np.ndarray) -> np.ndarray:
+    return values[np.isfinite(values)]
+
+
+def _histogram(ax: Axes, deviations: np.ndarray, colour: str, ranges: int) -> float:
+    """Draws it below room for `ranges` bars, and returns the power of ten that is its unit."""
     reach = float(np.abs(deviations).max()) or 1.0
     exponent = max(math.floor(math.log10(reach)), -300)
     unit = 10.0**exponent
@@ -63,18 +67,35 @@ def _histogram(ax: Axes, deviations: np.ndarray, colour: str) -> tuple[np.ndarra
     bins = 2 * int(np.clip(np.sqrt(len(deviations)) / 2, 5, 20)) + 1
     edges = np.linspace(-1.05, 1.05, bins + 1) * (reach / unit)
     counts = np.histogram(deviations / unit, edges)[0]
-    ax.stairs(counts, edges, fill=True, color=colour, alpha=0.6, linewidth=0)
-    ax.axvline(0, color=INK, linewidth=0.6, linestyle=(0, (4, 2)))
-    ax.set(xlim=edges[[0, -1]], ylim=(0, 1.2 * counts.max()))
+    ax.stairs(counts, edges, fill=True, color=colour, alpha=0.7, linewidth=0)
+    ax.axvline(0, color=INK, linewidth=0.6, linestyle=(0, (4, 2)), zorder=1.5)
+    ax.set(xlim=edges[[0, -1]], ylim=(0, counts.max() / (0.94 - ranges * _RANGE_HEIGHT)))
     ax.xaxis.set_major_locator(MaxNLocator(5, symmetric=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.grid(False)
     times = f" (×{labels.power_of_ten(exponent)})" if exponent else ""
     ax.set_xlabel(f"estimate − reference{times}")
-    return edges, unit
+    return unit
+
+
+def _range(ax: Axes, deviations: np.ndarray, unit: float, row: int, colour: str) -> None:
+    edge = 0.96 * ax.get_xlim()[1] * unit
+    ends = np.quantile(deviations, [0.025, 0.975])
+    drawn, height = np.clip(ends, -edge, edge) / unit, 1 - (row + 0.6) * _RANGE_HEIGHT
+    place = ax.get_xaxis_transform()
+    ax.plot(drawn, [height] * 2, color=colour, linewidth=2, solid_capstyle="butt", transform=place)
+    for end, at in zip(ends, drawn, strict=True):
+        marker = "<" if end < -edge else ">" if end > edge else "|"
+        ax.plot([at], [height], color=colour, marker=marker, markersize=4.5, transform=place)
 
 
 def _heading(curve: Curve) -> list[str]:
     row = curve.rows.iloc[0]
-    result = "no result" if pd.isna(row["mse"]) else f"MSE {labels.scientific(row['mse'])}"
-    return [curve.label, result if row["status"] == "ok" else f"{result} ({row['status']})"]
+    if pd.isna(row["rmse"]):
+        return [curve.label, f"no result ({row['status']})"]
+    facts = [f"MSE {labels.square(row['rmse'])}"]
+    if row["evaluations"] != row["M"]:
+        facts.append(f"{row['evaluations']:,.0f} evaluations")
+    if row["status"] != "ok":
+        facts.append(row["status"])
+    return [curve.label, ", ".join(facts)]

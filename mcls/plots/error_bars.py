@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from mcls.plots import labels
-from mcls.plots.guides import Floor
+from mcls.plots.guides import UNCERTAINTY, Floor, flag_coarse_reference
 from mcls.plots.panels import CURVE, Looks, curves_of, panels_of, seed_count, sheet_for
 from mcls.plots.scales import LogScale
 from mcls.plots.sheet import Sheet, message_sheet
@@ -19,13 +19,14 @@ _MOST_VECTOR_POINTS = 2000
 
 
 def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Sheet:
+    summary = flag_coarse_reference(summary, summary["interval_width"] / 2)
     layout = panels_of(curves_of(summary), "n" if panels == "auto" else panels)
     sheet = sheet_for(layout, "sample size M", "coverage")
     looks = Looks(layout)
     looks.explain(sheet)
     x_scale = LogScale([numbers(summary["M"])])
-    spread = _NORMAL_QUANTILE * np.sqrt(_LEVEL * (1 - _LEVEL) / summary["seeds"].min())
-    lowest = min(_LEVEL - spread, *summary[["coverage", "coverage_classic"]].fillna(1).min())
+    chance = _range_of_chance(summary["seeds"].min())
+    lowest = min(chance[0], *summary[["coverage", "coverage_classic"]].fillna(1).min())
     shares = (0.6, 0.7, 0.8, 0.9, _LEVEL, 1) if lowest >= 0.6 else (0, 0.25, 0.5, 0.75, _LEVEL)
     ticks = {share: f"{share:.0%}" for share in shares}
     margin = 0.04 * (1 - shares[0])
@@ -37,23 +38,31 @@ def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
         x_scale.apply(ax, "x")
         ax.set_ylim(min(ticks) - margin, 1 + margin)
         ax.set_yticks(list(ticks), list(ticks.values()))
-        ax.axhspan(_LEVEL - spread, min(_LEVEL + spread, 1), color=PALE, linewidth=0, zorder=0.6)
+        ax.axhspan(*chance, color=PALE, linewidth=0, zorder=0.6)
         ax.axhline(_LEVEL, zorder=1, **RULE)
-        for curve in panel.curves:
-            rows, style = curve.rows, looks(curve)
+        styles, own = [looks(curve) for curve in panel.curves], []
+        for curve, style in zip(panel.curves, styles, strict=True):
+            rows = curve.rows
             trace = Trace(numbers(rows["M"]), numbers(rows["coverage"]), rows["status"].to_numpy())
             draw_line(ax, trace, style)
-            draw_missing(ax, trace, missing_level, style)
-            traces.append(trace)
+            own.append(trace)
             if rows["coverage_classic"].notna().any():
                 ax.plot(trace.x, numbers(rows["coverage_classic"]), **(style | _CLASSICAL))
                 sheet.key("classical interval", "marks", color=INK, **_CLASSICAL)
-    sheet.area_key("sampling error about 95%", "marks", color=PALE)
+        draw_missing(ax, own, styles, missing_level)
+        traces += own
+    sheet.area_key("range of chance for a true 95%", "marks", color=PALE)
     explain_marks(sheet, traces, "no interval")
-    sheet.note(
-        f"Each point is the share of {seed_count(summary)} whose 95% interval holds the reference."
-    )
+    sheet.note(f"Share of the 95% intervals that hold the reference; {seed_count(summary)}.")
     return sheet
+
+
+def _range_of_chance(seeds: int) -> np.ndarray:
+    """The middle 95% of the binomial share; with few seeds it is far from normal."""
+    from scipy.special import bdtr
+
+    below = bdtr(np.arange(seeds + 1), seeds, _LEVEL)
+    return np.searchsorted(below, [0.025, 0.975]) / seeds
 
 
 def estimated_error(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
@@ -71,18 +80,18 @@ def estimated_error(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
         floor, errors = Floor.of(own), numbers(own["error"])
         x_scale = LogScale([numbers(own["stderr"])])
         y_scale = LogScale(
-            [errors, numbers(own["stderr"]), floor.levels_near(errors)], pad=(0.08, 0.04)
+            [errors, numbers(own["stderr"]), floor.levels_near(errors)], pad=(0.12, 0.04)
         )
         x_scale.apply(ax, "x")
         y_scale.apply(ax, "y")
-        floor.draw(ax, y_scale)
+        floor.draw(sheet, ax, y_scale)
         for curve in panel.curves:
             rows, style = runs[curve.key], looks(curve)
-            style |= {"linestyle": "", "markersize": 0.65 * style["markersize"], "alpha": 0.6}
+            style |= {"linestyle": "", "markersize": 0.65 * style["markersize"], "alpha": 0.75}
             style |= {"markeredgewidth": 0.3, "rasterized": len(rows) > _MOST_VECTOR_POINTS}
             points = x_scale.place(rows["stderr"]), y_scale.place(rows["error"])
             draw_line(ax, Trace(*points, rows["status"].to_numpy()), style)
-        ends = np.array([x_scale.lowest, x_scale.highest])
+        ends = np.array([] if x_scale.is_empty else [x_scale.lowest, x_scale.highest])
         ax.plot(ends, ends, **RULE)
         ax.plot(ends, _NORMAL_QUANTILE * ends, **DASHED_RULE)
     sheet.key("error = standard error", "marks", **RULE)
@@ -110,8 +119,9 @@ def estimate(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
         ]
         ax.axhline(reference, zorder=1.5, **DASHED_RULE)
         if uncertainty > 0:
-            ax.axhspan(reference - uncertainty, reference + uncertainty, color=PALE, linewidth=0)
-            sheet.area_key("its uncertainty", "marks", color=PALE)
+            band = reference - uncertainty, reference + uncertainty
+            ax.axhspan(*band, color=UNCERTAINTY, linewidth=0, zorder=0.6)
+            sheet.area_key("reference uncertainty", "marks", color=UNCERTAINTY)
         own = [_estimates(curve.rows) for curve in panel.curves]
         for curve, trace in zip(panel.curves, own, strict=True):
             style = looks(curve)
@@ -119,9 +129,12 @@ def estimate(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
             ax.vlines(trace.x, *ends, color=style["color"], linewidth=2.5, alpha=0.3)
             draw_line(ax, trace, style)
         low, high = ax.get_ylim()
-        for curve, trace in zip(panel.curves, own, strict=True):
-            draw_missing(ax, trace, high + 0.02 * (high - low), looks(curve))
-        ax.yaxis.set_major_locator(MaxNLocator(6))
+        draw_missing(ax, own, [looks(curve) for curve in panel.curves], high + 0.02 * (high - low))
+        # Matplotlib's own labels would put an offset or a factor on top of the panel's title.
+        ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+        limits = ax.get_ylim()
+        ax.set_yticks(ticks, labels.ticks(ticks))
+        ax.set_ylim(limits)
         traces += own
     sheet.key("reference value", **DASHED_RULE)
     explain_marks(sheet, traces)

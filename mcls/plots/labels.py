@@ -5,6 +5,8 @@ Nothing here uses matplotlib's mathtext, which is slow and would read a `$` in a
 
 import math
 import re
+from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -27,6 +29,23 @@ def scientific(value: float, digits: int = 2) -> str:
     if int(exponent) in (-1, 0, 1):
         return decimal(value, digits)
     return f"{mantissa.replace('-', '−')}×{power_of_ten(int(exponent))}"
+
+
+def square(root: float) -> str:
+    """Also where the square is beyond floating point."""
+    if not math.isfinite(root) or root == 0 or 1e-100 < root < 1e100:
+        return scientific(root * root)
+    mantissa, exponent = f"{Decimal(root) ** 2:.1e}".split("e")
+    return f"{mantissa}×{power_of_ten(int(exponent))}"
+
+
+def ticks(values: Sequence[float]) -> list[str]:
+    """Evenly spaced values, written in full with the digits that tell them apart."""
+    largest = max(map(abs, values))
+    first, last = (math.floor(math.log10(v) + 1e-6) for v in (largest, values[1] - values[0]))
+    if -4 <= first <= 5:
+        return [f"{value:z.{max(-last, 0)}f}".replace("-", "−") for value in values]
+    return [scientific(value, first - last + 1) for value in values]
 
 
 def decimal(value: float, digits: int) -> str:

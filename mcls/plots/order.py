@@ -23,7 +23,8 @@ def order(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     measured = [[_orders(curve, "slope") for curve in panel.curves] for panel in layout]
     expected = [[_orders(curve, "expected_slope") for curve in panel.curves] for panel in layout]
     everything = [trace for panel in measured for trace in panel]
-    y_scale = scale_for(everything, *(order for panel in expected for t in panel for order in t.y))
+    theories = [order for panel in expected for trace in panel for order in trace.y]
+    y_scale = scale_for(everything, *theories, pad=(0.1, 0.14))
     dimensions = np.unique(summary["d"])
     ticks = dimensions[:: -(-len(dimensions) // _MOST_TICKS)]
     for ax, panel, own, theory in zip(sheet.axes, layout, measured, expected, strict=False):
@@ -32,17 +33,22 @@ def order(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
         ax.minorticks_off()
         y_scale.apply(ax, "y")
         styles = [looks(curve) for curve in panel.curves]
+        if len(dimensions) == 1:  # side by side, since there are no lines to follow
+            places = dimensions[0] * np.geomspace(1 / 1.1, 1.1, len(own) + 2)[1:-1, None]
+            for place, fitted, declared in zip(places, own, theory, strict=True):
+                fitted.x = declared.x = place
         for trace, style in zip(theory, styles, strict=True):
             dashes: Style = GUIDE | {"color": style["color"], "marker": "_", "markersize": 10}
             ax.plot(trace.x, y_scale.place(trace.y), **dashes)
         draw_on_log_scale(ax, own, styles, y_scale)
     sheet.key("expected order", "marks", **GUIDE)
     explain_marks(sheet, everything, "too few errors above the floor to fit")
-    sheet.note("Each order is fitted over all M; an error that does not fall has order 0.")
+    sheet.note("Each order is fitted over all M.")
     return sheet
 
 
 def _orders(curve: Curve, column: str) -> Trace:
+    # An error that does not fall has order 0.
     orders = np.maximum(-numbers(curve.rows[column]), 0)
     return Trace(numbers(curve.rows["d"]), orders, curve.rows["status"].to_numpy())
 

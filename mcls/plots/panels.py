@@ -17,6 +17,7 @@ from mcls.plots.style import (
     method_order,
     method_style,
 )
+from mcls.spec import Spec, parse_spec
 
 CURVE = ["problem", "output", "method", "n_rule"]
 
@@ -30,12 +31,14 @@ class Curve:
     # The problem's name, with the output's number where it has several.
     subject: str
     method: str
+    # The method as the legend writes it.
+    name: str
     n_rule: str
     rows: pd.DataFrame
 
     @property
     def label(self) -> str:
-        return labels.method_with_degree(self.method, self.n_rule)
+        return labels.method_with_degree(self.name, self.n_rule)
 
     @property
     def key(self) -> tuple[str, int, str, str]:
@@ -52,12 +55,14 @@ class Panel:
 
 def curves_of(summary: pd.DataFrame) -> list[Curve]:
     last_output = summary.groupby("problem")["output"].max()
+    names = _telling_names(list(summary["method"].unique()))
     curves = [
         Curve(
             problem,
             output,
             f"{problem}, output {output}" if last_output[problem] else problem,
             method,
+            names[method],
             n_rule,
             rows,
         )
@@ -96,9 +101,9 @@ def panels_of(curves: list[Curve], split: str) -> list[Panel]:
             by_rule = grouped(fits, "n_rule")
             parts = {labels.degree(r): baselines + by_rule[r] for r in rules if r in by_rule}
         elif split == "method" and fits:
-            parts = {name: baselines + own for name, own in grouped(fits, "method").items()}
+            parts = {name: baselines + own for name, own in grouped(fits, "name").items()}
         elif split == "method":
-            parts = grouped(members, "method")
+            parts = grouped(members, "name")
         else:
             parts = {"": members}
         for name, part in parts.items():
@@ -113,6 +118,7 @@ class Looks:
     def __init__(self, panels: list[Panel]) -> None:
         curves = [curve for panel in panels[:MOST_PANELS] for curve in panel.curves]
         self._methods = sorted({curve.method for curve in curves}, key=method_order)
+        self._names = {curve.method: curve.name for curve in curves}
         self._fits = {curve.method for curve in curves if curve.n_rule}
         self._rules = [rule for rule in _rules_by_degree(curves) if rule]
         self._shows_degrees = any(
@@ -127,13 +133,16 @@ class Looks:
 
     def explain(self, sheet: Sheet, **overrides: Any) -> None:
         for method in self._methods:
-            label, style = method, self._of_method(method)
+            label, style = self._names[method], self._of_method(method)
             if method in self._fits and self._shows_degrees:
-                # Its markers and shades stand for degrees, so the key is a bare line.
-                sheet.key(method, linestyle=style["linestyle"], color=method_colour(method))
+                # Its markers and shades stand for degrees, so the key has neither.
+                if overrides.get("linestyle") == "":
+                    sheet.area_key(label, color=method_colour(method))
+                else:
+                    sheet.key(label, linestyle=style["linestyle"], color=method_colour(method))
                 continue
             if method in self._fits and len(self._rules) == 1:
-                label = labels.method_with_degree(method, self._rules[0])
+                label = labels.method_with_degree(label, self._rules[0])
             sheet.key(label, **(style | overrides))
         if self._shows_degrees:
             colours = {method_colour(method) for method in self._fits}
@@ -165,6 +174,23 @@ def sheet_for(panels: list[Panel], xlabel: str, ylabel: str) -> Sheet:
 
 def seed_count(summary: pd.DataFrame) -> str:
     return labels.seeds(summary["seeds"].min(), summary["seeds"].max())
+
+
+def _telling_names(methods: list[str]) -> dict[str, str]:
+    """Beside `cyclic(map=rotation)`, plain `cyclic` is written `cyclic(map=shift)`."""
+    names = dict(zip(methods, methods, strict=True))
+    for method in methods:
+        variants = [other for other in methods if method_name(other) == method_name(method)]
+        if len(variants) == 1:
+            continue
+        from mcls.methods import METHODS  # slow to import, and seldom needed
+
+        spec = parse_spec(method)
+        varied = {option for other in variants for option in parse_spec(other).options}
+        known = METHODS[spec.name].defaults if spec.name in METHODS else {}
+        shown = {key: known[key] for key in varied if isinstance(known.get(key), str)}
+        names[method] = str(Spec(spec.name, shown | spec.options))
+    return names
 
 
 def _rules_by_degree(curves: Iterable[Curve]) -> dict[str, int]:

@@ -100,7 +100,8 @@ class LogScale:
             values = [digit * 10.0**exponent for exponent in near for digit in digits]
             values = [value for value in values if low <= math.log10(value) <= high]
             plain = values[0] >= 0.001 and values[-1] <= 1e5
-            return {v: f"{v:g}" if plain else labels.scientific(v, 1) for v in values}
+            short = {v: labels.scientific(v, 1).removeprefix("1×") for v in values}
+            return {v: f"{v:g}" for v in values} if plain else short
         step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100) if len(decades) <= most * s)
         return {10.0**e: labels.power_of_ten(e) for e in decades if e % step == 0}
 

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from mcls.plots.pdf import write_pdf
 from mcls.plots.png import write_png
 from mcls.plots.style import GREY
 
@@ -82,8 +83,7 @@ class Sheet:
     def save(self, title: str, stem: Path) -> None:
         self._lay_out(title)
         stem.parent.mkdir(parents=True, exist_ok=True)
-        # No date in the file, so that the same table gives the same bytes.
-        self.figure.savefig(f"{stem}.pdf", metadata={"Title": title, "CreationDate": None})
+        write_pdf(self.figure, f"{stem}.pdf", title)
         self._canvas.draw()
         write_png(np.asarray(self._canvas.buffer_rgba()), f"{stem}.png", _DPI)
 
@@ -160,7 +160,7 @@ class Sheet:
                 bottom += 0.42 if any(ax.get_xlabel() for ax in row) else 0.28
             boxes[:0] = [(left, bottom, wide, high) for left in lefts[: len(row)]]
             titles = [
-                _wrap(text, wide + 0.4, 8.2) for text in self._titles[start : start + columns]
+                _wrap(text, wide + 0.25, 8.2) for text in self._titles[start : start + columns]
             ]
             for ax, lines, margin in zip(row, titles, margins, strict=False):
                 ax.set_title("\n".join(lines))

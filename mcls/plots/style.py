@@ -60,31 +60,31 @@ RC: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 
-# Colours from the Okabe-Ito and Tol palettes. No palette keeps twenty colours apart for a
-# colour-blind reader, so methods that are usually compared differ most, and in marker too.
+# No palette keeps twenty colours apart for a colour-blind reader, so methods that are usually
+# compared differ most, and in marker too. A test checks those of the default study.
 _METHODS = {
     "mc": ("#777777", "o"),
     "auto": ("#000000", "*"),
     "mcls": ("#0072B2", "s"),
     "mcls-c0": ("#D55E00", "^"),
-    "wmcls": ("#009E73", "D"),
-    "wmcls-c0": ("#882255", "v"),
-    "qmcls": ("#5B3FA8", "P"),
+    "wmcls": ("#55B748", "D"),
+    "wmcls-c0": ("#771144", "v"),
+    "qmcls": ("#5522AA", "P"),
     "stratified": ("#DDAA33", "s"),
-    "lhs": ("#CC79A7", "v"),
+    "lhs": ("#AA4499", "v"),
     "haber1": ("#56B4E9", "D"),
     "haber2": ("#332288", "X"),
-    "halton": ("#EE7733", "^"),
-    "sobol": ("#117733", "p"),
-    "hit-or-miss": ("#CC3311", "X"),
+    "halton": ("#663333", "^"),
+    "sobol": ("#228833", "p"),
+    "hit-or-miss": ("#DD4422", "X"),
     "importance": ("#0099BB", "D"),
     "antithetic": ("#3366BB", "s"),
     "cyclic": ("#E69F00", "^"),
-    "one-free-node": ("#AA3377", "v"),
-    "six-node": ("#00887A", "h"),
+    "one-free-node": ("#117733", "v"),
+    "six-node": ("#EE7733", "h"),
     "midpoint": ("#33BBEE", "s"),
     "trapezoid": ("#EE9944", "v"),
-    "simpson": ("#BB3344", "^"),
+    "simpson": ("#BB2211", "^"),
     "gauss": ("#004488", "D"),
 }
 _SPARE_COLOURS = ("#997700", "#994455", "#6699CC", "#999933", "#EE3377", "#225555")
@@ -116,14 +116,14 @@ def method_style(method: str, variant: int = 0, variants: int = 1) -> Style:
         marker = _MARKERS[(_MARKERS.index(marker) + variant) % len(_MARKERS)]
         # Alternately lighter and darker, so that neighbours in the legend differ most.
         depth = 0.4 * ((variant + 1) // 2) / (variants // 2)
-        colour = _shade(colour, -depth if variant % 2 else depth)
+        colour = shade(colour, -depth if variant % 2 else depth)
     return {"color": colour, "linestyle": _DASHES[variant % len(_DASHES)], **_marker(marker)}
 
 
 def degree_style(colour: str, rank: int, count: int) -> Style:
     """One of `count` degrees in a panel: darker as the degree rises, with its own marker."""
     depth = -0.5 + 1.05 * rank / max(count - 1, 1)
-    return {"color": _shade(colour, depth), **_marker(_MARKERS[rank % len(_MARKERS)])}
+    return {"color": shade(colour, depth), **_marker(_MARKERS[rank % len(_MARKERS)])}
 
 
 def _colour_and_marker(method: str) -> tuple[str, str]:
@@ -137,7 +137,7 @@ def _marker(marker: str) -> Style:
     return {"marker": marker, "markersize": _MARKER_SIZES.get(marker, 3.8)}
 
 
-def _shade(colour: str, depth: float) -> str:
+def shade(colour: str, depth: float) -> str:
     """Mix with black (depth > 0) or with white (depth < 0)."""
     red, green, blue = np.array(to_rgb(colour)) * (1 - abs(depth)) + max(-depth, 0)
     return to_hex((red, green, blue))

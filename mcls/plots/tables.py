@@ -1,12 +1,14 @@
 """Tables, set as figures so that they go into a paper or the report like the others."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mcls.plots import labels
-from mcls.plots.panels import Curve, curves_of, grouped, seed_count
+from mcls.plots.guides import flag_coarse_reference
+from mcls.plots.panels import CURVE, Curve, curves_of, grouped, seed_count
 from mcls.plots.sheet import EDGE, Sheet, text_width
 from mcls.plots.style import INK
 
@@ -14,6 +16,13 @@ _ROW_HEIGHT = 0.185
 _MOST_ROWS = 150
 _MOST_COLUMNS = 6
 _FLAG = " †"
+# Each with its name as a heading and as a title.
+_MSE_COLUMNS = {
+    "rmse": ("MSE", "Mean squared error"),
+    "rms_stderr": ("mean stderr²", "Mean of stderr², which predicts it"),
+    "interval_width": ("95% width", "Median width of the 95% interval"),
+    "evaluations": ("evaluations", "Evaluations of f"),
+}
 
 
 @dataclass
@@ -24,30 +33,49 @@ class _Block:
 
 
 def mse_table(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
-    largest = summary[summary["M"] == summary["M"].max()]
-    curves = curves_of(largest)
-    subjects = list(grouped(curves, "subject"))
-    by_method = grouped(curves, "label")
-    blocks = []
-    for column, name in (
-        ("mse", "Mean squared error"),
-        ("interval_width", "Width of the 95% interval"),
-    ):
-        for start in range(0, len(subjects), _MOST_COLUMNS):
-            shown = subjects[start : start + _MOST_COLUMNS]
-            rows = [
-                [label, *(_entry(own, subject, column) for subject in shown)]
-                for label, own in by_method.items()
-            ]
-            blocks.append(_Block(name, ["method", *shown], rows))
-    sheet = _set_table(blocks)
-    sheet.note(f"M = {largest['M'].iloc[0]:,}; {seed_count(largest)}.")
+    size = summary["M"].max()
+    runs = table[table["M"] == size]
+    predicted = runs.groupby(CURVE)["stderr"].agg(_root_mean_square).rename("rms_stderr")
+    largest = summary[summary["M"] == size].join(predicted, on=CURVE)
+    largest = flag_coarse_reference(largest, largest["rmse"])
+    columns = dict(_MSE_COLUMNS)
+    if (largest["evaluations"] == size).all():
+        del columns["evaluations"]
+    sheet = _set_table(_mse_blocks(curves_of(largest), columns))
+    sheet.note(f"M = {size:,}; {seed_count(largest)}.")
     if (seeds := largest["seeds"].min()) > 2:
         sheet.note(f"A random method's MSE has a sampling error of about {np.sqrt(2 / seeds):.0%}.")
     if largest["interval_width"].isna().any():
         sheet.note(f"{labels.MISSING}: no result, or a method without an error bar.")
     _explain_flags(sheet, largest)
     return sheet
+
+
+def _root_mean_square(values: pd.Series) -> float:
+    known = values.dropna()
+    return math.hypot(*known) / math.sqrt(len(known)) if len(known) else math.nan
+
+
+def _mse_blocks(curves: list[Curve], columns: dict[str, tuple[str, str]]) -> list[_Block]:
+    """One block for a lone problem; otherwise one a quantity, with the problems side by side."""
+    subjects, by_method = list(grouped(curves, "subject")), grouped(curves, "label")
+
+    def block(title: str, heading: list[str], entries: list[tuple[str, str]]) -> _Block:
+        rows = [
+            [label, *(_entry(own, subject, column) for subject, column in entries)]
+            for label, own in by_method.items()
+        ]
+        return _Block(title, ["method", *heading], rows)
+
+    if len(subjects) == 1:
+        heading = [short for short, _ in columns.values()]
+        return [block(subjects[0], heading, [(subjects[0], column) for column in columns])]
+    parts = [subjects[i : i + _MOST_COLUMNS] for i in range(0, len(subjects), _MOST_COLUMNS)]
+    return [
+        block(title, shown, [(subject, column) for subject in shown])
+        for column, (_, title) in columns.items()
+        for shown in parts
+    ]
 
 
 def estimate_table(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
@@ -78,7 +106,11 @@ def _entry(curves: list[Curve], subject: str, column: str) -> str:
     for curve in curves:
         if curve.subject == subject:
             row = curve.rows.iloc[0]
-            return labels.scientific(row[column]) + _flag(row)
+            if column == "evaluations" and pd.notna(row[column]):
+                return f"{row[column]:,.0f}"
+            if column in ("rmse", "rms_stderr"):
+                return labels.square(row[column]) + (_flag(row) if column == "rmse" else "")
+            return labels.scientific(row[column])
     return ""
 
 

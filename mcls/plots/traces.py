@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from mcls.plots import labels
 from mcls.plots.scales import LogScale
@@ -58,8 +59,8 @@ def draw_on_log_scale(ax: Axes, traces: list[Trace], styles: list[Style], scale:
             else:
                 ax.vlines(trace.x, low, high, color=style["color"], alpha=0.4, linewidth=2)
         draw_line(ax, Trace(trace.x, scale.place(trace.y), trace.status), style)
-        if np.isnan(trace.y).any():
-            draw_missing(ax, trace, scale.missing, style)
+    if any(np.isnan(trace.y).any() for trace in traces):
+        draw_missing(ax, traces, styles, scale.missing)
 
 
 def draw_line(ax: Axes, trace: Trace, style: Style) -> None:
@@ -75,9 +76,14 @@ def draw_line(ax: Axes, trace: Trace, style: Style) -> None:
         ax.plot(trace.x[doubtful], trace.y[doubtful], **(style | hollow))
 
 
-def draw_missing(ax: Axes, trace: Trace, level: float, style: Style) -> None:
-    x = trace.x[np.isnan(trace.y)]
-    ax.plot(x, np.full(len(x), level), color=style["color"], **_CROSS)
+def draw_missing(ax: Axes, traces: list[Trace], styles: list[Style], level: float) -> None:
+    """Crosses, set a little apart so that one curve's do not hide another's."""
+    gaps = [(t.x[np.isnan(t.y)], style) for t, style in zip(traces, styles, strict=True)]
+    gaps = [(x, style) for x, style in gaps if x.size]
+    for index, (x, style) in enumerate(gaps):
+        inches = (index - (len(gaps) - 1) / 2) * min(0.055, 0.25 / len(gaps))
+        aside = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
+        ax.plot(x, np.full(len(x), level), color=style["color"], transform=aside, **_CROSS)
 
 
 def explain_marks(sheet: Sheet, traces: list[Trace], missing: str = "no result") -> None:
@@ -86,7 +92,7 @@ def explain_marks(sheet: Sheet, traces: list[Trace], missing: str = "no result")
     absent = np.isnan(np.concatenate([trace.y for trace in traces]))
     if doubts := sorted(set(status[~absent]) - {"ok"}):
         hollow = {"marker": "o", "markerfacecolor": "white", "markersize": 4.4, "linestyle": ""}
-        sheet.key(f"some runs flagged: {', '.join(doubts)}", "marks", color=GREY, **hollow)
+        sheet.key(f"flagged: {', '.join(doubts)}", "marks", color=GREY, **hollow)
     if absent.any():
         reasons = ", ".join(sorted(set(status[absent]) - {"ok"}))
         label = f"{labels.MISSING}: {missing}" + (f" ({reasons})" if reasons else "")

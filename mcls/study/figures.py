@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from mcls.arguments import one_of, positive_number
 from mcls.errors import InputError, did_you_mean
 from mcls.formula import CoordinateFormula
-from mcls.problems import Problem
 from mcls.spec import Spec, parse_spec
+
+if TYPE_CHECKING:
+    from mcls.problems import Problem
 
 Option = int | float | str
 
@@ -51,8 +54,8 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         {"panels": "auto"},
     ),
     "coverage": FigureKind(
-        "Share of the 95% intervals that hold the reference value. A sound error bar stays in "
-        "the grey band, which is the sampling error of that share.",
+        "Share of the 95% intervals that hold the reference value. A sound error bar puts 19 "
+        "points in 20 or more inside the grey band.",
         {"panels": "auto"},
     ),
     "distribution": FigureKind(
@@ -75,7 +78,10 @@ FIGURE_KINDS: dict[str, FigureKind] = {
     "order": FigureKind(
         "Fitted order of convergence against the dimension, beside the expected order."
     ),
-    "mse-table": FigureKind("Mean squared error and width of the 95% interval at the largest M."),
+    "mse-table": FigureKind(
+        "At the largest M: the mean squared error, what the error bars predict for it, and the "
+        "width of the 95% interval. With honest error bars the first two agree."
+    ),
     "estimate-table": FigureKind(
         "The first seed's estimate, its absolute and relative error and its 95% interval, at "
         "each M."
@@ -156,7 +162,7 @@ def choose_figure(text: str) -> Spec:
     return figure
 
 
-def check_problem(figure: Spec, problem: Problem) -> None:
+def check_problem(figure: Spec, problem: "Problem") -> None:
     """Refuse a problem that an illustration cannot show."""
     wanted, domain = _PROBLEMS_WANTED.get(figure.name), problem.domain
     suits = {

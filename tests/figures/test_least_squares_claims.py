@@ -54,8 +54,9 @@ def test_3_and_7_more_terms_than_points_fail(runs, method):
 
 
 def test_4_least_squares_wins_at_small_m_and_stratification_at_large(runs):
-    assert runs("runge", "mcls-c0", 64, 10).median < runs("runge", "haber1", 64).median / 3
-    assert runs("runge", "haber1", 8192).median < runs("runge", "mcls-c0", 8192, 10).median / 3
+    haber = "haber1(replicates=1)"
+    assert runs("runge", "mcls-c0", 64, 10).median < runs("runge", haber, 64).median / 3
+    assert runs("runge", haber, 8192).median < runs("runge", "mcls-c0", 8192, 10).median / 3
 
 
 def test_5_stratified_points_steepen_the_slope_but_do_not_cure_cond(runs, slope):
@@ -82,6 +83,14 @@ def test_7_weighted_fits_reach_rounding_error(runs, method, points, rule, least,
     cell = runs("runge", f"{method}(points={points}, replicates=1)", 256, rule)
     assert cell.median < 1e-14
     assert least < cell.cond < most
+
+
+def test_7_only_weights_keep_m_over_log_m_stable_at_larger_m(runs):
+    plain, weighted = (runs("runge", name, 2048, LOG, seeds=8) for name in ("mcls-c0", "wmcls-c0"))
+    assert plain.cond > 1e7
+    assert plain.median > 1e-13
+    assert weighted.cond < 5
+    assert weighted.median < 1e-15
 
 
 def test_8_the_histogram_follows_the_optimal_density(illustration):

@@ -8,11 +8,13 @@ import pytest
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.text import Text
 from PIL import Image
+from scipy import stats
+from scipy.spatial.distance import pdist
 
 import mcls
 from mcls import plots
 from mcls.methods import METHODS
-from mcls.plots import sheet, style
+from mcls.plots import labels, sheet, style
 from mcls.plots.scales import LogScale
 from mcls.problems import Problem, builtin_problem
 from mcls.study.aggregate import aggregate
@@ -46,10 +48,12 @@ def tables(tmp_path_factory):
         runs, references = [], []
         for problem in problems:
             references.append(folder / f"reference-{len(references)}.parquet")
-            write_reference(problem, settings, references[-1])
+            write_reference(problem, settings, 1, references[-1])
             for method, n_rule in curves:
                 runs.append(folder / f"run-{len(runs)}.parquet")
-                run_cells(Curve(problem, method, n_rule), sizes, range(seeds), settings, runs[-1])
+                run_cells(
+                    Curve(problem, method, n_rule), sizes, range(seeds), settings, 1, runs[-1]
+                )
         aggregate(runs, references, folder)
         made[name] = next(figure_tables(["error"], folder))[1:]
     return made
@@ -194,11 +198,55 @@ def test_the_floor_is_the_reference_uncertainty_where_that_is_larger(drawn, tabl
     assert "reference uncertainty" in texts(page)
 
 
+def test_a_result_finer_than_its_reference_is_flagged(drawn, tables):
+    errors, summary = tables["exact"]
+    for kind in ("coverage", "mse-table"):
+        for uncertainty, flagged in ((0.0, False), (1.0, True)):
+            page = drawn(kind, errors, summary.assign(reference_uncertainty=uncertainty))
+            assert any("reference-too-coarse" in text for text in texts(page)) == flagged
+
+
+def test_the_table_holds_the_mse_and_its_prediction_also_beyond_floating_point(drawn, tables):
+    errors, summary = tables["exact"]
+    runs = errors.query("method == 'mc' and M == 64")
+    shown = texts(drawn("mse-table", errors, summary))
+    assert labels.scientific(np.mean(runs["error"] ** 2)) in shown
+    assert labels.scientific(np.mean(runs["stderr"] ** 2)) in shown
+    shown = texts(drawn("mse-table", errors.assign(stderr=2e-200), summary.assign(rmse=3e200)))
+    assert {"4.0×10⁻⁴⁰⁰", "9.0×10⁴⁰⁰"} <= set(shown)
+
+
+@pytest.mark.parametrize("scale", [1, 1e60, 1e-200])
+def test_estimates_are_labelled_in_full_at_any_scale(drawn, tables, scale):
+    errors, summary = tables["exact"]
+    columns = ["estimate", "lower", "upper", "reference"]
+    errors = errors.assign(**{name: scale * (1 + 1e-7 * errors[name]) for name in columns})
+    (ax,) = drawn("estimate", errors, summary).axes
+    plain = str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789")
+    read = [float(t.get_text().replace("×10", "e").translate(plain)) for t in ax.get_yticklabels()]
+    assert read == pytest.approx(ax.get_yticks(), rel=1e-12, abs=0)
+    assert not ax.yaxis.get_offset_text().get_text()
+
+
+def test_the_band_of_coverage_is_binomial(drawn, tables):
+    errors, summary = tables["exact"]
+    (band,) = drawn("coverage", errors, summary.assign(seeds=200)).axes[0].patches
+    ends = 200 * band.get_y(), 200 * (band.get_y() + band.get_height())
+    assert ends == pytest.approx(stats.binom(200, 0.95).interval(0.95))
+
+
+def test_a_default_option_is_named_where_a_variant_changes_it(drawn, tables):
+    names = {"mc": "antithetic(reflect=all)"}
+    page = drawn("error", *(t.astype({"method": str}).replace(names) for t in tables["exact"]))
+    assert {"antithetic(reflect=centre)", "antithetic(reflect=all)"} <= set(texts(page))
+
+
 def test_each_output_has_a_panel_and_an_excess_is_announced(drawn, tables, monkeypatch):
     monkeypatch.setattr(sheet, "MOST_PANELS", 3)
     several = [pd.concat([t.assign(output=k) for k in range(11)]) for t in tables["exact"]]
     page = drawn("error", *several)
-    assert [ax.get_title("left") for ax in page.axes] == [f"sine, output {k}" for k in range(3)]
+    titles = [ax.get_title("left") for ax in page.axes]
+    assert titles == [f"sine(d=1), output {k}" for k in range(3)]
     assert any("first 3 of 11 panels" in text for text in texts(page))
 
 
@@ -217,8 +265,10 @@ def test_every_method_has_a_colour_of_its_own_whatever_its_options():
 VISIONS = {
     "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
     "deuteranopia": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "tritanopia": [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
     "usual": np.eye(3),
 }
+TO_XYZ = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]  # white is 1
 
 
 @pytest.mark.parametrize("vision", VISIONS)
@@ -226,9 +276,9 @@ def test_methods_that_share_a_default_figure_look_different(vision):
     for sweep in load_study([Path(mcls.__file__).parents[1] / "config.yaml"]).sweeps.values():
         colours = {style.method_colour(method) for method in sweep.methods}
         linear = np.reshape([to_rgb(colour) for colour in colours], (-1, 3)) ** 2.2
-        seen = np.clip(linear @ np.transpose(VISIONS[vision]), 0, 1) ** (1 / 2.2)
-        distances = np.linalg.norm(seen[:, None] - seen, axis=2)[np.triu_indices(len(seen), 1)]
-        assert (distances > 0.2).all(), sweep.name
+        x, y, z = np.cbrt(TO_XYZ @ np.clip(VISIONS[vision] @ linear.T, 0, 1))
+        cielab = np.column_stack([116 * y, 500 * (x - y), 200 * (y - z)])
+        assert (pdist(cielab) > 18).all(), sweep.name
 
 
 @pytest.mark.parametrize(

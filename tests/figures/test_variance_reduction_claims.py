@@ -151,14 +151,16 @@ def test_24_and_25_variances(runs, problem, method, variance):
 def test_24_hits_lie_under_the_curve_and_misses_over_it(illustration):
     series = illustration("hits", "quarter-circle")
     assert np.hypot(*series["hits"][:2]).max() < 1 < np.hypot(*series["misses"][:2]).min()
-    assert series["hit-or-miss variance"][0] == pytest.approx([0.16855], rel=0.01)
+    assert series["hit-or-miss variance"][0] == pytest.approx([0.16855], abs=5e-6)
+    assert series["mc variance"][0] == pytest.approx([0.04982], abs=5e-6)
 
 
 def test_25_the_drawn_ratio_averages_to_the_integral_under_q(illustration):
     series = illustration("proposal", "cosine")
     x, _, q = series["f and q"]
     assert np.trapezoid(q * series["importance terms"][1], x) == pytest.approx(2 / np.pi, rel=0.005)
-    assert series["importance variance"][0] == pytest.approx([0.00099083], rel=0.01)
+    assert series["importance variance"][0] == pytest.approx([0.00099083], abs=5e-9)
+    assert series["mc variance"][0] == pytest.approx([0.094715], abs=5e-7)
 
 
 def test_26_both_samplers_give_the_density_and_half_is_accepted(illustration):

@@ -101,4 +101,4 @@ def free_node_errors(table: pd.DataFrame) -> Sheet:
 
 
 def _variance(table: pd.DataFrame, method: str) -> str:
-    return labels.decimal(number(table, f"{method} variance"), 3)
+    return labels.decimal(number(table, f"{method} variance"), 4)

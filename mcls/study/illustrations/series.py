@@ -1,11 +1,8 @@
 """What the illustrations share: their form, and ways to look at a problem."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcls.integration import integrate
 from mcls.model import Model
 from mcls.problems import Problem
 
@@ -33,18 +30,3 @@ def at_cube(problem: Problem, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The x that points of the unit cube stand for, and f there."""
     x = problem.domain.to_user(problem.domain.from_cube(u))
     return x, first_output(problem, x)
-
-
-def mean_and_variance(
-    problem: Problem, method: str, rng: np.random.Generator, M: int = 10**6, **options: Any
-) -> tuple[float, float]:
-    """A method's estimate from independent samples, and the variance of one of them."""
-    result = integrate(
-        lambda x: first_output(problem, x),
-        problem.domain,
-        method,
-        M,
-        seed=rng,
-        **options,
-    )
-    return float(result.value), float(result.stderr) ** 2 * result.evaluations

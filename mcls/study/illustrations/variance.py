@@ -2,19 +2,14 @@
 
 import numpy as np
 
+from mcls.errors import InputError
 from mcls.formula import CoordinateFormula
 from mcls.integration import draw_design, integrate
 from mcls.methods.free_nodes import one_free_node_terms
 from mcls.problems import Problem
 from mcls.problems.reference import reference_values
 from mcls.sampling.rejection import density_values
-from mcls.study.illustrations.series import (
-    Series,
-    at_cube,
-    first_output,
-    inner_grid,
-    mean_and_variance,
-)
+from mcls.study.illustrations.series import Series, at_cube, first_output, inner_grid
 
 
 def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series:
@@ -22,34 +17,59 @@ def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series
     assert design.weights is not None
     points, f = at_cube(problem, design.points)
     x, heights = points[:, 0], height * design.weights
+    if not 0 <= f.min() <= f.max() <= height:
+        raise InputError(
+            f"the figure hits needs 0 <= f <= height, but f runs from {f.min():g} to {f.max():g}. "
+            "Write hits(height=...) with a height above f."
+        )
     under = heights < f
     grid, curve = at_cube(problem, inner_grid(1000)[:, None])
+    integral, plain = _mean_and_variance(problem, rng)
     return {
         "hits": (x[under], heights[under]),
         "misses": (x[~under], heights[~under]),
         "f": (grid[:, 0], curve),
         "height": (height,),
-        "mc variance": (mean_and_variance(problem, "mc", rng)[1],),
-        "hit-or-miss variance": (mean_and_variance(problem, "hit-or-miss", rng, height=height)[1],),
+        "mc variance": (plain,),
+        "hit-or-miss variance": (integral * (height * problem.domain.volume - integral),),
     }
 
 
 def proposal(
     rng: np.random.Generator, problem: Problem, *, density: str, envelope: float
 ) -> Series:
-    integral, variance = mean_and_variance(
-        problem, "importance", rng, proposal=density, envelope=envelope
-    )
+    # The method itself refuses a q that is not a density.
+    draw_design(problem.domain, "importance", 1000, seed=rng, proposal=density, envelope=envelope)
+    formula = CoordinateFormula(str(density), 1)
+    integral, plain = _mean_and_variance(problem, rng)
     points, f = at_cube(problem, inner_grid(400)[:, None])
-    x, q = points[:, 0], density_values(CoordinateFormula(str(density), 1), points)
+    x, q = points[:, 0], density_values(formula, points)
     return {
         "f and q": (x, f, q),
         "mc terms": (x, f * problem.domain.volume),
         "importance terms": (x, f / q * np.sign(problem.domain.volume)),
         "integral": (integral,),
-        "mc variance": (mean_and_variance(problem, "mc", rng)[1],),
-        "importance variance": (variance,),
+        "mc variance": (plain,),
+        "importance variance": (_mean_and_variance(problem, rng, formula)[1],),
     }
+
+
+def _mean_and_variance(
+    problem: Problem, rng: np.random.Generator, density: CoordinateFormula | None = None
+) -> tuple[float, float]:
+    """Of f/q at one point from q, which is uniform by default, on an interval.
+
+    By quadrature, since a sample variance would take 10^8 points to give four digits.
+    """
+    domain = problem.domain
+
+    def moments(x: np.ndarray) -> np.ndarray:
+        f = first_output(problem, x)
+        q = 1 / abs(domain.volume) if density is None else density_values(density, x)
+        return np.column_stack([f, f * f / q])
+
+    mean, square = np.array(integrate(moments, domain, "midpoint", 2**15).value)
+    return mean, max(abs(square) - mean**2, 0.0)
 
 
 def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
@@ -70,7 +90,7 @@ def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
         f, corners = first_output(problem, x), in_corners(x)
         return np.column_stack([f, f * f * corners, f * f * ~corners, corners])
 
-    sums = np.abs(integrate(moments, domain, "sobol", 2**17, seed=rng).value)
+    sums = np.abs(integrate(moments, domain, "sobol", 2**19, seed=rng, replicates=1).value)
     integral, outer, inner, corner_volume = sums
 
     def variance(ratio: np.ndarray | float) -> np.ndarray | float:
@@ -79,14 +99,16 @@ def two_level_proposal(rng: np.random.Generator, problem: Problem) -> Series:
 
     def measured(ratio: float) -> float:
         level = 1 / (volume * (1 + (ratio - 1) * share))
-        return mean_and_variance(
-            problem,
+        result = integrate(
+            lambda x: first_output(problem, x),
+            domain,
             "importance",
-            rng,
             200_000,
+            seed=rng,
             proposal=lambda x: np.where(in_corners(x), ratio * level, level),
             envelope=max(ratio, 1) * level,
-        )[1]
+        )
+        return float(result.stderr) ** 2 * result.evaluations
 
     ratios, checked = np.geomspace(1 / 4, 4, 561), np.geomspace(1 / 4, 4, 5)
     best = ratios[np.argmin(variance(ratios))]
