@@ -83,6 +83,8 @@ def _concerns(estimate: Estimate, integrand: Integrand, value: np.ndarray) -> di
             f"{subject} looked constant on all or nearly all of {integrand.evaluations} points. If "
             "it has a narrow peak, they missed it: narrow the domain, or raise M."
         )
+    if "heavy-tailed" in concerns:  # last, since a missed peak looks like a heavy tail too
+        concerns["heavy-tailed"] = concerns.pop("heavy-tailed")
     return concerns
 
 

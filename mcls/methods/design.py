@@ -11,6 +11,7 @@ import numpy as np
 from mcls.approximation.basis import Expansion
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,9 @@ class Design:
             estimate = self.estimator(self, values / scale, domain).times(scale)
         else:
             estimate = self.estimator(self, values, domain)
+        terms = values.T if self.weights is None else values.T * self.weights
+        if estimate.status == "ok" and any(map(has_heavy_tail, terms, estimate.stderr)):
+            estimate = dataclasses.replace(estimate, status="heavy-tailed", message=HEAVY_TAIL)
         return dataclasses.replace(estimate, details=self.details | estimate.details)
 
 

@@ -51,3 +51,21 @@ def test_a_fit_on_structured_points():
 def test_level_sets_the_coverage():
     p = builtin_problem("cosine")
     assert 0.45 < coverage(p.f, p.domain, p.exact, "mc", 100, None, 1000, level=0.5) < 0.55
+
+
+@pytest.mark.filterwarnings("ignore:heavy-tailed")
+@pytest.mark.parametrize("name", ["mc", "haber1", "wmcls-c0"])
+@pytest.mark.parametrize(
+    ("f", "axis", "least", "most"),
+    [
+        ("1/x", "0:1", 0.6, 1),
+        ("x", "cauchy()", 0.6, 1),
+        ("log(x)", "0:1", 0, 0),
+        ("x", "lognorm(1)", 0, 0),
+        ("exp(-1e4*(x - 0.4)^2)", "0:1", 0, 0),
+    ],
+)
+def test_an_integral_that_does_not_exist_is_usually_flagged(name, f, axis, least, most):
+    domain = mcls.Domain([axis])
+    statuses = [mcls.integrate(f, domain, name, 4096, 2, seed).status for seed in range(40)]
+    assert least <= statuses.count("heavy-tailed") / 40 <= most

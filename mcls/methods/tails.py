@@ -1,0 +1,26 @@
+"""Notices a sample whose largest values suggest that its variance, or its mean, is infinite."""
+
+import numpy as np
+
+# Values that exceed t with probability t^(-1/k) have no variance from k = 1/2, and no mean from 1.
+_ALARMING_INDEX = 0.75
+# The index must be high at both depths: the shallow one clears a peak with a flat top.
+_SHALLOW, _DEEP = 12, 48
+_FEWEST_POINTS = 4 * _DEEP
+HEAVY_TAIL = (
+    "a few huge values dominate the sample, as at a strong singularity or a barely sampled peak. "
+    "The error bar may be far too small, and the integral may not exist. Raise M, change "
+    "variables, or use method='importance'."
+)
+
+
+def has_heavy_tail(terms: np.ndarray, stderr: float) -> bool:
+    """For one output's weighted values, by Hill's estimate of the index k."""
+    largest_share = max(terms.max(), -terms.min()) / len(terms)
+    # Either the largest value is lost in the noise, or a fit has accounted for it.
+    if len(terms) < _FEWEST_POINTS or not stderr / 20 < largest_share < 1000 * stderr:
+        return False
+    top = np.sort(np.partition(np.abs(terms), -_DEEP - 1)[-_DEEP - 1 :])[::-1]
+    with np.errstate(all="ignore"):
+        indices = [np.log(top[:depth] / top[depth]).mean() for depth in (_SHALLOW, _DEEP)]
+    return all(index > _ALARMING_INDEX for index in indices)
