@@ -14,8 +14,12 @@ MCLS = command()
 report: "workflow/report/study.rst"
 
 
+resource_scopes:
+    turn="local",
+
+
 onstart:
-    prepare(submits=workflow.non_local_exec)
+    prepare(workflow)
 
 
 rule all:

@@ -1,8 +1,6 @@
 """`mcls stage`: the steps of a study, one process each. Each imports only what it uses."""
 
 import argparse
-import atexit
-import gc
 import json
 import os
 import sys
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from mcls.arguments import whole_number
 from mcls.errors import InputError
+from mcls.study import startup
 
 if TYPE_CHECKING:
     from mcls.study.cells import Settings
@@ -46,6 +45,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     reference = stage("reference", "find a problem's reference value", "FILE", settings=True)
     reference.add_argument("--problem", required=True)
+    for evaluating in (cells, reference):
+        evaluating.add_argument("--workers", default="1", help="processes that evaluate the model")
 
     join = stage("join", "put reference tables into one", "FILE", settings=False)
     join.add_argument("references", nargs="+", type=Path, metavar="REFERENCE")
@@ -69,10 +70,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     # The last bits of a fit depend on the thread count, so by hand is as in a job: one thread.
-    if not any(name in os.environ for name in _THREAD_LIMITS):
+    # A job with workers has spent its cores on them.
+    has_workers = getattr(arguments, "workers", "1") != "1"
+    if has_workers or not any(name in os.environ for name in _THREAD_LIMITS):
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    # Python's last search for garbage among the imported modules is a tenth of a short job.
-    atexit.register(gc.freeze)
+    startup.shorten()
     arguments.stage(arguments)
 
 
@@ -83,13 +85,13 @@ def _run(arguments: argparse.Namespace) -> None:
     curve = Curve(arguments.problem, arguments.method, arguments.n)
     sizes = sorted({whole_number(M, "--M", minimum=1) for M in arguments.M})
     seeds = _seeds(arguments.seeds, len(sizes))
-    run_cells(curve, sizes, seeds, _settings(arguments), arguments.output)
+    run_cells(curve, sizes, seeds, _settings(arguments), _workers(arguments), arguments.output)
 
 
 def _reference(arguments: argparse.Namespace) -> None:
     from mcls.study.references import write_reference
 
-    write_reference(arguments.problem, _settings(arguments), arguments.output)
+    write_reference(arguments.problem, _settings(arguments), _workers(arguments), arguments.output)
 
 
 def _join(arguments: argparse.Namespace) -> None:
@@ -154,6 +156,10 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
     from mcls.study.config import load_settings
 
     return load_settings([arguments.config] if arguments.config else [])
+
+
+def _workers(arguments: argparse.Namespace) -> int:
+    return whole_number(arguments.workers, "--workers", minimum=1)
 
 
 def _seeds(text: str, sizes: int) -> range:

@@ -35,13 +35,31 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
 
 
 def run(arguments: argparse.Namespace) -> None:
-    # Values are joined on with `=`, so that they swallow none of the user's words.
-    ours = ["--rerun-incomplete", f"--snakefile={SNAKEFILE}"]
+    _check_config_files(arguments.options)
+    # Values are joined on with `=`, so that they swallow none of the user's words. The default
+    # scheduler would start a solver for each job, which makes scheduling half as dear again.
+    ours = ["--rerun-incomplete", "--scheduler=greedy", f"--snakefile={SNAKEFILE}"]
     ours += [f"--profile={_profile(name)}" for name in arguments.profile]
     chosen = any(word.startswith(_CHOOSES_CORES) for word in [*ours, *arguments.options])
     if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
         ours.append("--cores=all")
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *arguments.options])
+
+
+def _check_config_files(options: list[str]) -> None:
+    """Snakemake reads these before the workflow can, and would name no line and no remedy."""
+    from mcls.study.document import is_utf8, read_document
+    from mcls.text import read_bytes
+
+    parser = argparse.ArgumentParser("mcls study", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="+", default=[])
+    for path in parser.parse_known_args(options)[0].configfile:
+        if not is_utf8(read_bytes(path)):
+            raise InputError(
+                f"Snakemake reads a --configfile only as UTF-8. Save {path} as UTF-8, "
+                "or name it config.yaml, which may have any usual encoding."
+            )
+        read_document(path).fields()
 
 
 def _profile(name: str) -> str:

@@ -5,16 +5,21 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcls.degree import DegreeRule
 from mcls.errors import InputError, did_you_mean
-from mcls.problems import PROBLEMS, Problem, builtin_problem
+
+if TYPE_CHECKING:
+    from mcls.problems import Problem
 
 # The n-rule of a method that has a degree, in a sweep that gives none.
 DEFAULT_DEGREE = "default"
 
 Definition = Mapping[str, Any]
+# These say how a study treats the problem, not what it is.
+_STUDY_KEYS = ("files", "reference", "workers")
 
 degree_rule = functools.cache(DegreeRule)
 
@@ -54,7 +59,13 @@ class Settings:
     def as_argument(self) -> str:
         return f"--settings={json.dumps(asdict(self), sort_keys=True)}"
 
-    def problem(self, name: str) -> Problem:
+    def workers(self, name: str) -> int:
+        return int(self.problems.get(name, {}).get("workers", 1))
+
+    def problem(self, name: str) -> "Problem":
+        # Here, so that the stages which only read tables import no scipy.
+        from mcls.problems import PROBLEMS, builtin_problem
+
         if name not in self.problems:
             family = name.partition("(")[0].strip()
             if family in self.problems:
@@ -66,20 +77,21 @@ class Settings:
 
         from mcls.problems.user import user_problem
 
-        definition = dict(self.problems[name])
-        definition.pop("reference", None)
+        definition = self.problems[name]
         planned = self.model_digests.get(name)
-        if planned and planned != model_digest(definition["python"]):
+        if planned and planned != model_digest(definition):
             raise InputError(
-                f"{definition['python']} was edited while the study ran. Run the study again."
+                f"{definition['python']}, or a file that it uses, was edited while the study ran. "
+                "Run the study again."
             )
-        return user_problem(name, **definition)
+        return user_problem(name, **{k: v for k, v in definition.items() if k not in _STUDY_KEYS})
 
 
-def model_digest(python: str) -> str:
+def model_digest(definition: Definition) -> str:
     from mcls.evaluation.sources import files_digest, model_files
 
-    return files_digest(model_files(python))[:16]
+    named = map(Path, definition.get("files", ()))
+    return files_digest([*model_files(definition["python"]), *named])[:16]
 
 
 def n_rule_label(text: str) -> str:

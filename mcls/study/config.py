@@ -13,10 +13,9 @@ from mcls import limits
 from mcls.problems import PROBLEMS
 from mcls.study.cells import Settings, model_digest
 from mcls.study.definition import read_definition
-from mcls.study.document import ConfigError, Value, parse_document
+from mcls.study.document import ConfigError, Value, parse_document, read_document
 from mcls.study.names import plain_name
 from mcls.study.sweep import Sweep, read_sweep
-from mcls.text import read_text
 
 Files = Sequence[str | os.PathLike[str]]
 
@@ -58,7 +57,7 @@ def load_settings(files: Files) -> Settings:
 
 def _layers(files: Files) -> list[Value]:
     paths = [_CONFIG, *files] if _CONFIG.exists() else files
-    return [parse_document(read_text(path), os.path.relpath(path)) for path in paths]
+    return [read_document(path) for path in paths]
 
 
 def _last(layers: Sequence[Value], key: str) -> Value | None:
@@ -83,7 +82,7 @@ def _settings(layers: Sequence[Value]) -> Settings:
                 entry.fail(f"{name!r} is a built-in problem. Give yours another name.")
             settings.problem(name)
             if "python" in settings.problems[name]:
-                digests[name] = model_digest(settings.problems[name]["python"])
+                digests[name] = model_digest(settings.problems[name])
     return replace(settings, model_digests=digests)
 
 

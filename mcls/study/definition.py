@@ -8,20 +8,32 @@ from mcls.spec import parse_value
 from mcls.study.cells import Definition
 from mcls.study.document import Value
 
-_KEYS = ("expression", "python", "domain", "exact", "vectorized", "cache", "reference")
+_KEYS = (
+    *("expression", "python", "domain", "exact", "reference"),
+    *("vectorized", "workers", "cache", "files"),
+)
 
 
 def read_definition(entry: Value) -> Definition:
     fields = entry.fields(_KEYS, required=["domain"])
     if ("expression" in fields) == ("python" in fields):
         entry.fail("give either `expression:` (a formula) or `python:` (file.py:function).")
+    if "files" in fields and "python" not in fields:
+        fields["files"].fail("a formula reads no files. Remove this key.")
     readers: dict[str, Callable[[Value], Any]] = {
+        "expression": _expression,
         "domain": _domain,
         "exact": _exact,
         "vectorized": Value.truth,
+        "workers": lambda value: value.whole_number("workers"),
+        "files": lambda value: sorted(item.text() for item in value.items()),
         "reference": _reference,
     }
     return {key: readers.get(key, Value.text)(value) for key, value in fields.items()}
+
+
+def _expression(value: Value) -> str | list[str]:
+    return [item.text() for item in value.items()] if value.is_list else value.text()
 
 
 def _domain(value: Value) -> list[str]:

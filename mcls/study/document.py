@@ -3,6 +3,9 @@
 YAML's own guesses are wrong here: it reads `1e4` as text, `1:2` as 62 and `no` as false.
 """
 
+import os
+import re
+import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,6 +15,7 @@ import yaml
 
 from mcls.arguments import whole_number
 from mcls.errors import InputError, did_you_mean
+from mcls.text import decode, read_bytes
 
 T = TypeVar("T")
 
@@ -127,6 +131,25 @@ class Value:
             own[name] = Value(node, self.source, f"{self.path}.{name}".lstrip("."))
             lines[name] = key.line
         return inherited | own
+
+
+def read_document(path: str | os.PathLike[str]) -> Value:
+    data, source = read_bytes(path), os.path.relpath(path)
+    text = decode(data, source)
+    # Such a file does not say which code page it is in, and a wrong guess misspells a title.
+    uncommented = re.sub(r"(^|\s)#.*", "", text)
+    if b"\0" not in data and not is_utf8(data) and not uncommented.isascii():
+        print(
+            f"mcls: warning: {source} is not UTF-8, so it is read as Western European text. "
+            "If its letters come out wrong, save it as UTF-8.",
+            file=sys.stderr,
+        )
+    # No-break spaces come with text that was copied from a web page.
+    return parse_document(text.replace("\xa0", " "), source)
+
+
+def is_utf8(data: bytes) -> bool:
+    return data.decode("utf-8", "ignore").encode() == data
 
 
 def parse_document(text: str, source: str) -> Value:

@@ -11,17 +11,19 @@ _PACKAGE = Path(__file__).parents[1]
 
 _NOT_NUMERICAL = ("cli", "files", "plots", "study", "__init__", "__main__")
 _SAMPLING_STAGE = ("study.cells", "study.run")
+# Keys of a problem that change how its values are obtained, but not the values.
+_NO_EFFECT = ("cache", "workers")
 _LENGTH = 10
 
 
 def run_fingerprint(curve: Curve, settings: Settings) -> str:
     method = curve.method.partition("(")[0]
-    problem = _problem(curve.problem, settings, ignored=("exact", "reference", "cache"))
+    problem = _problem(curve.problem, settings, ignored=("exact", "reference", *_NO_EFFECT))
     return digest([settings.seed, problem, _method_code(method)])[:_LENGTH]
 
 
 def reference_fingerprint(name: str, settings: Settings) -> str:
-    problem = _problem(name, settings, ignored=("cache",))
+    problem = _problem(name, settings, ignored=_NO_EFFECT)
     return digest([problem, _numerical_code(), code("study.references")])[:_LENGTH]
 
 

@@ -29,13 +29,18 @@ class Job:
     seconds: float
     megabytes: float
     predictable: bool = True
+    workers: int = 1
     overrides: dict[str, int] = field(default_factory=dict)
 
     @property
     def is_short(self) -> bool:
         """Whether a cluster may pack it with others."""
         small = self.seconds <= 2 * JOB_SECONDS and self.megabytes <= 2000
-        return small and self.predictable and not self.overrides
+        return small and self.predictable and self.workers == 1 and not self.overrides
+
+    def arguments_for(self, cores: int) -> list[str]:
+        """Snakemake may grant fewer cores than the problem has workers."""
+        return [*self.arguments, f"--workers={cores}"] if self.workers > 1 else self.arguments
 
     def override(self, resources: Mapping[str, int]) -> None:
         """A job that two sweeps share gets the larger request."""
@@ -43,7 +48,7 @@ class Job:
             self.overrides[key] = max(value, self.overrides.get(key, 0))
 
     def mem_mb(self, attempt: int) -> int:
-        estimate = _BASE_MEGABYTES + math.ceil(self.megabytes)
+        estimate = _BASE_MEGABYTES * self.workers + math.ceil(self.megabytes)
         return self.overrides.get("mem_mb", estimate) * 2 ** (attempt - 1)
 
     def runtime(self, attempt: int) -> int:
@@ -80,6 +85,7 @@ def run_jobs(curve: Curve, sweep: Sweep, settings: Settings) -> Iterator[tuple[s
                 seconds * len(seeds),
                 megabytes + len(sizes) * len(seeds) * 2e-3,
                 predictable=curve.problem not in settings.model_digests,
+                workers=settings.workers(curve.problem),
             )
             yield RUN_PATH.format(**wildcards, M=sizes_name, seed=span), job
 
@@ -96,6 +102,7 @@ def reference_job(problem: str, d: int, settings: Settings) -> tuple[str, Job]:
         seconds=M * (1e-6 + evaluation_seconds(problem, settings)),
         megabytes=M * min(d + 1, 30) * 16e-6,
         predictable=problem not in settings.model_digests,
+        workers=settings.workers(problem),
     )
 
 

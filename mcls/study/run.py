@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples
+from mcls.evaluation.failures import own_traceback
 from mcls.integration import integrate
 from mcls.methods import MethodChoice, choose_method
 from mcls.problems import Problem
@@ -30,7 +31,7 @@ COLUMNS = {
 
 
 def run_cells(
-    asked: Curve, sizes: Sequence[int], seeds: range, settings: Settings, path: Path
+    asked: Curve, sizes: Sequence[int], seeds: range, settings: Settings, workers: int, path: Path
 ) -> None:
     problem = settings.problem(asked.problem)
     method = choose_method(asked.method)
@@ -47,7 +48,7 @@ def run_cells(
             for seed in seeds:
                 with failure_named(f"the cell {curve.cell_name(M, seed)}"):
                     entropy = curve.entropy(settings.seed, M, seed)
-                    outputs = _cell(problem, method, n_rule, M, entropy)
+                    outputs = _cell(problem, method, n_rule, M, entropy, workers)
                 rows += [{**shared, "M": M, "seed": seed, **output} for output in outputs]
     job = {
         **curve._asdict(),
@@ -68,12 +69,14 @@ def failure_named(work: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"in {work}: {error} {remedy}") from None
     except Exception as error:
+        if shown := own_traceback(error):
+            raise InputError(f"in {work}, your model failed:\n{shown}{remedy}") from None
         error.add_note(f"mcls: this happened in {work}. {remedy}")
         raise
 
 
 def _cell(
-    problem: Problem, method: MethodChoice, n_rule: str, M: int, entropy: int
+    problem: Problem, method: MethodChoice, n_rule: str, M: int, entropy: int, workers: int
 ) -> list[dict[str, Any]]:
     """One row an output. A cell that cannot exist has one row, with no output number."""
     n = None
@@ -89,6 +92,7 @@ def _cell(
             n=n,
             seed=np.random.SeedSequence(entropy),
             vectorized=problem.vectorized,
+            workers=workers,
             cache=problem.cache,
         )
     except TooFewSamples:

@@ -16,7 +16,7 @@ from mcls.problems import Problem
 from mcls.spec import Spec
 from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
 from mcls.study.document import Value
-from mcls.study.figures import FIGURE_KINDS, choose_figure
+from mcls.study.figures import FIGURE_KINDS, check_problem, choose_figure
 from mcls.study.names import plain_name
 from mcls.study.report import topic_name
 
@@ -105,10 +105,15 @@ def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
     def text(key: str, default: str) -> str:
         return fields[key].text() if key in fields else default
 
+    problems = each("problem", find_problem)
+    if problems and "figures" in fields:
+        with fields["figures"].blamed():
+            for figure in figures:
+                check_problem(figure, problems[0])
     seeds = fields["seeds"].whole_number("seeds") if "seeds" in fields else _DEFAULT_SEEDS
     sweep = Sweep(
         name=name,
-        problems={problem.name: problem.domain.d for problem in each("problem", find_problem)},
+        problems={problem.name: problem.domain.d for problem in problems},
         methods={m.label: m.method.uses_degree for m in each("methods", choose_method)},
         n_rules=tuple(dict.fromkeys(each("n", n_rule_label))) or (DEFAULT_DEGREE,),
         sizes=_sizes(fields["M"]) if has_cells else (),

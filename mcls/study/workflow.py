@@ -18,18 +18,21 @@ _INSTALLED = (_PACKAGE / "_workflow").is_dir()
 ROOT = _PACKAGE / "_workflow" if _INSTALLED else _PACKAGE.parent
 SNAKEFILE = ROOT / "Snakefile"
 PROFILES = ROOT / "workflow" / "profiles"
+# Or glibc hands each freed array back to the kernel, and every cell pays for its pages anew.
+_KEEP_MEMORY = f"MALLOC_MMAP_THRESHOLD_={2**25} MALLOC_TRIM_THRESHOLD_={2**27}"
 
 
 def command() -> str:
     """`mcls` for a shell: the very code that was fingerprinted, whatever PATH holds."""
     # -P keeps a user's own numpy.py or random.py in the working folder out of the way.
-    python = f"{shlex.quote(sys.executable)} -P -m mcls"
+    python = f"{_KEEP_MEMORY} {shlex.quote(sys.executable)} -P -m mcls"
     if _INSTALLED:
         return python
     return f"PYTHONPATH={shlex.quote(str(ROOT))}${{PYTHONPATH:+:$PYTHONPATH}} {python}"
 
 
 def plan_or_exit(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
+    from mcls.evaluation.failures import own_traceback
     from mcls.study.config import load_study
     from mcls.study.plan import Plan
 
@@ -37,10 +40,19 @@ def plan_or_exit(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
         return Plan(load_study(files, overrides))
     except InputError as error:
         _exit(str(error))
+    except Exception as error:
+        if shown := own_traceback(error):
+            _exit(f"a model file failed as it was imported:\n{shown}Correct that and run again.")
+        raise
 
 
-def prepare(submits: bool) -> None:
-    """Run once, before the first job."""
+def prepare(workflow: Any) -> None:
+    """Run once, before the first job, with Snakemake's `workflow`."""
+    submits = workflow.non_local_exec
+    if not submits:
+        # With a limit on the rate of jobs, each one that ends leaves a timer that goes through
+        # all waiting jobs every second from then on, until the scheduler fills a core.
+        workflow.scheduler.job_rate_limiter = None
     for path in map(str, (Path.cwd(), ROOT, sys.executable)) if submits else ():
         if odd := set(path) & set("$`\\\"'"):
             _exit(

@@ -6,7 +6,7 @@ import pandas as pd
 CONFIG = """
 seed: 7
 problems:
-  own: {python: "model.py:f", domain: [[0, 1]], exact: 1/3}
+  own: {python: "model.py:f", domain: [[0, 1]], exact: 1/3, workers: 2}
 sweeps:
   - {name: packed, problem: runge, methods: [mc, wmcls-c0], n: [2, 5], M: [32, 64], seeds: 4,
      figures: [error]}
@@ -53,5 +53,7 @@ def test_slurm_gives_the_numbers_of_a_local_run(slurm, tmp_path):
     ]
     # Six jobs of the first sweep in two submissions, and the three of the second each alone.
     assert len(jobs) == 5
-    assert all(job[:2] == ["COMPLETED", "1"] for job in jobs)
+    assert {job[0] for job in jobs} == {"COMPLETED"}
+    # Only the model's run and reference have workers.
+    assert sorted(job[1] for job in jobs) == ["1", "1", "1", "2", "2"]
     assert [job[2:] for job in jobs].count(["1234M", "7:00"]) == 3

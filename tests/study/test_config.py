@@ -1,10 +1,12 @@
 import codecs
 import math
 
+import numpy as np
 import pytest
 import yaml
 
 from mcls import InputError
+from mcls.cli import main
 from mcls.study.config import load_study
 
 SWEEP = """\
@@ -78,6 +80,8 @@ def load(here):
         ("expression: x", "expression: x2", ["line 11", "problems.own", "x2"]),
         ("expression: x", "python: absent.py:f", ["line 11", "absent.py"]),
         ("expression: x", "exact: 1", ["either"]),
+        ("expression: x", "expression: x\n    workers: 0", ["line 12", "workers"]),
+        ("seeds: 4", "figures: [trajectories]", ["line 8", "fitzhugh-nagumo"]),
         ("[[0, 1]]", "[0, 1]", ["line 12", "[[0, 1]]"]),
         ("[[0, 1]]", "[{dist: nrom}]", ["line 12", "'norm'"]),
     ],
@@ -123,12 +127,34 @@ def test_ways_to_write_M(load, written, sizes):
     [
         lambda text: codecs.BOM_UTF8 + text.encode(),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace(" ", "\xa0").encode(),
         lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     ],
 )
 def test_files_as_people_save_them(load, save):
     text = SWEEP + "    title: Größe\n"
     assert load(save(text)) == load(text)
+
+
+def test_a_guessed_code_page_is_announced_unless_only_comments_depend_on_it(load, capsys):
+    load(f"{SWEEP}# Größe\n".encode("cp1252"))
+    assert not capsys.readouterr().err
+    load(f"{SWEEP}    title: Размер\n".encode("cp1251"))
+    assert "save it as UTF-8" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("saved", "said"), [(SWEEP.encode("utf-16"), "as UTF-8"), (b"sweeps:\n\t- a", "line 2")]
+)
+def test_a_configfile_that_would_stop_snakemake_is_explained(here, capsys, saved, said):
+    (here / "other.yaml").write_bytes(saved)
+    assert main(["study", "--configfile", "other.yaml", "-n"]) == 2
+    assert said in capsys.readouterr().err
+
+
+def test_a_list_of_formulas_has_an_output_each(load):
+    study = load(OWN.replace("expression: x", "expression: [x, min(x, 1/4)]"))
+    assert study.settings.problem("own").f(np.array([[0.5]])).tolist() == [[0.5, 0.25]]
 
 
 def test_commas_inside_parentheses_need_no_quotes(load):

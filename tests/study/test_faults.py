@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -14,15 +15,17 @@ import pytest
 
 SWEEP = {"name": "a", "problem": "own", "methods": ["mc"], "M": [8], "seeds": 3, "figures": []}
 OWN = {"python": "model.py:f", "domain": [[0, 1]], "exact": 0.5}
-# Logs each point it is paid for, and fails at the point that the environment names.
+# Logs each point it is paid for. Two marker files make it fail, or leave it no room to write.
 FAILING_MODEL = """
-import os
+import os, resource
 
 def f(x):
     with open("paid.log", "a") as log:
-        if log.tell() == int(os.environ.get("FAIL_AT", -1)):
+        if log.tell() == 16 and os.path.exists("broken"):
             raise RuntimeError("the mesh is broken")
         log.write(".")
+    if os.path.exists("full"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
     return x[0]
 """
 
@@ -107,12 +110,12 @@ def test_a_failing_model_and_a_truncated_file_lose_no_finished_work(project):
     project.configure(SWEEP | {"problem": ["runge", "own"]}, problems={"own": own})
     paid = project.folder / "paid.log"
 
-    project.environment["FAIL_AT"] = "16"
+    project.write("broken", "")
     assert project.attempt("-j2", "--keep-going") == 1
     for words in ('model.py", line 7', "the mesh is broken", "problem=own, method=mc, M=8, seed=2"):
         assert words in project.output
 
-    del project.environment["FAIL_AT"]
+    (project.folder / "broken").unlink()
     assert {job[0] for job in project.sampled()} == {"own"}
     assert len(paid.read_text()) == 3 * 8
     whole = project.errors("a")
@@ -126,10 +129,31 @@ def test_a_failing_model_and_a_truncated_file_lose_no_finished_work(project):
     pd.testing.assert_frame_equal(project.errors("a"), whole, check_exact=True)
 
 
+def test_a_full_disk_loses_no_finished_work(project):
+    project.write("model.py", FAILING_MODEL)
+    own = OWN | {"vectorized": False}
+    project.configure(SWEEP | {"problem": ["runge", "own"]}, problems={"own": own})
+    project.write("full", "")
+    assert project.attempt("-j2", "--keep-going") == 1
+    assert re.search(r"cannot write results/runs/own/.*\.parquet: .* Free some", project.output)
+    assert not [name for name in project.stamps() if name.startswith("results/runs/own/")]
+
+    (project.folder / "full").unlink()
+    assert {job[0] for job in project.sampled()} == {"own"}
+
+
+def test_a_model_that_fails_on_import_shows_its_own_traceback(project):
+    project.write("model.py", "import absent_solver\n")
+    project.configure(SWEEP, problems={"own": OWN})
+    assert project.attempt("-j1") == 2
+    assert re.findall(r'File ".*/(.*)"', project.output) == ["model.py"]
+    assert "absent_solver" in project.output
+
+
 def test_a_model_edited_in_mid_run_is_not_stored_under_its_old_name(project):
     edits_itself = "def f(x):\n    open(__file__, 'a').write('#')\n    return x[:, 0]\n"
     project.write("model.py", edits_itself)
     project.configure(SWEEP | {"per_job": {"seeds": 1}}, problems={"own": OWN})
     assert project.attempt("-j1") == 1
-    assert "model.py:f was edited while the study ran" in project.output
+    assert "model.py:f, or a file that it uses, was edited while the study ran" in project.output
     assert len(list(project.folder.glob("results/runs/**/*.parquet"))) == 1

@@ -60,7 +60,8 @@ def test_a_million_cheap_cells_are_a_few_hundred_jobs(plan):
     assert 100 <= len(plan(SWEEP | big).jobs) <= 1000
 
 
-def test_too_many_jobs_are_refused(plan):
+def test_too_many_jobs_are_refused(plan, monkeypatch):
+    monkeypatch.setattr("mcls.study.plan._MOST_JOBS", 1000)
     with pytest.raises(InputError, match="per_job"):
         plan(SWEEP | {"seeds": 10**7, "per_job": {"seeds": 1}})
 
@@ -81,6 +82,13 @@ def test_requests_grow_with_M_basis_cells_and_attempts(plan):
     assert (job.mem_mb(2), job.runtime(3)) == (2 * job.mem_mb(1), 4 * job.runtime(1))
 
 
+def test_a_job_with_workers_is_submitted_alone_and_uses_the_cores_it_gets(plan):
+    own = {"expression": "x", "domain": [[0, 1]], "workers": 8}
+    job = only_run(plan(SWEEP | {"problem": "own"}, problems={"own": own}))
+    assert (job.workers, job.is_short) == (8, False)
+    assert job.arguments_for(3)[-1] == "--workers=3"
+
+
 def test_a_sweep_overrides_requests(plan):
     other = SWEEP | {"name": "b", "resources": {"mem_mb": 100, "runtime": 90}}
     job = only_run(plan(SWEEP | {"resources": {"mem_mb": 300}}, other))
@@ -94,13 +102,25 @@ def test_only_what_decides_the_numbers_names_a_run(plan):
         return sweep.runs, sweep.references
 
     runs, references = paths()
-    assert paths(cache="kept") == (runs, references)
+    assert paths(cache="kept", workers=4) == (runs, references)
     for change in ({"exact": 0.5}, {"reference": {"M": 500}}):
         assert paths(**change)[0] == runs
         assert paths(**change)[1] != references
     for change in ({"expression": "2*x"}, {"domain": [[0, 2]]}):
         assert paths(**change)[0] != runs
         assert paths(**change)[1] != references
+
+
+def test_a_file_that_the_model_reads_names_its_runs_by_content(plan, here):
+    (here / "model.py").write_text("def f(x): return x")
+    own = {"python": "model.py:f", "domain": [[0, 1]], "files": "mesh.dat"}
+
+    def jobs(mesh):
+        (here / "mesh.dat").write_text(mesh)
+        return set(plan(SWEEP | {"problem": "own"}, problems={"own": own}).jobs)
+
+    assert jobs("fine") == jobs("fine")
+    assert not jobs("fine") & jobs("coarse")
 
 
 def test_slugs_are_safe_and_distinct():

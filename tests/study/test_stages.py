@@ -95,10 +95,9 @@ def test_tiny_errors_do_not_underflow(own, tables):
 
 
 def test_a_cell_is_the_same_in_any_block_and_spelling(stage):
-    stage("run --problem sine(d=2) --method mcls --n ceil(M/20) --M 32 64 --seeds 6 -o all.parquet")
-    stage(
-        "run --problem sine(d=2) --method mcls(points=iid) --n ceil(M/20) --M 64 --seeds 4-5 -o part.parquet"
-    )
+    run = "run --problem sine(d=2) --n ceil(M/20)"
+    stage(f"{run} --method mcls --M 32 64 --seeds 6 -o all.parquet")
+    stage(f"{run} --method mcls(points=iid) --M 64 --seeds 4-5 -o part.parquet")
     whole, part = (pd.read_parquet(f"{name}.parquet")["estimate"] for name in ("all", "part"))
     assert part.tolist() == whole.tolist()[-2:]
 
@@ -137,4 +136,6 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "pyarrow" in loaded
-    assert not {"pandas", "matplotlib", "snakemake", "scipy.stats", "yaml"} & set(loaded)
+    assert not {"pandas", "matplotlib", "snakemake", "scipy.stats", "yaml", "unittest"} & set(
+        loaded
+    )

@@ -11,6 +11,15 @@ import pandas as pd
 
 SWEEP = {"name": "a", "problem": "runge", "methods": ["mcls-c0"], "n": 2, "M": [16, 32], "seeds": 2}
 ODD_TEXT = """it's "$(touch made)" `touch made` {x} {{ y }} *z* <b>é</b>"""
+LOGS_ITS_PROCESS = """
+import multiprocessing, os
+
+def f(x):
+    with open("calls.log", "a") as log:
+        process = "worker" if multiprocessing.parent_process() else "job"
+        log.write(f"{process}, {os.environ['OPENBLAS_NUM_THREADS']} thread\\n")
+    return x[0], 3 * x[0] ** 2
+"""
 
 
 def test_a_study_from_config_to_report(project, repository):
@@ -77,6 +86,21 @@ def test_numbers_depend_on_neither_cores_nor_blocks(project, other_project):
     assert len(other_project.sampled("-j8")) == 4
     pd.testing.assert_frame_equal(project.errors("a"), other_project.errors("a"), check_exact=True)
     assert project.summary("a").equals(other_project.summary("a"))
+
+
+def test_workers_spread_a_model_and_change_no_number(project):
+    project.write("model.py", LOGS_ITS_PROCESS)
+    own = {"python": "model.py:f", "domain": [[0, 1]], "vectorized": False, "exact": [0.5, 1]}
+    sweep = SWEEP | {"problem": "own", "M": 16, "seeds": 1, "figures": []}
+    project.configure(sweep, problems={"own": own | {"workers": 2}})
+    project.run("-j4")
+    assert set((project.folder / "calls.log").read_text().splitlines()) == {"worker, 1 thread"}
+
+    by_hand = "stage run --problem own --method mcls-c0 --n 2 --M 16 -o alone.parquet"
+    subprocess.run([*project.command[:-1], *by_hand.split()], cwd=project.folder, check=True)
+    alone = pd.read_parquet(project.folder / "alone.parquet")
+    assert alone["estimate"].tolist() == project.errors("a")["estimate"].tolist()
+    assert project.errors("a")["error"].max() < 1e-14
 
 
 def test_a_bad_config_stops_before_any_job_with_one_message(project):

@@ -19,7 +19,11 @@ def planned(path):
 def arguments(job):
     # Snakemake does not track a param that takes `output`. The file's name already says when to
     # rerun, and it leaves out what does not change the numbers, such as `exact` and `cache`.
-    return lambda wildcards, output: job(wildcards).arguments
+    return lambda wildcards, output, threads: job(wildcards).arguments_for(threads)
+
+
+def workers(job):
+    return lambda wildcards: job(wildcards).workers
 
 
 def mem_mb(job):
@@ -33,6 +37,11 @@ def runtime(job):
 def pack(job, group):
     """Short jobs share a group, which the cluster profiles cut into submissions."""
     return lambda wildcards: group if job(wildcards).is_short else None
+
+
+def turn(job):
+    """The profiles allow a submission one turn, so its jobs run in turn on one core."""
+    return lambda wildcards: int(job(wildcards).is_short)
 
 
 def always(job):

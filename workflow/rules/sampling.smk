@@ -4,6 +4,8 @@ from mcls.study.jobs import REFERENCE_PATH, RUN_PATH
 
 RUN = planned(RUN_PATH)
 REFERENCE = planned(REFERENCE_PATH)
+# Jobs share a terminal, on which their progress bars would write over one another.
+OFF_TERMINAL = "2>&1 | cat >&2"
 
 
 wildcard_constraints:
@@ -15,13 +17,15 @@ rule run:
         RUN_PATH,
     group:
         pack(RUN, "sampling")
+    threads: workers(RUN)
     resources:
         mem_mb=mem_mb(RUN),
         runtime=runtime(RUN),
+        turn=turn(RUN),
     params:
         arguments=arguments(RUN),
     shell:
-        "{MCLS} stage run {params.arguments:q} -o {output:q}"
+        "{MCLS} stage run {params.arguments:q} -o {output:q} {OFF_TERMINAL}"
 
 
 rule reference:
@@ -29,10 +33,12 @@ rule reference:
         REFERENCE_PATH,
     group:
         pack(REFERENCE, "sampling")
+    threads: workers(REFERENCE)
     resources:
         mem_mb=mem_mb(REFERENCE),
         runtime=runtime(REFERENCE),
+        turn=turn(REFERENCE),
     params:
         arguments=arguments(REFERENCE),
     shell:
-        "{MCLS} stage reference {params.arguments:q} -o {output:q}"
+        "{MCLS} stage reference {params.arguments:q} -o {output:q} {OFF_TERMINAL}"

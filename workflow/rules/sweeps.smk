@@ -17,6 +17,7 @@ for sweep in PLAN.sweeps.values():
             resources:
                 mem_mb=mem_mb(always(sweep.aggregate)),
                 runtime=runtime(always(sweep.aggregate)),
+                turn=turn(always(sweep.aggregate)),
             params:
                 folder=f"results/{sweep.name}",
                 fingerprint=sweep.aggregate_fingerprint,
@@ -37,6 +38,7 @@ for sweep in PLAN.sweeps.values():
             resources:
                 mem_mb=mem_mb(always(sweep.illustrate)),
                 runtime=runtime(always(sweep.illustrate)),
+                turn=turn(always(sweep.illustrate)),
             params:
                 arguments=arguments(always(sweep.illustrate)),
                 folder=f"results/{sweep.name}",
@@ -59,6 +61,7 @@ for sweep in PLAN.sweeps.values():
             resources:
                 mem_mb=mem_mb(always(sweep.plot)),
                 runtime=runtime(always(sweep.plot)),
+                turn=turn(always(sweep.plot)),
             params:
                 arguments=arguments(always(sweep.plot)),
                 sweep=sweep.name,

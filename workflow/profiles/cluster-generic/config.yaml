@@ -20,9 +20,9 @@ cluster-generic-cancel-cmd: qdel
 # cluster-generic-status-cmd: >-
 #   sh -c 'qstat -j "$1" >/dev/null 2>&1 && echo running || echo success' status
 
-# Short jobs share a submission. With one core they run in turn, so their cores and memory
-# do not add up.
-cores: 1
+# Short jobs share a submission. They take turns, so their cores and memory do not add up.
+resources:
+  turn: 1
 group-components:
   sampling: 16
   tables: 8

@@ -2,9 +2,9 @@
 executor: slurm
 jobs: 100               # submissions in the queue at once
 
-# Short jobs share a submission. With one core they run in turn, so their cores and memory
-# do not add up.
-cores: 1
+# Short jobs share a submission. They take turns, so their cores and memory do not add up.
+resources:
+  turn: 1
 group-components:
   sampling: 16
   tables: 8

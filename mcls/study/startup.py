@@ -1,0 +1,27 @@
+"""A study is hundreds of short processes, so what Python does before and after each one counts."""
+
+import atexit
+import gc
+import importlib.util
+import sys
+
+# Importing scipy touches every attribute of numpy. These two are a tenth of a short job.
+_UNUSED = ("f2py", "testing")
+
+
+def shorten() -> None:
+    """Call first, in a process that will run one stage and end."""
+    if "numpy" in sys.modules:  # then the process is someone else's
+        return
+    # Spares the last search for garbage among the imported modules.
+    atexit.register(gc.freeze)
+
+    import numpy
+
+    for name in _UNUSED:
+        spec = importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
