@@ -30,7 +30,7 @@ _MOST_TRAINING_POINTS, _MOST_TRAINING_COORDINATES = 16_384, 2**21
 # Past this many outputs only the sparse fit, which they share, is worth its time.
 _MOST_SEPARATE_OUTPUTS = 8
 # A kind of fit whose first error is this many times the best is not refitted.
-_OUT_OF_THE_RACE = 2.0
+_OUT_OF_THE_RACE = 1.5
 _PREDICTION_ROWS = 4096
 
 Controls = dict[tuple[str, int], Control]  # by kind and output
@@ -102,7 +102,9 @@ def _first_fits(training: Training) -> Controls:
                 controls[_TRAIN, output] = fit_train(training, output, start)
             additive = first_linked_sum(training, sparse)
             if additive is not None:
-                controls[_LINKED, output] = fit_linked_sum(training, output, additive)
+                controls[_LINKED, output] = fit_linked_sum(
+                    training.with_effort(0.4), output, additive
+                )
     return controls
 
 
@@ -114,7 +116,7 @@ def _refits(training: Training, first: Controls, racing: set[tuple[str, int]]) -
         if isinstance(control, TensorTrain):
             controls[kind, output] = fit_train(training, output, control)
         elif isinstance(control, LinkedSum):
-            controls[kind, output] = fit_linked_sum(training, output, control)
+            controls[kind, output] = fit_linked_sum(training.with_effort(0.5), output, control)
         elif isinstance(control, SparsePolynomial):
             fits = fit_sparse(training, control.products)
             controls |= {(kind, number): fit for number, fit in enumerate(fits)}
@@ -144,6 +146,7 @@ class _HeldOut:
             self._means[key][span] = control.mean()
 
     def record_grid(self, grid: Grid) -> None:
+        self._grid_errors = grid.error
         residuals = self._sample.values - grid.interpolate(self._sample.z)
         for output, mean in enumerate(grid.mean):
             self._residuals[_GRID, output] = residuals[:, output]
@@ -165,11 +168,12 @@ class _HeldOut:
             best.append(min(errors, key=errors.__getitem__))
             ranked = (controls.get(key) for key in sorted(errors, key=errors.__getitem__))
             shown.append(next(fit for fit in ranked if isinstance(fit, Polynomial)))
-            means = np.array([0 * column, *(self._means[key] for key in errors)])
-            residuals = np.array([column, *(self._residuals[key] for key in errors)])
-            terms = mixed(means, residuals * sample.weights, self._layout)
+            corrected = [self._means[key] + sample.weights * self._residuals[key] for key in errors]
+            terms = mixed(np.array([column * sample.weights, *corrected]), self._layout)
             values.append(terms.mean())
-            stderrs.append(self._layout.stderr(terms))
+            # What a grid misses may lie in a corner too small for any random point.
+            unseen = self._grid_errors[output] if best[-1][0] == _GRID else 0.0
+            stderrs.append(math.hypot(self._layout.stderr(terms), unseen))
         expansion = _expansion(self._measures, shown, np.array(values))
         estimate = Estimate(
             np.array(values),

@@ -19,6 +19,7 @@ _OFFSET = 1e-12
 # Far in the tail of a distribution lie inputs that few models survive, such as a negative length.
 _TAIL_OFFSET = 1e-4
 _LEAST_UNIFORM_SHARE = 0.25
+_CAPPED = 5
 # An axis leaves the uniform density only for this gain in log-likelihood.
 _EVIDENCE = 4.0
 # The pilot's points drop out of the mean, so the variance must fall to this share.
@@ -68,6 +69,8 @@ def fitted_density(domain: Domain, u: np.ndarray, residuals: np.ndarray) -> Dens
         return {}
     squares = np.square(residuals[:, norms > 0] / norms[norms > 0])
     mass = np.sqrt(squares.sum(axis=1))
+    # Near a singularity one or two points would hold all the mass, and say little of other axes.
+    mass = np.minimum(mass, np.sort(mass[mass > 0])[-_CAPPED:][0])
     mass /= mass.sum()
     effective_points = 1 / (mass @ mass)
     density, weights = {}, np.ones(len(u))

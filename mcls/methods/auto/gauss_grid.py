@@ -44,7 +44,7 @@ def gauss_grid(
         return None
     largest = np.abs(pilot.values).max(axis=0) + 1e-300
     worst = int((np.abs(residuals) / largest).max(axis=1).argmax())
-    plans = probed(measures, budget, pilot[np.roll(np.arange(len(pilot)), -worst)], length, nodes)
+    plans = probed(measures, budget, pilot, worst, length, nodes)
     aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / _SURPRISE
     sizes = _sizes(plans, budget.left, longest, min(aim, _PROMISE / _SURPRISE))
     if max(plan.decay(2 * size) for plan, size in zip(plans, sizes, strict=True)) > _PROMISE:
@@ -95,10 +95,11 @@ class Grid:
         misfit = np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
         tails = sum(spectrum[-TAIL:].max(axis=0) for spectrum in self._spectra)
         is_predicted = misfit <= _SURPRISE * (tails + RESOLVED) * self._norms
-        return bool((is_predicted & (self._error() <= 10 * _PROMISE)).all())
+        return bool((is_predicted & (self.error <= 10 * _PROMISE * self._norms)).all())
 
-    def _error(self) -> np.ndarray:
-        """As a share of f. A rule of n nodes errs by about the coefficient of degree 2n."""
+    @functools.cached_property
+    def error(self) -> np.ndarray:
+        """A rule of n nodes errs by about the coefficient of degree 2n."""
         error = np.zeros(len(self._norms))
         for plan, spectra in zip(self.plans, self._spectra, strict=True):
             size, expected = len(spectra), plan.decay(len(spectra) - TAIL) + 1e-300
@@ -109,7 +110,7 @@ class Grid:
                     error[output] += tail * plan.decay(2 * size) / expected
                 else:
                     error[output] += Decay.of(spectrum)(2 * size)
-        return error
+        return error * self._norms
 
     def estimate(self) -> Estimate:
         matrices = []
@@ -121,7 +122,7 @@ class Grid:
         expansion = largest_terms(measures, _along_axes(matrices, self.coefficients), self.mean)
         return Estimate(
             self.mean,
-            self._error() * self._norms,
+            self.error,
             basis_size=len(expansion.indices),
             cond=1.0,
             expansion=expansion,

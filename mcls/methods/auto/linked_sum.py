@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from scipy import linalg, special
 
 from mcls.approximation.polynomials import orthonormal
-from mcls.measures import Measure
+from mcls.measures import Measure, Uniform
 from mcls.methods.auto.sample import (
     ROUNDING,
     Polynomials,
@@ -30,7 +30,7 @@ from mcls.methods.auto.sparse import SparsePolynomial, Term, evaluate
 _HALF_RANGE = np.pi / 4
 _MOST_COSINES, _MOST_ROUNDS = 40, 30
 # Squared t statistics: below the first a term goes, and above the second one comes.
-_IDLE, _PROMISING = 1.5, 3.0
+_IDLE, _PROMISING = 2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class LinkedSum:
     summands: list[Term]  # the constant, then terms of one factor each
     inner: np.ndarray  # their coefficients in θ
     outer: np.ndarray  # the coefficients of cos(kθ)
+    noise: float  # the mean square that it leaves
 
     def __call__(self, polynomials: Polynomials) -> np.ndarray:
         angles = self.inner @ evaluate(self.summands, polynomials, 1.0)
@@ -66,11 +67,16 @@ def _fine_rule(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
 
 def first_linked_sum(training: Training, sparse: SparsePolynomial) -> LinkedSum | None:
     """The additive part of the sparse fit, as a start. None if it has no such part."""
-    kept = [place for place, term in enumerate(sparse.products) if len(term) <= 1]
+    kept = [0] + [
+        place
+        for place, term in enumerate(sparse.products)
+        if len(term) == 1 and term[0][1] < _largest_size(training.polynomials, term[0][0])
+    ]
     if len(kept) < 2 or training.polynomials.d < 2 or not sparse.coefficients[kept[1:]].any():
         return None
     summands = [sparse.products[place] for place in kept]
-    return LinkedSum(training.polynomials.measures, summands, sparse.coefficients[kept], np.ones(2))
+    measures, inner = training.polynomials.measures, sparse.coefficients[kept]
+    return LinkedSum(measures, summands, inner, np.ones(2), sparse.left_out_error)
 
 
 def fit_linked_sum(training: Training, output: int, start: LinkedSum) -> LinkedSum:
@@ -78,27 +84,34 @@ def fit_linked_sum(training: Training, output: int, start: LinkedSum) -> LinkedS
     polynomials, target = training.polynomials, training.targets[output]
     progress = Progress(patience=3, floor=ROUNDING**2 * mean_square(target))
     summands, inner, best = start.summands, start.inner, start
-    noise, step, spent = 1e-6 * mean_square(target), 0 * inner, 0.0
+    step, spent = 0 * inner, 0.0
     for _ in range(_MOST_ROUNDS):
         rows = evaluate(summands, polynomials, 1.0)
         moved = _as_angle(inner + step, rows)
         angles = moved @ rows
         most = min(len(best.outer) + 8, _MOST_COSINES, training.most_parameters + 1)
-        outer, span, residual = _link(angles, training.roots, target, most, noise)
+        outer, span, residual = _link(angles, training.roots, target, most, best.noise)
         freedom = max(1 - (len(outer) + len(inner) - 2) / len(target), 0.1)
         is_best = progress.improves(mean_square(residual) / freedom**2)
         if is_best:
-            best = LinkedSum(start.measures, summands, moved, outer)
-        spent += len(target) * (len(inner) + 100) ** 2
+            best = LinkedSum(
+                start.measures, summands, moved, outer, mean_square(residual) / freedom
+            )
+        spent += len(target) * (len(inner) + 150) ** 2
         if progress.is_over or spent > training.effort or len(outer) < 2:
             break
-        if not is_best:
+        if is_best:
+            summands, inner, step = _newton_step(training, best, angles, span, residual)
+        else:
             step = step / 3
-            continue
-        noise = mean_square(residual) / freedom
-        slopes = -np.sin(angles) * chebyshev.chebval(np.cos(angles), chebyshev.chebder(outer))
-        summands, inner, step = _newton_step(training, best, slopes, span, residual, noise)
     return best
+
+
+def _largest_size(polynomials: Polynomials, axis: int) -> int:
+    """Low enough that `_fine_rule` still resolves cos(kθ)."""
+    return min(
+        polynomials.largest_size(axis), 32 if polynomials.measures[axis] == Uniform() else 10
+    )
 
 
 def _as_angle(inner: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -111,10 +124,10 @@ def _link(
     angles: np.ndarray, roots: np.ndarray, target: np.ndarray, most: int, noise: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The series with the least leave-one-out error, a basis of its span, and its residual."""
-    # The penalty keeps the coefficients near the size of f, and so g too beyond the points.
-    penalty = max(np.sqrt(noise) / np.abs(target).max(), ROUNDING) / 3
+    # Expecting coefficient k to be at most f/k keeps g tame beyond the points.
+    penalties = max(np.sqrt(noise) / np.abs(target).max(), ROUNDING / 8) * np.arange(most)
     cosines = chebyshev.chebvander(np.cos(angles), most - 1).T * roots
-    q, r = linalg.qr(np.hstack([cosines, penalty * np.eye(most)]).T, mode="economic")
+    q, r = linalg.qr(np.hstack([cosines, np.diag(penalties)]).T, mode="economic")
     span = q.T[:, : len(target)]
     projections = span @ target
     residuals = target - np.cumsum(projections[:, None] * span, axis=0)
@@ -127,24 +140,28 @@ def _link(
 def _newton_step(
     training: Training,
     fit: LinkedSum,
-    slopes: np.ndarray,
+    angles: np.ndarray,
     span: np.ndarray,
     residual: np.ndarray,
-    noise: float,
 ) -> tuple[list[Term], np.ndarray, np.ndarray]:
     """The next summands, their present coefficients, and the step from those."""
-    slopes = slopes * training.roots
+    slopes = chebyshev.chebval(np.cos(angles), chebyshev.chebder(fit.outer))
+    slopes *= -np.sin(angles) * training.roots
     summands = fit.summands[1:] + _promising(training, fit.summands, slopes * residual)
     inner = np.r_[fit.inner[1:], np.zeros(len(summands) + 1 - len(fit.inner))]
     jacobian = evaluate(summands, training.polynomials, slopes)
     # Scaling the sum changes nothing that g cannot undo, so the largest coefficient is held.
     held = np.abs(inner).argmax()
-    jacobian -= jacobian @ span.T @ span
-    gram, gradient = jacobian @ jacobian.T, jacobian @ residual
+    absorbed = jacobian @ span.T  # what a new g would make up for
+    gram, gradient = jacobian @ jacobian.T - absorbed @ absorbed.T, jacobian @ residual
+    # Where g is flat the points say nothing of h, so expect its coefficients to fall like a kink's.
+    degrees = np.array([term[0][1] for term in summands])
+    penalties = fit.noise * np.square(degrees**2 / (4 * inner[held]))
+    gram, gradient = gram + np.diag(penalties), gradient - penalties * inner
     gram[held, held] += 1e3 * gram.diagonal().max()
     covariance = linalg.cho_solve((cholesky(gram), True), np.eye(len(gram)))
     step = covariance @ gradient
-    keep = np.square(inner + step) > _IDLE * noise * covariance.diagonal()
+    keep = np.square(inner + step) > _IDLE * fit.noise * covariance.diagonal()
     keep[held] = True
     kept = [term for term, is_kept in zip(summands, keep, strict=True) if is_kept]
     return [(), *kept], np.r_[0, inner[keep]], np.r_[0, step[keep]]
@@ -156,7 +173,7 @@ def _promising(training: Training, present: list[Term], gradient: np.ndarray) ->
     scores: dict[Term, float] = {}
     highest = dict(sorted(term[0] for term in present[1:]))
     for axis in range(polynomials.d):
-        size = min(highest.get(axis, 0) * 3 // 2 + 3, polynomials.largest_size(axis))
+        size = min(highest.get(axis, 0) * 3 // 2 + 3, _largest_size(polynomials, axis))
         table = polynomials(axis, size)
         own = np.square(table @ gradient) / (np.square(table) @ np.square(gradient) + 1e-300)
         scores |= {((axis, degree),): own[degree] for degree in range(1, size)}

@@ -22,6 +22,7 @@ from mcls.methods.auto.tensor_train import (
 
 # A new parameter must explain this multiple of the noise, and this share of what the best does.
 _SIGNIFICANT, _SHARE_OF_BEST = 2.0, 0.1
+_RESTRAINT = 30
 # What one core costs a step in calls and small arrays, counted in multiplications.
 _CORE_OVERHEAD = 1.5e7
 
@@ -117,18 +118,26 @@ def _newton_step(frame: _Frame) -> tuple[_Frame, np.ndarray, bool]:
         for core, rank in zip(cores[:-1], frame.ranks, strict=False)
     ] + [np.eye(cores[-1].size)]
     ends = np.cumsum([c.shape[1] * rank for c, rank in zip(complements, frame.ranks, strict=True)])
-    jacobian = np.empty((ends[-1], count))
+    # Single precision halves the time, and the next step corrects what it gets wrong.
+    # Polynomials of unbounded inputs are too badly conditioned for that.
+    real = np.float32 if frame.training.polynomials.are_bounded else np.float64
+    jacobian = np.empty((ends[-1], count), dtype=real)
     for j, rows in enumerate(np.split(jacobian, ends[:-1])):
+        changed = complements[j].T @ _products(frame.lefts[j], frame.polynomials(j))
         np.multiply(
-            (complements[j].T @ _products(frame.lefts[j], frame.polynomials(j)))[:, None],
-            frame.rights[j] * frame.training.roots,
+            changed.astype(real)[:, None],
+            (frame.rights[j] * frame.training.roots).astype(real),
             out=rows.reshape(-1, frame.ranks[j], count),
         )
-    gram = jacobian @ jacobian.T
-    step = lapack.dpotrs(cholesky(gram), jacobian @ frame.residual, lower=1)[0]
-    promised = np.square(frame.residual - step @ jacobian)
+    gram = (jacobian @ jacobian.T).astype(float)
+    gradient = jacobian @ frame.residual.astype(real)
+    # Where noise is high, a direction that the points barely see would swing between them.
+    noise_share = mean_square(frame.residual) / (frame.target.var() + 1e-300)
+    damping = max(min(_RESTRAINT * noise_share * len(gram) / count, 0.05), 8 * np.finfo(real).eps)
+    step = lapack.dpotrs(cholesky(gram, float(damping)), gradient.astype(float), lower=1)[0]
+    promised = np.square(frame.residual - step.astype(real) @ jacobian)
     # Where the basis is large at the points of large residual, the coefficients are noisier.
-    reach = np.einsum("am,am->m", jacobian, jacobian)
+    reach = np.einsum("am,am->m", jacobian, jacobian).astype(float)
     noise = max(promised.mean(), promised @ reach / reach.sum()) / max(count - len(gram), 1)
     changes = [
         (complement @ part.reshape(-1, core.shape[2])).reshape(core.shape)

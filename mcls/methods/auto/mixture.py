@@ -6,36 +6,22 @@ import numpy as np
 
 from mcls.methods.auto.sequences import Layout
 
-# The weight of a fit's own mean, as evidence against it, beside the errors of single blocks.
-_DOUBT = 3.0
 
+def mixed(candidates: np.ndarray, layout: Layout) -> np.ndarray:
+    """One term a point, from one row of terms a candidate.
 
-def mixed(means: np.ndarray, residuals: np.ndarray, layout: Layout) -> np.ndarray:
-    """One term a point. Each row holds a control's mean, and its residual, at every point.
-
-    The first row is no control at all. Each sequence is mixed with the shares that suit the
-    others, so that choosing them does not narrow the error bar.
+    The shares are chosen on all the points. Shares from the other sequences would leave no bias,
+    but would not see a fit that goes wild on its own sequence.
     """
-    usable = np.isfinite(means + residuals).all(axis=1)
-    means, candidates = means[usable], (means + residuals)[usable]
-    terms = np.empty(layout.count)
-    for span in layout.spans:
-        others = np.delete(candidates, span, axis=1)
-        centres = others.mean(axis=1)
-        # A fit that swings where no point lies shows it only in its mean.
-        doubts = np.r_[0, _DOUBT * (means[1:, span.start] - centres[1:])]
-        errors = np.column_stack([*_run_errors(others - centres[:, None], layout.block), doubts])
-        terms[span] = _least_convex_combination(errors) @ candidates[:, span]
-    return terms
-
-
-def _run_errors(centred: np.ndarray, block: int) -> list[np.ndarray]:
-    """What counts is the error of a block's mean, not that of a single point."""
-    return [
-        # Halves and quarters add evidence, scaled as if errors fell like 1/length.
-        centred.reshape(len(centred), -1, length).mean(axis=2) * length / block
-        for length in sorted({max(block // parts, 1) for parts in (1, 2, 4)})
+    candidates = candidates[np.isfinite(candidates).all(axis=1)]
+    centred = candidates - candidates.mean(axis=1, keepdims=True)
+    # What counts is the error of a block's mean, not that of a single point. Halves and quarters
+    # add evidence, scaled as if errors fell like 1/length.
+    errors = [
+        centred.reshape(len(centred), -1, length).mean(axis=2) * length / layout.block
+        for length in sorted({max(layout.block // parts, 1) for parts in (1, 2, 4)})
     ]
+    return _least_convex_combination(np.hstack(errors)) @ candidates
 
 
 def _least_convex_combination(rows: np.ndarray) -> np.ndarray:

@@ -51,16 +51,23 @@ class AxisPlan:
 
 
 def probed(
-    measures: tuple[Measure, ...], budget: Budget, anchors: Sample, length: int, nodes: int
+    measures: tuple[Measure, ...],
+    budget: Budget,
+    pilot: Sample,
+    worst: int,
+    length: int,
+    nodes: int,
 ) -> list[AxisPlan]:
     """Three rounds of lines, for a grid of about `nodes` nodes an axis.
 
-    The first anchor moves to the roughest place on its lines, where the next lines find the peaks
-    to stretch. The last lines, through both anchors, measure the decay after stretching.
+    They start at the pilot's worst-fitted point and move to the roughest place on each line, where
+    they find the peaks to stretch. The last lines, through both points, measure the decay.
     """
-    points, stretches = anchors.z[:2].copy(), [Stretch()] * len(measures)
-    scales = np.sqrt(np.square(anchors.values).mean(axis=0)) + 1e-300
+    points, stretches = pilot.z[[worst, worst]], [Stretch()] * len(measures)
+    scales = np.sqrt(np.square(pilot.values).mean(axis=0)) + 1e-300
     bounded = [axis for axis, measure in enumerate(measures) if measure == Uniform()]
+    if not bounded:
+        points[0] = pilot.z[worst - 1]
     for count in (length // 3, 2 * length // 3) if bounded else ():
         lines, z = _lines(measures, stretches, budget, points[:1], count), _nodes(count)
         for axis in bounded:

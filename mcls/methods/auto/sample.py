@@ -24,6 +24,7 @@ class Polynomials:
     def __init__(self, measures: Sequence[Measure], z: np.ndarray) -> None:
         self.measures, self.z = measures, z
         self.count, self.d = z.shape
+        self.are_bounded = all(measure == Uniform() for measure in measures)
         self._tables: dict[int, np.ndarray] = {}
 
     def __call__(self, axis: int, size: int) -> np.ndarray:
@@ -35,7 +36,7 @@ class Polynomials:
     def largest_size(self, axis: int) -> int:
         """Past this many polynomials, a fit swings between the outermost points."""
         is_bounded = self.measures[axis] == Uniform()
-        return min(int(3 * math.sqrt(self.count)), 200 if is_bounded else 24)
+        return min(int(2 * math.sqrt(self.count)) + 2, 128 if is_bounded else 24)
 
 
 @dataclass(frozen=True)
@@ -105,11 +106,12 @@ class Progress:
         return is_stalled or scores[-1] <= self.floor
 
 
-def cholesky(gram: np.ndarray) -> np.ndarray:
+def cholesky(gram: np.ndarray, damping: float = 1e-12) -> np.ndarray:
     """The lower factor, after the least damping that lets a singular matrix through."""
-    damping = 1e-12
+    diagonal = gram.diagonal()
     while True:
-        damped = gram + np.diag(damping * (gram.diagonal() + 1e-3 * gram.diagonal().mean() + 1e-30))
+        damped = gram.copy().T  # symmetric, and so in the order that LAPACK wants
+        np.fill_diagonal(damped, diagonal + damping * (diagonal + 1e-3 * diagonal.mean() + 1e-30))
         factor, failed = lapack.dpotrf(damped, lower=1, overwrite_a=1)
         if not failed or damping > 1:
             return factor

@@ -110,7 +110,7 @@ def _candidates(
     factors = [(axis, degree) for axis, size in enumerate(sizes) for degree in range(1, size)]
     columns = np.vstack([polynomials(axis, size)[1:] for axis, size in enumerate(sizes)])
     columns *= residual / norm
-    scores = np.square(rows @ columns.T)
+    scores = np.square(rows.astype(np.float32) @ columns.T.astype(np.float32), dtype=float)
     scores[indices[:, [axis for axis, _ in factors]] > 0] = 0
     # Among so many, chance alone reaches this score; only neighbours of the set may pass below it.
     beyond_chance = 2 * math.log(scores.size) + 4
