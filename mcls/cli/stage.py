@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     join = stage("join", "put reference tables into one", "FILE", settings=False)
     join.add_argument("references", nargs="+", type=Path, metavar="REFERENCE")
 
-    tables = stage("aggregate", "write errors.parquet and summary.csv", "FOLDER", settings=False)
+    tables = stage("aggregate", "write errors.parquet and the summary", "FOLDER", settings=False)
     tables.add_argument("runs", nargs="+", metavar="RUN", help="run files; - reads their names")
     tables.add_argument("--references", nargs="+", type=Path, required=True, metavar="FILE")
 

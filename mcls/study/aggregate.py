@@ -1,12 +1,13 @@
 """The aggregate stage: join runs to their references, and summarise over the seeds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
 from mcls.errors import InputError
+from mcls.study import pages
 from mcls.study.atomic import atomically
 from mcls.study.cells import Curve
 from mcls.study.summary import summarise
@@ -14,6 +15,10 @@ from mcls.study.tables import provenance, read_table, write_table
 
 _NAMES = list(Curve._fields)
 _WHOLE_NUMBERS = ["n", "basis_size", "evaluations"]
+_SHOWN = [
+    *("method", "n_rule", "M", "evaluations", "status", "rmse", "error_median", "bias"),
+    *("cond_median", "coverage", "slope", "expected_slope"),
+]
 _REFERENCE_COLUMNS = {
     "value": "reference",
     "uncertainty": "reference_uncertainty",
@@ -22,7 +27,7 @@ _REFERENCE_COLUMNS = {
 
 
 def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) -> None:
-    """Write errors.parquet and summary.csv in `folder`. Curves keep the order of `runs`."""
+    """Write errors.parquet and the summaries in `folder`. Curves keep the order of `runs`."""
     tables = [read_table(path, "run") for path in runs]
     jobs = [provenance(table.schema)["settings"] for table in tables]
     settings = {
@@ -41,6 +46,21 @@ def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) ->
     write_table(folder / "errors.parquet", table, "errors", settings)
     with atomically(folder / "summary.csv") as partial:
         summary.to_csv(partial, index=False, lineterminator="\n")
+    pages.write_page(folder / "summary.html", _shown(summary))
+
+
+def _shown(summary: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """A table for each problem and output, of the main columns that hold anything."""
+
+    def text(value: object) -> str:
+        return "" if pd.isna(value) else f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    for (problem, output), rows in summary.groupby(["problem", "output"], sort=False):
+        name = f"{problem}, output {output}" if summary["output"].any() else problem
+        value, uncertainty = rows[["reference", "reference_uncertainty"]].iloc[0]
+        heading = f"{name}: reference {value}" + (f" ± {uncertainty:.1e}" if uncertainty else "")
+        main = rows[_SHOWN].dropna(axis="columns", how="all").astype(object)
+        yield heading, pages.table(main.columns, (map(text, row) for row in main.to_numpy()))
 
 
 def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable
-from typing import Any
 
 from mcls.errors import LimitError
 from mcls.study.cells import digest
@@ -17,10 +16,14 @@ _MOST_JOBS = 200_000
 _MEGABYTES_A_CELL = 1e-3
 _SECONDS_A_CELL = 3e-5
 _SECONDS_A_FIGURE = 3.0
-_SUMMARY_CAPTION = (
-    "For each curve and M, over the seeds: bias, RMSE, quartiles of the error, median condition "
-    "number, coverage of the 95% intervals, and the fitted slope beside the expected one."
-)
+_SUMMARIES = {
+    "summary.html": (
+        "summary",
+        "For each curve and M, over the seeds: RMSE, median error, bias, median condition number, "
+        "coverage of the 95% intervals, and the fitted slope beside the expected one.",
+    ),
+    "summary.csv": ("summary, as CSV", "The summary with all its columns and digits, to save."),
+}
 
 
 class Plan:
@@ -38,7 +41,7 @@ class Plan:
     @property
     def targets(self) -> list[str]:
         """Every file, since Snakemake rebuilds no missing file behind an output that exists."""
-        paths = [*self.jobs, "results/config.yaml", "results/versions.csv"]
+        paths = [*self.jobs, "results/config.yaml", "results/versions.csv", "results/about.html"]
         paths += ["results/references.parquet"] if self.references else []
         for sweep in self.sweeps.values():
             paths += [*sweep.tables, *sweep.pngs, *sweep.pdfs]
@@ -72,7 +75,11 @@ class SweepPlan:
 
         folder = f"results/{sweep.name}"
         self.illustrations = [f"{folder}/{figure.name}.parquet" for figure in sweep.illustrations]
-        self.tables = [f"{folder}/errors.parquet", f"{folder}/summary.csv"] if sweep.cells else []
+        self.summaries = {
+            f"{folder}/{name}": report_entry(sweep.topic, sweep.name, label, sweep.title, caption)
+            for name, (label, caption) in _SUMMARIES.items()
+        }
+        self.tables = [f"{folder}/errors.parquet", *self.summaries] if sweep.cells else []
         self.tables += self.illustrations
         self.pdfs = [f"figures/{sweep.name}/{figure.name}.pdf" for figure in sweep.figures]
         self.pngs = {
@@ -86,7 +93,6 @@ class SweepPlan:
             )
             for figure in sweep.figures
         }
-        self._sweep = sweep
 
         def job(arguments: list[str], figures: int, cells: int) -> Job:
             seconds = cells * _SECONDS_A_CELL * max(figures, 1) + figures * _SECONDS_A_FIGURE
@@ -102,14 +108,9 @@ class SweepPlan:
         self.illustrate = job([*shown, *about], len(shown), 0)
 
     @property
-    def summary_entry(self) -> dict[str, Any]:
-        sweep = self._sweep
-        return report_entry(sweep.topic, sweep.name, "summary", sweep.title, _SUMMARY_CAPTION)
-
-    @property
     def aggregate_fingerprint(self) -> str:
         """The order of the runs counts, since the rows follow it."""
-        return digest([self.runs, code("study.aggregate", "study.summary")])[:10]
+        return digest([self.runs, code("study.aggregate", "study.summary", "study.pages")])[:10]
 
     @property
     def illustrate_fingerprint(self) -> str:

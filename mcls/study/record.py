@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 import mcls
+from mcls.study import pages
 from mcls.study.atomic import atomically
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
@@ -20,9 +21,11 @@ def package_versions() -> dict[str, str]:
 
 
 def write_record(config: Mapping[str, Any], folder: Path) -> None:
+    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    columns, versions = ("package", "version"), package_versions().items()
     with atomically(folder / "config.yaml") as partial:
-        text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
         partial.write_text(text, "utf-8")
     with atomically(folder / "versions.csv") as partial:
-        rows = [("package", "version"), *package_versions().items()]
-        partial.write_text("".join(f"{name},{version}\n" for name, version in rows), "utf-8")
+        partial.write_text("".join(",".join(row) + "\n" for row in (columns, *versions)), "utf-8")
+    sections = {"Packages": pages.table(columns, versions), "Config": pages.verbatim(text)}
+    pages.write_page(folder / "about.html", sections.items())

@@ -1,8 +1,10 @@
 """The run stage: compute a block of cells of one curve."""
 
+import functools
+import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -63,7 +65,7 @@ def run_cells(
 @contextmanager
 def failure_named(work: str) -> Iterator[None]:
     """Add `work` and the remedy to an error; one from the user's model keeps its traceback."""
-    remedy = "Correct that and run the study again; finished jobs are kept."
+    remedy = "Once that is put right, run the study again; finished jobs are kept."
     try:
         yield
     except InputError as error:
@@ -80,26 +82,46 @@ def _cell(
 ) -> list[dict[str, Any]]:
     """One row an output. A cell that cannot exist has one row, with no output number."""
     n = None
+
+    def estimate(f: Callable[..., Any], **evaluation: Any) -> Result:
+        seed = np.random.SeedSequence(entropy)
+        return integrate(f, problem.domain, method, M=M, n=n, seed=seed, **evaluation)
+
     try:
         if n_rule not in ("", DEFAULT_DEGREE):
             n = degree_rule(n_rule)(M)
         start = time.perf_counter()
-        result = integrate(
-            problem.f,
-            problem.domain,
-            method,
-            M=M,
-            n=n,
-            seed=np.random.SeedSequence(entropy),
-            vectorized=problem.vectorized,
-            workers=workers,
-            cache=problem.cache,
+        result = estimate(
+            problem.f, vectorized=problem.vectorized, workers=workers, cache=problem.cache
         )
     except TooFewSamples:
         return [{"status": "M-too-small", "n": n}]
     except LimitError:
         return [{"status": "too-large", "n": n}]
+    except InputError as error:
+        if not _refuses_any_model(estimate, error):
+            raise
+        _warn_once(f"{method.label} is undefined on {problem.name}: {error}")
+        return [{"status": "undefined", "n": n}]
     return _rows(result, time.perf_counter() - start)
+
+
+def _refuses_any_model(estimate: Callable[..., Result], error: InputError) -> bool:
+    """Whether the error comes before f is called, as for a closed rule on an infinite axis."""
+
+    def stop(x: np.ndarray) -> None:
+        raise InterruptedError
+
+    try:
+        estimate(stop)
+    except (InputError, InterruptedError) as again:
+        return str(again) == str(error)
+    return False
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    print(f"mcls: warning: {message}", file=sys.stderr)
 
 
 def _rows(result: Result, seconds: float) -> list[dict[str, Any]]:

@@ -30,7 +30,10 @@ _DEFAULT_FIGURES = ("error", "condition")
 _DEFAULT_SEEDS = 32
 _MOST_SIZES = 10_000
 # These already mean something else inside results/.
-_RESERVED = ("runs", "references", "references.parquet", "config.yaml", "versions.csv")
+_RESERVED = (
+    *("runs", "references", "references.parquet"),
+    *("config.yaml", "versions.csv", "about.html"),
+)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ problems:
     reference: {M: 2000}
   tiny: {expression: 1e-200*x, domain: [[0, 1]], exact: 0.5e-200}
   short: {python: "model.py:pair", domain: [[0, 1], [0, 1]], exact: 1}
+  root: {expression: sqrt(x - 0.4), domain: [[0, 1]]}
   wave: {python: "model.py:wave", domain: [[0, 1]]}
 """
 MODEL = """
@@ -87,6 +88,14 @@ def test_a_curve_with_no_possible_cell_is_still_a_table(tables, stage):
     assert errors["status"].tolist() == ["M-too-small"] * 2
     assert summary["rmse"].isna().all()
     stage("plot out --figure error --figure condition -o figures")
+
+
+def test_a_method_that_cannot_take_the_domain_gives_rows_but_a_bad_value_fails(own, stage):
+    said = stage("run --problem pair --method simpson --M 64 --seeds 2 -o run.parquet")
+    assert said.count("simpson is undefined on pair") == 1
+    assert pd.read_parquet("run.parquet")["status"].tolist() == ["undefined"] * 2
+    said = stage("run --problem root --method mc --M 64 -o run.parquet", status=2)
+    assert "problem=root, method=mc, M=64, seed=0" in said
 
 
 def test_tiny_errors_do_not_underflow(own, tables):

@@ -38,11 +38,8 @@ def test_a_study_from_config_to_report(project, repository):
     assert {name for name in written if not re.match("results/(runs|references)/", name)} == {
         *(f"figures/a/{kind}.{end}" for kind in ("error", "condition") for end in ("png", "pdf")),
         *("figures/shown-0.1/samplers.png", "figures/shown-0.1/samplers.pdf"),
-        *(
-            "results/a/errors.parquet",
-            "results/a/summary.csv",
-            "results/shown-0.1/samplers.parquet",
-        ),
+        *("results/a/errors.parquet", "results/a/summary.csv", "results/a/summary.html"),
+        *("results/shown-0.1/samplers.parquet", "results/about.html"),
         *("results/references.parquet", "results/config.yaml", "results/versions.csv"),
     }
     assert not (project.folder / "made").exists()
@@ -57,11 +54,14 @@ def test_a_study_from_config_to_report(project, repository):
 
     project.run("--report", "report.html")
     report = (project.folder / "report.html").read_text()
-    for name in ("figures/a/error.png", "results/a/summary.csv", "results/versions.csv"):
+    for name in (name for name in written if name.endswith((".png", ".csv", ".html", ".yaml"))):
         assert base64.b64encode((project.folder / name).read_bytes()).decode() in report
     for words in ("Least squares", "Condition number of the fit", "{{ y }} *z* &lt;b&gt;"):
         assert words in report
     assert "System Message" not in report
+    assert "&lt;b&gt;é" in (project.folder / "results/about.html").read_text("utf-8")
+    shown = (project.folder / "results/a/summary.html").read_text("utf-8")
+    assert all(f"<td>{rmse:.3g}</td>" in shown for rmse in project.summary("a")["rmse"])
 
 
 def test_a_fresh_clone_computes_everything(project, other_project, repository):

@@ -18,16 +18,22 @@ rule join_references:
 rule record:
     output:
         report(
+            "results/about.html",
+            caption="../report/about.rst",
+            category=TOPIC,
+            labels={"result": "config and versions"},
+        ),
+        report(
             "results/config.yaml",
             caption="../report/config.rst",
             category=TOPIC,
-            labels={"result": "resolved config"},
+            labels={"result": "resolved config, as YAML"},
         ),
         report(
             "results/versions.csv",
             caption="../report/versions.rst",
             category=TOPIC,
-            labels={"result": "package versions"},
+            labels={"result": "package versions, as CSV"},
         ),
     localrule: True
     params:

@@ -11,7 +11,7 @@ for sweep in PLAN.sweeps.values():
                 references=sweep.references,
             output:
                 f"results/{sweep.name}/errors.parquet",
-                report(f"results/{sweep.name}/summary.csv", **sweep.summary_entry),
+                [report(path, **entry) for path, entry in sweep.summaries.items()],
             group:
                 pack(always(sweep.aggregate), "tables")
             resources:
