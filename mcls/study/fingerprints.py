@@ -61,7 +61,7 @@ def _method_code(method: str) -> str:
         used = [
             name
             for name in _numerical_modules()
-            if not _within(name, [*unused, "problems.reference"])
+            if not _within(name, unused) and not name.startswith("problems.reference")
         ]
         # The package's own __init__ imports every family only to fill the registry.
         text = "".join(sources[name] for name in used if name != "methods.__init__")

@@ -118,4 +118,5 @@ class SweepPlan:
 
     @property
     def plot_fingerprint(self) -> str:
-        return digest([self.plot.arguments, code("plots", "study.figures")])[:10]
+        drawing = code("plots", "study.figures", "study.figure_tables")
+        return digest([self.plot.arguments, drawing])[:10]

@@ -123,7 +123,7 @@ def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
         seeds=seeds if has_cells else 0,
         figures=figures,
         title=text("title", name),
-        topic=fields["topic"].read(topic_name) if "topic" in fields else "Results",
+        topic=fields["topic"].read(topic_name) if "topic" in fields else "Sweeps",
         caption=text("caption", ""),
         per_job=_whole_numbers(fields.get("per_job"), ("M", "seeds")),
         resources=_whole_numbers(fields.get("resources"), ("mem_mb", "runtime")),

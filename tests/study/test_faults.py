@@ -10,7 +10,6 @@ import sys
 import time
 
 import pandas as pd
-import psutil
 import pytest
 
 SWEEP = {"name": "a", "problem": "own", "methods": ["mc"], "M": [8], "seeds": 3, "figures": []}
@@ -30,19 +29,6 @@ def f(x):
 """
 
 
-def kill_everything(process):
-    try:
-        parent = psutil.Process(process.pid)
-        parent.suspend()
-        family = [*parent.children(recursive=True), parent]
-    except psutil.NoSuchProcess:
-        return
-    for member in family:
-        if member.is_running():
-            member.kill()
-    psutil.wait_procs(family[:-1], timeout=0.2)
-
-
 def test_a_killed_study_resumes_to_the_same_tables(project, other_project):
     sweep = SWEEP | {"problem": "runge", "per_job": {"seeds": 1}, "figures": ["error"]}
     for each in (project, other_project):
@@ -50,11 +36,12 @@ def test_a_killed_study_resumes_to_the_same_tables(project, other_project):
     other_project.run()
 
     for moment in ("results/runs/**/*.parquet", "results/a/*", "figures/a/.partial-*"):
-        with project.start("-j2") as process:
+        with project.start("-j2", start_new_session=True) as process:
             while not any(project.folder.glob(moment)):
                 assert process.poll() is None, process.stdout.read()
                 time.sleep(0.005)
-            kill_everything(process)
+            os.killpg(process.pid, signal.SIGKILL)
+            process.stdout.read()  # ends when the last job is gone
         assert process.returncode == -signal.SIGKILL
         for name in project.stamps():
             if name.endswith(".parquet") and ".partial-" not in name:
