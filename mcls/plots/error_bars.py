@@ -14,6 +14,7 @@ from mcls.plots.traces import Trace, cost, draw_line, draw_missing, explain_mark
 
 _LEVEL, _NORMAL_QUANTILE = 0.95, 1.96
 _CLASSICAL: Style = {"linestyle": (0, (1, 1.2)), "marker": ".", "markersize": 4}
+_BAR: Style = {"linewidth": 2.5, "alpha": 0.3, "solid_capstyle": "butt"}
 # Above this many points a PDF gets a bitmap of them, to stay small.
 _MOST_VECTOR_POINTS = 2000
 
@@ -126,13 +127,13 @@ def estimate(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
         for curve, trace in zip(panel.curves, own, strict=True):
             style = looks(curve)
             ends = numbers(curve.rows["lower"]), numbers(curve.rows["upper"])
-            ax.vlines(trace.x, *ends, color=style["color"], linewidth=2.5, alpha=0.3)
+            ax.plot([trace.x] * 2, ends, color=style["color"], **_BAR)
             draw_line(ax, trace, style)
         low, high = ax.get_ylim()
         draw_missing(ax, own, [looks(curve) for curve in panel.curves], high + 0.02 * (high - low))
         # Matplotlib's own labels would put an offset or a factor on top of the panel's title.
         ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
-        limits = ax.get_ylim()
+        limits = (low, high + 0.06 * (high - low))
         ax.set_yticks(ticks, labels.ticks(ticks))
         ax.set_ylim(limits)
         traces += own

@@ -87,7 +87,7 @@ def estimate_table(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
         _Block(
             f"{subject}: {curve.label}" if len(subjects) > 1 else curve.label,
             heading,
-            [_run(row, _digits(curve.rows)) for _, row in curve.rows.iterrows()],
+            [_run(row, curve.rows["error"].min()) for _, row in curve.rows.iterrows()],
         )
         for subject, curves in subjects.items()
         for curve in curves
@@ -97,7 +97,8 @@ def estimate_table(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     for subject, curves in list(subjects.items())[: _MOST_ROWS // 3]:
         reference, uncertainty = curves[0].rows.iloc[0][["reference", "reference_uncertainty"]]
         within = f" ± {labels.scientific(uncertainty, 1)}" if uncertainty > 0 else ""
-        sheet.note(f"Reference for {subject}: {reference:.16g}{within}.")
+        digits = _digits_to(uncertainty, reference)
+        sheet.note(f"Reference for {subject}: {reference:.{digits}g}{within}.")
     _explain_flags(sheet, first)
     return sheet
 
@@ -114,14 +115,15 @@ def _entry(curves: list[Curve], subject: str, column: str) -> str:
     return ""
 
 
-def _digits(rows: pd.DataFrame) -> int:
-    """Enough to show where the best estimate leaves the reference."""
+def _digits_to(error: float, value: float) -> int:
+    """Enough to show where a number with this error leaves the value."""
     with np.errstate(all="ignore"):
-        relative = (rows["error"] / rows["reference"].abs()).min()
+        relative = np.divide(error, abs(value))
         return int(np.clip(np.nan_to_num(1.9 - np.log10(relative)), 3, 16))
 
 
-def _run(row: pd.Series, digits: int) -> list[str]:
+def _run(row: pd.Series, least_error: float) -> list[str]:
+    digits = _digits_to(least_error, row["reference"])
     size = f"{row['M']:,}{_flag(row)}"
     if pd.isna(row["estimate"]):
         return [size, *[labels.MISSING] * 5]
@@ -162,7 +164,7 @@ def _set_table(blocks: list[_Block]) -> Sheet:
         depth = rules[-1] + 0.4
     widths = np.zeros(max(len(cells) for _, cells in lines))
     for _, cells in lines:
-        own = [text_width(cell) + 0.16 for cell in cells]
+        own = [text_width(cell, 8.4) + 0.12 for cell in cells]
         widths[: len(own)] = np.maximum(widths[: len(own)], own)
     least = max(5.0, *(text_width(title, 9) for _, title in titles))
     rights = np.cumsum(widths) * max(least / widths.sum(), 1)

@@ -78,12 +78,15 @@ def draw_line(ax: Axes, trace: Trace, style: Style) -> None:
 
 def draw_missing(ax: Axes, traces: list[Trace], styles: list[Style], level: float) -> None:
     """Crosses, set a little apart so that one curve's do not hide another's."""
-    gaps = [(t.x[np.isnan(t.y)], style) for t, style in zip(traces, styles, strict=True)]
-    gaps = [(x, style) for x, style in gaps if x.size]
-    for index, (x, style) in enumerate(gaps):
-        inches = (index - (len(gaps) - 1) / 2) * min(0.055, 0.25 / len(gaps))
-        aside = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
-        ax.plot(x, np.full(len(x), level), color=style["color"], transform=aside, **_CROSS)
+    colours_at: dict[float, list[str]] = {}
+    for trace, style in zip(traces, styles, strict=True):
+        for x in np.unique(trace.x[np.isnan(trace.y)]):
+            colours_at.setdefault(x, []).append(style["color"])
+    for x, colours in colours_at.items():
+        for index, colour in enumerate(colours):
+            inches = (index - (len(colours) - 1) / 2) * min(0.055, 0.25 / len(colours))
+            aside = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
+            ax.plot([x], [level], color=colour, transform=aside, **_CROSS)
 
 
 def explain_marks(sheet: Sheet, traces: list[Trace], missing: str = "no result") -> None:
