@@ -35,6 +35,8 @@ def reference_values(
         return [
             Reference(float(value), 0.0, "closed form", True) for value in np.ravel(problem.exact)
         ]
+    if problem.domain.volume == 0:  # a single 0, as `integrate` gives without calling f
+        return [Reference(0.0, 0.0, "an axis has length 0", True)]
     if M is None:
         M = _BUDGET if problem.vectorized else _POINT_BY_POINT_BUDGET
     budget = whole_number(M, "the reference's M", _SMALLEST_BUDGET)

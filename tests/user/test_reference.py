@@ -93,3 +93,8 @@ def test_a_peak_that_every_rule_misses_is_not_confirmed():
 def test_a_complex_problem_is_refused():
     with pytest.raises(InputError, match="two outputs"):
         reference_values(Problem("p", lambda x: 1j * x, Domain([(0, 1)])))
+
+
+def test_an_axis_of_length_zero_gives_zero():
+    (reference,) = reference_values(user_problem("p", domain=["0:1", "2:2"], expression="x1"))
+    assert (reference.value, reference.uncertainty, reference.confirmed) == (0, 0, True)
