@@ -139,7 +139,7 @@ sweeps:
   - name: 10-fitzhugh-nagumo-fixed-n
     topic: FitzHugh-Nagumo
     title: Least squares on the FitzHugh–Nagumo model
-    caption: Q is very smooth in (a, b), so each degree divides the error by 20 or more.
+    caption: Q is very smooth in (a, b), so each degree gains between one and two digits.
     problem: fitzhugh-nagumo
     methods: [mc, mcls, mcls-c0]
     n: [0, 1, 2, 3]
@@ -161,11 +161,13 @@ sweeps:
   - name: 12-fitzhugh-nagumo-qmcls
     topic: FitzHugh-Nagumo
     title: Least squares on Sobol' points
-    caption: Scrambled Sobol' points add a slope of -1 or steeper to the gain of each degree.
+    caption: >-
+      Scrambled Sobol' points add a slope of -1 to the gain of each degree, and up to -3/2 where
+      M is a power of two, as here.
     problem: fitzhugh-nagumo
     methods: [mc, qmcls]
     n: [0, 1, 2]
-    M: {from: 16, to: 1e4, factor: 5}
+    M: {from: 16, to: 4096, factor: 4}
     seeds: 32
     figures: [error]
 
@@ -356,9 +358,9 @@ sweeps:
   # ---------------------------------------------------------------- The default method
   - name: 28-auto
     topic: The default method
-    title: auto beside Monte Carlo and Sobol' points
-    caption: auto gains most on smooth integrands, and stays near Sobol' where there is a jump.
-    problem: ["genz(family=corner-peak, d=4)", "genz(family=discontinuous, d=3)"]
+    title: The default method on a smooth integrand, and on one with a jump
+    caption: auto gains many digits on a smooth integrand, and stays near Sobol' points on a jump.
+    problem: ["genz(family=gaussian, d=5)", "genz(family=discontinuous, d=3)"]
     methods: [mc, sobol(replicates=8), auto]
     M: [64, 256, 1024]
     seeds: 32

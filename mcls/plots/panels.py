@@ -69,9 +69,10 @@ def curves_of(summary: pd.DataFrame) -> list[Curve]:
         for (problem, output, method, n_rule), rows in summary.sort_values("M").groupby(CURVE)
     ]
     rules = _rules_by_degree(curves)
+    # The problems keep the order that the sweep gave them.
+    places = {problem: place for place, problem in enumerate(summary["problem"].unique())}
     return sorted(
-        curves,
-        key=lambda c: (labels.natural_order(c.subject), method_order(c.method), rules[c.n_rule]),
+        curves, key=lambda c: (places[c.problem], c.output, method_order(c.method), rules[c.n_rule])
     )
 
 

@@ -182,5 +182,5 @@ def test_27_the_order_of_a_tensor_rule_falls_as_one_over_d(slope, d):
 
 
 def test_28_auto_beats_sobol_on_a_smooth_integrand(runs):
-    problem = "genz(family=corner-peak, d=4)"
-    assert runs(problem, "auto", 1024, seeds=8).median < runs(problem, "sobol", 1024).median / 3
+    problem = "genz(family=gaussian, d=5)"
+    assert runs(problem, "auto", 1024, seeds=8).median < runs(problem, "sobol", 1024).median / 1000
