@@ -44,7 +44,7 @@ class Plan:
         paths = [*self.jobs, "results/config.yaml", "results/versions.csv", "results/about.html"]
         paths += ["results/references.parquet"] if self.references else []
         for sweep in self.sweeps.values():
-            paths += [*sweep.tables, *sweep.pngs, *sweep.pdfs]
+            paths += [*sweep.tables, *sweep.pngs, *sweep.pdfs, *sweep.stamps.values()]
         return paths
 
     @property
@@ -107,16 +107,24 @@ class SweepPlan:
         about += [settings.only(*sweep.problems).as_argument()]
         self.illustrate = job([*shown, *about], len(shown), 0)
 
-    @property
-    def aggregate_fingerprint(self) -> str:
-        """The order of the runs counts, since the rows follow it."""
-        return digest([self.runs, code("study.aggregate", "study.summary", "study.pages")])[:10]
-
-    @property
-    def illustrate_fingerprint(self) -> str:
-        return digest([self.illustrate.arguments, illustration_code()])[:10]
-
-    @property
-    def plot_fingerprint(self) -> str:
+        # The order of the runs counts, since the rows follow it.
+        tabulating = code("study.aggregate", "study.summary", "study.pages")
         drawing = code("plots", "study.figures", "study.figure_tables")
-        return digest([self.plot.arguments, drawing])[:10]
+        stages = {
+            "aggregate": (self.runs, [self.runs, self.references, tabulating]),
+            "illustrate": (shown, [self.illustrate.arguments, illustration_code()]),
+            "plot": (drawn, [self.plot.arguments, drawing]),
+        }
+        self.stamps = {
+            stage: _stamp(f"{stage}-{sweep.name}", inputs)
+            for stage, (work, inputs) in stages.items()
+            if work
+        }
+
+
+def _stamp(rule: str, inputs: object) -> str:
+    """An extra output of a rule whose files have fixed names; only the latest is kept.
+
+    Its name changes with `inputs`, so the rule reruns even where Snakemake's records are lost.
+    """
+    return f".snakemake/mcls-stamps/{rule}/{digest(inputs)[:16]}"

@@ -43,6 +43,10 @@ def test_additions_compute_only_the_new_jobs(project):
     project.configure(SWEEP | {"name": "b", "n": [3, 1]}, reordered)
     assert project.sampled("-j1") == set()
 
+    project.configure(SWEEP)
+    assert project.sampled() == set()
+    pd.testing.assert_frame_equal(project.errors("a"), before, check_exact=True)
+
 
 def test_new_seeds_and_sizes_touch_only_their_blocks(project):
     sweep = SWEEP | {"M": [16, 256, 512], "seeds": 32, "per_job": {"M": 2}}
@@ -108,6 +112,7 @@ def test_edits_to_the_code_and_a_removed_method(project, repository, tmp_path):
 
     figure = (project.folder / "figures/a/error.png").read_bytes()
     project.configure(sweep | {"methods": ["mc"]})
+    shutil.rmtree(project.folder / ".snakemake/metadata")
     assert project.sampled() == set()
     assert set(project.summary("a")["method"]) == {"mc"}
     assert set(project.errors("a").index.get_level_values("method")) == {"mc"}

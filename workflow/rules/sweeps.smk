@@ -1,4 +1,7 @@
 # Tables and figures. Each sweep has its own rules, so that one process draws all its figures.
+# A rule first clears its old stamp, or undoing an edit would find that one and rerun nothing.
+
+import os
 
 for sweep in PLAN.sweeps.values():
     if sweep.runs:
@@ -12,6 +15,7 @@ for sweep in PLAN.sweeps.values():
             output:
                 f"results/{sweep.name}/errors.parquet",
                 [report(path, **entry) for path, entry in sweep.summaries.items()],
+                stamp=touch(sweep.stamps["aggregate"]),
             group:
                 pack(always(sweep.aggregate), "tables")
             resources:
@@ -20,10 +24,11 @@ for sweep in PLAN.sweeps.values():
                 turn=turn(always(sweep.aggregate)),
             params:
                 folder=f"results/{sweep.name}",
-                fingerprint=sweep.aggregate_fingerprint,
+                stamps=os.path.dirname(sweep.stamps["aggregate"]),
             shell:
                 # Through a pipe, since the names may outgrow a command line.
-                "printf '%s\\n' {input.runs:q} | {MCLS} stage aggregate -"
+                "rm -f {params.stamps:q}/*;"
+                " printf '%s\\n' {input.runs:q} | {MCLS} stage aggregate -"
                 " --references {input.references:q} -o {params.folder:q}"
 
     if sweep.illustrations:
@@ -33,6 +38,7 @@ for sweep in PLAN.sweeps.values():
                 f"illustrate_{sweep.name}"
             output:
                 sweep.illustrations,
+                stamp=touch(sweep.stamps["illustrate"]),
             group:
                 pack(always(sweep.illustrate), "tables")
             resources:
@@ -42,9 +48,10 @@ for sweep in PLAN.sweeps.values():
             params:
                 arguments=arguments(always(sweep.illustrate)),
                 folder=f"results/{sweep.name}",
-                fingerprint=sweep.illustrate_fingerprint,
+                stamps=os.path.dirname(sweep.stamps["illustrate"]),
             shell:
-                "{MCLS} stage illustrate {params.arguments:q} -o {params.folder:q}"
+                "rm -f {params.stamps:q}/*;"
+                " {MCLS} stage illustrate {params.arguments:q} -o {params.folder:q}"
 
     if sweep.pngs:
 
@@ -56,6 +63,7 @@ for sweep in PLAN.sweeps.values():
             output:
                 [report(path, **entry) for path, entry in sweep.pngs.items()],
                 sweep.pdfs,
+                stamp=touch(sweep.stamps["plot"]),
             group:
                 pack(always(sweep.plot), "tables")
             resources:
@@ -65,7 +73,8 @@ for sweep in PLAN.sweeps.values():
             params:
                 arguments=arguments(always(sweep.plot)),
                 sweep=sweep.name,
-                fingerprint=sweep.plot_fingerprint,
+                stamps=os.path.dirname(sweep.stamps["plot"]),
             shell:
-                "{MCLS} stage plot results/{params.sweep:q} {params.arguments:q}"
+                "rm -f {params.stamps:q}/*;"
+                " {MCLS} stage plot results/{params.sweep:q} {params.arguments:q}"
                 " -o figures/{params.sweep:q}"

@@ -11,6 +11,7 @@ group-components:
 
 retries: 2              # each retry doubles the memory and the run time
 keep-going: true
+keep-incomplete: true   # a failed submission keeps what its other jobs wrote, which is whole
 rerun-incomplete: true
 show-failed-logs: true
 latency-wait: 120       # seconds for a file to show on a slow shared file system
