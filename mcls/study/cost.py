@@ -11,6 +11,7 @@ from mcls.spec import parse_spec
 from mcls.study.cells import DEFAULT_DEGREE, Curve, Settings, degree_rule
 
 _CALL_SECONDS = 1e-3
+_AUTO_SECONDS = 0.15
 _COORDINATE_SECONDS = 5e-8
 _FLOP_SECONDS = 2e-10
 # Nothing is known of a user's model: these are guesses, which `per_job` and `resources` replace.
@@ -18,6 +19,7 @@ _MODEL_SECONDS = {True: 1e-5, False: 1e-3}  # by `vectorized`
 _ODE_STEP_SECONDS = 1e-8
 # Stands for the basis of a method that picks its own.
 _CHOSEN_BASIS = 1000
+_BLOCKS_BYTES = 2**29
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,13 @@ def cell_cost(curve: Curve, d: int, M: int, settings: Settings) -> Cost:
     K = _basis_size(curve, d, M)
     flops = 2 * M * K * min(K, M) + 10 * min(K, M) ** 3
     seconds = (
-        _CALL_SECONDS
+        (_AUTO_SECONDS if _is_auto(curve) else _CALL_SECONDS)
         + M * (d + K) * _COORDINATE_SECONDS
         + M * evaluation_seconds(curve.problem, settings)
         + flops * _FLOP_SECONDS
     )
-    # Several copies of the points and values, of the K-by-K factors, and of V up to its limit.
-    size = 8 * (8 * M * (d + 1) + 6 * K * min(K, M)) + min(24 * M * K, limits.FIT_BYTES)
+    # Several copies of the points and values, of the K-by-K factors, and of a block of V.
+    size = 8 * (6 * M * (d + 1) + 6 * K * min(K, M)) + min(24 * M * K, _BLOCKS_BYTES)
     return Cost(seconds, size / 1e6)
 
 
@@ -54,8 +56,12 @@ def _builtin_seconds(problem: str) -> float:
     return float(steps) * _ODE_STEP_SECONDS
 
 
+def _is_auto(curve: Curve) -> bool:
+    return curve.method.partition("(")[0] == "auto"
+
+
 def _basis_size(curve: Curve, d: int, M: int) -> int:
-    if curve.n_rule == DEFAULT_DEGREE or curve.method.partition("(")[0] == "auto":
+    if curve.n_rule == DEFAULT_DEGREE or _is_auto(curve):
         return min(math.ceil(M / 10), _CHOSEN_BASIS)
     try:
         K = basis_size(d, degree_rule(curve.n_rule)(M)) if curve.n_rule else 0

@@ -15,6 +15,8 @@ wildcard_constraints:
 rule run:
     output:
         RUN_PATH,
+    # Long jobs first, so that none is left to run alone at the end.
+    priority: lambda wildcards: int(RUN(wildcards).seconds // 10)
     group:
         pack(RUN, "sampling")
     threads: workers(RUN)
