@@ -1,5 +1,6 @@
 """A real one-node Slurm on loopback, started for the tests and stopped after them."""
 
+import fcntl
 import os
 import shutil
 import socket
@@ -100,6 +101,10 @@ def slurm(monkeypatch):
         wait_until((folder / "munge.socket").exists, "munged is up", log)
 
         SLURM_CONF.parent.mkdir(exist_ok=True)
+        # There is one such file a machine, so a second run of this test waits for the first.
+        lock = os.open(SLURM_CONF.parent, os.O_RDONLY)
+        cleanup.callback(os.close, lock)
+        fcntl.flock(lock, fcntl.LOCK_EX)
         SLURM_CONF.write_text(MARK + SETTINGS.format(folder=folder, ports=free_ports()))
         cleanup.callback(SLURM_CONF.unlink)
         start("slurmctld", "-D")
