@@ -136,9 +136,9 @@ def _spread_note(statistic: str, summary: pd.DataFrame) -> str:
 
 
 def _guide_slope(curve: Curve) -> float:
-    """A method's slope holds at a fixed degree; a growing one is read against Monte Carlo's."""
+    """A method's slope holds at a fixed degree; with a growing one the error follows no power."""
     if curve.n_rule and curve.rows["n"].nunique() > 1:
-        return -0.5
+        return np.nan
     return float(numbers(curve.rows["expected_slope"])[0])
 
 

@@ -13,6 +13,11 @@ from mcls.plots.style import DASHED_RULE, INK, PALE, RULE, Style
 from mcls.plots.traces import Trace, cost, draw_line, draw_missing, explain_marks, numbers
 
 _LEVEL, _NORMAL_QUANTILE = 0.95, 1.96
+_COVERAGE_TICKS = (
+    (0.8, 0.85, 0.9, _LEVEL, 1),
+    (0.6, 0.7, 0.8, 0.9, _LEVEL, 1),
+    (0, 0.25, 0.5, 0.75, _LEVEL),
+)
 _CLASSICAL: Style = {"linestyle": (0, (1, 1.2)), "marker": ".", "markersize": 4}
 _BAR: Style = {"linewidth": 2.5, "alpha": 0.3, "solid_capstyle": "butt"}
 # Above this many points a PDF gets a bitmap of them, to stay small.
@@ -28,7 +33,7 @@ def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
     x_scale = LogScale([numbers(summary["M"])])
     chance = _range_of_chance(summary["seeds"].min())
     lowest = min(chance[0], *summary[["coverage", "coverage_classic"]].fillna(1).min())
-    shares = (0.6, 0.7, 0.8, 0.9, _LEVEL, 1) if lowest >= 0.6 else (0, 0.25, 0.5, 0.75, _LEVEL)
+    shares = next(shares for shares in _COVERAGE_TICKS if shares[0] <= lowest)
     ticks = {share: f"{share:.0%}" for share in shares}
     margin = 0.04 * (1 - shares[0])
     missing_level = shares[0] - 2 * margin

@@ -148,10 +148,12 @@ def _clearance(line: np.ndarray, obstacles: list[np.ndarray]) -> float:
     grid = np.linspace(line[0, 0], line[0, 1] + _LABEL_WIDTH, 16)
     heights = np.interp(grid, *line)
     gaps = [
-        np.abs(np.interp(grid, points[0], points[1], left=np.inf, right=np.inf) - heights)
+        np.interp(grid, points[0], points[1], left=np.nan, right=np.nan) - heights
         for points in obstacles
     ]
-    return float(np.minimum(np.min(gaps, axis=0), _GAP).mean() * 3)
+    crossings = sum((gap > 0).any() and (gap < 0).any() for gap in gaps)
+    nearest = np.fmin(np.fmin.reduce(np.abs(gaps)), _GAP)
+    return float(3 * nearest.mean() - 0.1 * crossings)
 
 
 def _crowds(end: np.ndarray, others: list[np.ndarray]) -> bool:

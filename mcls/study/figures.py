@@ -60,7 +60,7 @@ FIGURE_KINDS: dict[str, FigureKind] = {
     ),
     "distribution": FigureKind(
         "Histograms of the estimates over the seeds at the largest M, each on its own scale, "
-        "with their mean squared error."
+        "with their mean squared error. The bars above compare the methods' spreads."
     ),
     "error-against-time": FigureKind(
         "Error against the run time of one estimate. The lowest curve gives most accuracy for "

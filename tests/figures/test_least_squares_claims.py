@@ -148,7 +148,9 @@ def test_10_and_11_each_degree_gains_much_and_the_error_bar_tracks_it(runs, meth
 
 @pytest.mark.parametrize("n", [0, 1, 2])
 def test_12_sobol_points_give_slope_one_or_steeper(slope, n):
-    assert slope(NEURON, "qmcls(replicates=1)", (32, 2048), n, seeds=16) < -1
+    method = "qmcls(replicates=1)"
+    assert slope(NEURON, method, (20, 2000), n, seeds=16) == pytest.approx(-1, abs=0.2)
+    assert slope(NEURON, method, (32, 2048), n, seeds=16) < -1
 
 
 @pytest.mark.parametrize(("n", "M", "classical"), [(10, 32, 0.26), (20, 128, 0.35)])

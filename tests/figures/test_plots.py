@@ -301,3 +301,8 @@ def test_an_illustration_refuses_a_problem_that_does_not_suit_it(kind):
     problem = Problem("bell", lambda x: np.exp(-(x**2)), mcls.Domain(["-inf:inf"]))
     with pytest.raises(mcls.InputError, match=f"{kind} needs .*bell"):
         illustration_table(choose_figure(kind), [problem], 0)
+
+
+def test_hits_refuses_a_height_below_the_integrand():
+    with pytest.raises(mcls.InputError, match="height"):
+        illustration_table(choose_figure("hits(height=0.5)"), [builtin_problem("cosine")], 0)
