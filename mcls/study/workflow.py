@@ -20,6 +20,7 @@ SNAKEFILE = ROOT / "Snakefile"
 PROFILES = ROOT / "workflow" / "profiles"
 # Or glibc hands each freed array back to the kernel, and every cell pays for its pages anew.
 _KEEP_MEMORY = f"MALLOC_MMAP_THRESHOLD_={2**25} MALLOC_TRIM_THRESHOLD_={2**27}"
+_READ_IN_QUOTES = "$`\\\"'"
 
 
 def command() -> str:
@@ -48,19 +49,25 @@ def plan_or_exit(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
 
 def prepare(workflow: Any) -> None:
     """Run once, before the first job, with Snakemake's `workflow`."""
-    submits = workflow.non_local_exec
-    if not submits:
+    if workflow.non_local_exec:
+        # The plugins put the folders in double quotes, and Python's own path in none.
+        _require_plain(str(Path.cwd()), _READ_IN_QUOTES)
+        _require_plain(str(ROOT), _READ_IN_QUOTES)
+        _require_plain(sys.executable, _READ_IN_QUOTES + " ()&;<>|*?[")
+    else:
         # With a limit on the rate of jobs, each one that ends leaves a timer that goes through
         # all waiting jobs every second from then on, until the scheduler fills a core.
         workflow.scheduler.job_rate_limiter = None
-    for path in map(str, (Path.cwd(), ROOT, sys.executable)) if submits else ():
-        if odd := set(path) & set("$`\\\"'"):
-            _exit(
-                f"Snakemake's cluster plugins would let a shell read the {min(odd)} in {path}. "
-                "Use a folder with a plainer name."
-            )
     # As pip does for a wheel. Where bytecode is not cached, each job would compile mcls anew.
     compileall.compile_dir(_PACKAGE, quiet=2)
+
+
+def _require_plain(path: str, forbidden: str) -> None:
+    if odd := set(path) & set(forbidden):
+        _exit(
+            f"Snakemake's cluster plugins would let a shell read the {min(odd)!r} in {path}. "
+            "Use a folder with a plainer name."
+        )
 
 
 def _exit(message: str) -> NoReturn:

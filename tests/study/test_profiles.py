@@ -2,6 +2,11 @@
 
 import os
 import re
+from types import SimpleNamespace
+
+import pytest
+
+from mcls.study.workflow import prepare
 
 # Runs the job at once, so that it has left the queue before anyone asks.
 QSUB = """#!/bin/sh
@@ -56,3 +61,10 @@ def test_a_folder_that_the_plugin_would_expand_is_refused(project):
     assert project.attempt("--profile", "cluster-generic", submit, "--retries=0") == 2
     assert "plainer name" in project.output
     assert not (project.folder / "submitted").exists()
+
+
+def test_a_python_that_the_plugin_would_split_is_refused(here, monkeypatch, capsys):
+    monkeypatch.setattr("sys.executable", "/my work/bin/python")
+    with pytest.raises(SystemExit):
+        prepare(SimpleNamespace(non_local_exec=True))
+    assert "' ' in /my work/bin/python" in capsys.readouterr().err
