@@ -41,12 +41,21 @@ class Budget:
         return values / self.scale
 
     def at_nodes(self, z: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
-        try:
+        """A failure of f is an error, unless it is where a sample of M would hardly ever go."""
+        is_far = np.zeros(len(z), dtype=bool)
+        for column, axis, measure in zip(z.T, self._task.domain.axes, measures, strict=True):
+            if has_tail(axis):
+                is_far |= np.minimum(measure.cdf(column), measure.sf(column)) < 0.1 / self._task.M
+        if not is_far.any():
             return self.at_sample(z, measures)
+        values = np.empty((len(z), len(self.scale)))
+        if not is_far.all():
+            values[~is_far] = self.at_sample(z[~is_far], measures)
+        try:
+            values[is_far] = self.at_sample(z[is_far], measures)
         except (ValueError, ArithmeticError) as error:
-            if any(map(has_tail, self._task.domain.axes)):
-                raise FailureInTail(str(error)) from error
-            raise
+            raise FailureInTail(str(error)) from error
+        return values
 
     def allowed_error(self, value: np.ndarray) -> np.ndarray:
         """Zero without a tolerance."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from mcls.approximation.basis import Expansion
 from mcls.measures import Measure
+from mcls.methods.auto.error_bar import degrees_of_freedom, standard_error
 from mcls.methods.auto.gauss_grid import Grid
 from mcls.methods.auto.linked_sum import LinkedSum, first_linked_sum, fit_linked_sum
 from mcls.methods.auto.low_rank import first_train, fit_train
@@ -22,6 +23,7 @@ from mcls.methods.auto.sparse import SparsePolynomial, fit_sparse
 from mcls.methods.auto.tensor_train import TensorTrain
 from mcls.methods.auto.threads import one_thread
 from mcls.methods.design import Estimate
+from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
 
 _SPARSE, _TRAIN, _LINKED, _GRID = "sparse", "tensor-train", "linked-sum", "interpolation"
 # Multiplications that a first fit may spend for each point that it is trained on.
@@ -33,7 +35,8 @@ _MOST_SEPARATE_OUTPUTS = 8
 _OUT_OF_THE_RACE = 1.5
 _PREDICTION_ROWS = 4096
 
-Controls = dict[tuple[str, int], Control]  # by kind and output
+Key = tuple[str, int]  # the kind of fit, and the output
+Controls = dict[Key, Control]
 Polynomial = SparsePolynomial | TensorTrain
 
 
@@ -108,7 +111,7 @@ def _first_fits(training: Training) -> Controls:
     return controls
 
 
-def _refits(training: Training, first: Controls, racing: set[tuple[str, int]]) -> Controls:
+def _refits(training: Training, first: Controls, racing: set[Key]) -> Controls:
     controls: Controls = {}
     for (kind, output), control in first.items():
         if (kind, output) not in racing or (kind, output) in controls:
@@ -128,8 +131,9 @@ class _HeldOut:
 
     def __init__(self, measures: Sequence[Measure], sample: Sample, layout: Layout) -> None:
         self._measures, self._sample, self._layout = measures, sample, layout
-        self._residuals: dict[tuple[str, int], np.ndarray] = {}
-        self._means: dict[tuple[str, int], np.ndarray] = {}
+        self._residuals: dict[Key, np.ndarray] = {}
+        self._means: dict[Key, np.ndarray] = {}
+        self._grid: Grid | None = None
 
     def record(self, fold: int, controls: Controls) -> None:
         sample, span = self._sample, self._layout.spans[fold]
@@ -146,13 +150,13 @@ class _HeldOut:
             self._means[key][span] = control.mean()
 
     def record_grid(self, grid: Grid) -> None:
-        self._grid_errors = grid.error
+        self._grid = grid
         residuals = self._sample.values - grid.interpolate(self._sample.z)
         for output, mean in enumerate(grid.mean):
             self._residuals[_GRID, output] = residuals[:, output]
             self._means[_GRID, output] = np.full(len(residuals), mean)
 
-    def still_racing(self) -> set[tuple[str, int]]:
+    def still_racing(self) -> set[Key]:
         racing = set()
         for output, column in enumerate(self._sample.values.T):
             errors = self._errors(output)
@@ -162,32 +166,45 @@ class _HeldOut:
         return racing
 
     def conclusion(self, controls: Controls) -> CrossFit:
-        sample, values, stderrs, best, shown = self._sample, [], [], [], []
-        for output, column in enumerate(sample.values.T):
-            errors = self._errors(output)
-            best.append(min(errors, key=errors.__getitem__))
-            ranked = (controls.get(key) for key in sorted(errors, key=errors.__getitem__))
-            shown.append(next(fit for fit in ranked if isinstance(fit, Polynomial)))
-            corrected = [self._means[key] + sample.weights * self._residuals[key] for key in errors]
-            terms = mixed(np.array([column * sample.weights, *corrected]), self._layout)
-            values.append(terms.mean())
-            # What a grid misses may lie in a corner too small for any random point.
-            unseen = self._grid_errors[output] if best[-1][0] == _GRID else 0.0
-            stderrs.append(math.hypot(self._layout.stderr(terms), unseen))
-        expansion = _expansion(self._measures, shown, np.array(values))
+        """The surrogate is the best polynomial among these controls."""
+        plain = self._sample.values.T * self._sample.weights
+        rankings = [self._ranking(output) for output in range(len(plain))]
+        values, stderrs = np.transpose(list(map(self._mixed_estimate, plain, rankings)))
+        shown = [
+            next(fit for fit in map(controls.get, ranking) if isinstance(fit, Polynomial))
+            for ranking in rankings
+        ]
+        expansion = _expansion(self._measures, shown, values)
+        is_heavy = any(map(has_heavy_tail, plain, stderrs))
+        is_heavy |= self._grid is not None and self._grid.rests_on_one_node
         estimate = Estimate(
-            np.array(values),
-            np.array(stderrs),
-            self._layout.dof,
+            values,
+            stderrs,
+            degrees_of_freedom(self._layout),
+            status="heavy-tailed" if is_heavy else "ok",
+            message=HEAVY_TAIL if is_heavy else "",
             basis_size=len(expansion.indices),
             cond=max(map(_cond, {id(fit.gram): fit.gram for fit in shown}.values())),
             expansion=expansion,
-            details={"rule": "sobol", "fit": "+".join(sorted({kind for kind, _ in best}))},
-            magnitude=np.abs(sample.values * sample.weights[:, None]).mean(axis=0),
+            details={"rule": "sobol", "fit": "+".join(sorted({own[0][0] for own in rankings}))},
+            magnitude=np.abs(plain).mean(axis=1),
         )
-        return CrossFit(estimate, np.column_stack([self._residuals[key] for key in best]))
+        return CrossFit(estimate, np.column_stack([self._residuals[own[0]] for own in rankings]))
 
-    def _errors(self, output: int) -> dict[tuple[str, int], float]:
+    def _mixed_estimate(self, plain: np.ndarray, ranking: list[Key]) -> tuple[float, float]:
+        weights = self._sample.weights
+        corrected = [self._means[key] + weights * self._residuals[key] for key in ranking]
+        terms = mixed(np.array([plain, *corrected]), self._layout)
+        # What a grid misses may lie in a corner too small for any random point.
+        kind, output = ranking[0]
+        missed = self._grid.error[output] if self._grid and kind == _GRID else 0.0
+        return terms.mean(), math.hypot(standard_error(terms, plain, self._layout), missed)
+
+    def _ranking(self, output: int) -> list[Key]:
+        errors = self._errors(output)
+        return sorted(errors, key=errors.__getitem__)
+
+    def _errors(self, output: int) -> dict[Key, float]:
         keys = sorted(key for key in self._residuals if key[1] == output)
         return {key: _norm(self._residuals[key] * self._sample.weights) for key in keys}
 

@@ -1,8 +1,7 @@
-"""A tensor Gauss rule, for few dimensions and only where probes promise it nine digits."""
+"""A tensor Gauss rule, for few dimensions and only where probes promise it eight digits."""
 
 import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,12 +9,12 @@ from mcls.approximation.basis import Expansion
 from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.measures import Measure, Uniform
 from mcls.methods.auto.budget import Budget
+from mcls.methods.auto.grid_error import grid_error, refined_length, stretched_values
 from mcls.methods.auto.probes import (
     LENGTHS_AN_AXIS,
     RESOLVED,
     TAIL,
     AxisPlan,
-    Decay,
     probed,
     transform,
 )
@@ -23,8 +22,9 @@ from mcls.methods.auto.sample import SURROGATE_TERMS, Sample
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 
-# A fixed rule has no honest error bar but an extrapolated one, so it must win by a wide margin.
-_PROMISE = 1e-9
+# A fixed rule's error bar is a rough one, so the rule must win by a wide margin.
+# In one dimension its rival is the panels.
+_PROMISE, _PROMISE_ON_A_LINE = 1e-8, 1e-13
 _FEWEST_NODES, _SHORTEST_PROBE = 12, 20
 _LONGEST_PROBE, _LONGEST_UNBOUNDED_PROBE = 384, 64
 # How far the grid may differ from what the probes, and then the random points, lead us to expect.
@@ -46,71 +46,60 @@ def gauss_grid(
     worst = int((np.abs(residuals) / largest).max(axis=1).argmax())
     plans = probed(measures, budget, pilot, worst, length, nodes)
     aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / _SURPRISE
-    sizes = _sizes(plans, budget.left, longest, min(aim, _PROMISE / _SURPRISE))
-    if max(plan.decay(2 * size) for plan, size in zip(plans, sizes, strict=True)) > _PROMISE:
+    promise = _PROMISE if d > 1 else _PROMISE_ON_A_LINE
+    sizes = _sizes(plans, budget.left, longest, min(aim, promise / _SURPRISE))
+    if max(plan.error(size) for plan, size in zip(plans, sizes, strict=True)) > promise:
         return None
-    return Grid(plans, _coefficients(plans, sizes, budget))
+    axes = [plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, d)
+    values = stretched_values(plans, points, budget).reshape(*sizes, -1)
+    return Grid(plans, values, grid_error(plans, values, budget))
 
 
 def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list[int]:
     """Give the axis with the largest error one more node, until `aim` or the budget is reached."""
     sizes = [TAIL + 2] * len(plans)
     while True:
+        left = points - sum(refined_length(size + 1) for size in sizes)
         errors = {
-            axis: plan.decay(2 * size)
+            axis: plan.error(size)
             for axis, (plan, size) in enumerate(zip(plans, sizes, strict=True))
             if size < longest
-            and math.prod(sizes) // size * (size + 1) <= points
+            and math.prod(sizes) // size * (size + 1) <= left
             and plan.decay(size - TAIL) > RESOLVED  # by then even the surrogate is exact
-            and plan.decay(2 * size) >= aim
+            and plan.error(size) >= aim
         }
         if not errors:
             return sizes
         sizes[max(errors, key=errors.__getitem__)] += 1
 
 
-def _coefficients(plans: list[AxisPlan], sizes: list[int], budget: Budget) -> np.ndarray:
-    pairs = list(zip(plans, sizes, strict=True))
-    nodes = [plan.stretch.z(gauss_rule(plan.measure, size)[0]) for plan, size in pairs]
-    points = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(plans))
-    matrices = [
-        transform(plan.measure, len(z)) / plan.stretch.slope(z)
-        for plan, z in zip(plans, nodes, strict=True)
-    ]
-    values = budget.at_nodes(points, [plan.measure for plan in plans])
-    return _along_axes(matrices, values.reshape(*sizes, -1))
-
-
-@dataclass(frozen=True)
 class Grid:
-    plans: list[AxisPlan]
-    coefficients: np.ndarray  # of f dz/dt in the stretched variables; the last axis is the output
+    """The values of f dz/dt, with the output on the last axis, and the error of their mean."""
+
+    def __init__(self, plans: list[AxisPlan], values: np.ndarray, error: np.ndarray) -> None:
+        self.plans, self.error, self._values = plans, error, values
+        self._transforms = list(map(transform, (plan.measure for plan in plans), values.shape))
+        self.coefficients = _along_axes(self._transforms, values)
+        self.mean = self.coefficients[(0,) * len(plans)]
+        self._norms = _norms(self.coefficients)
 
     @property
-    def mean(self) -> np.ndarray:
-        return self.coefficients[(0,) * len(self.plans)]
+    def rests_on_one_node(self) -> bool:
+        """Whether one of many nodes holds a twentieth of the integral of |f|, as beside a pole."""
+        weights = functools.reduce(np.kron, (matrix[0] for matrix in self._transforms))
+        terms = np.abs(self._values.reshape(len(weights), -1)) * weights[:, None]
+        return len(terms) > 1000 and bool((20 * terms.max(axis=0) > terms.sum(axis=0)).any())
 
     def is_trusted(self, sample: Sample) -> bool:
         """Whether the grid keeps the probes' promise, and predicts points that it has not seen."""
         misfit = np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
-        tails = sum(spectrum[-TAIL:].max(axis=0) for spectrum in self._spectra)
-        is_predicted = misfit <= _SURPRISE * (tails + RESOLVED) * self._norms
-        return bool((is_predicted & (self.error <= 10 * _PROMISE * self._norms)).all())
-
-    @functools.cached_property
-    def error(self) -> np.ndarray:
-        """A rule of n nodes errs by about the coefficient of degree 2n."""
-        error = np.zeros(len(self._norms))
-        for plan, spectra in zip(self.plans, self._spectra, strict=True):
-            size, expected = len(spectra), plan.decay(len(spectra) - TAIL) + 1e-300
-            for output, spectrum in enumerate(spectra.T):
-                tail = spectrum[-TAIL:].max()
-                # The probes saw further than the grid does, but only along a few lines.
-                if tail < 4 * expected + 10 * RESOLVED:
-                    error[output] += tail * plan.decay(2 * size) / expected
-                else:
-                    error[output] += Decay.of(spectrum)(2 * size)
-        return error * self._norms
+        tails = sum(
+            _norms(np.moveaxis(self.coefficients, axis, 0)[-TAIL:])
+            for axis in range(len(self.plans))
+        )
+        is_predicted = misfit <= _SURPRISE * (tails + RESOLVED * self._norms)
+        return bool((is_predicted & (self.error <= _SURPRISE * _PROMISE * self._norms)).all())
 
     def estimate(self) -> Estimate:
         matrices = []
@@ -129,19 +118,6 @@ class Grid:
             details={"rule": "gauss", "fit": "interpolation"},
             magnitude=8 * self._norms,  # nodes and weights carry a few roundings of their own
         )
-
-    @functools.cached_property
-    def _norms(self) -> np.ndarray:
-        return np.linalg.norm(self.coefficients.reshape(-1, self.coefficients.shape[-1]), axis=0)
-
-    @functools.cached_property
-    def _spectra(self) -> list[np.ndarray]:
-        """For each axis, the share of f in each of its degrees: (degrees, outputs)."""
-        squares, axes = (
-            np.square(self.coefficients / (self._norms + 1e-300)),
-            range(len(self.plans)),
-        )
-        return [np.sqrt(squares.sum(axis=tuple(set(axes) - {axis}))) for axis in axes]
 
     def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:
         plan, degree = self.plans[axis], self.coefficients.shape[axis] - 1
@@ -168,6 +144,10 @@ def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray)
     kept = kept[sizes[kept] > RESOLVED / 4]
     indices = np.column_stack(np.unravel_index(kept, tensor.shape[:-1])).astype(np.int32)
     return Expansion(measures, indices, coefficients[kept])
+
+
+def _norms(tensor: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(tensor.reshape(-1, tensor.shape[-1]), axis=0)
 
 
 def _along_axes(matrices: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from mcls.methods.auto.sequences import Layout, Sequences
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
-_FEWEST_PILOT_POINTS, _MOST_PILOT_POINTS = 32, 2048
+_FEWEST_PILOT_POINTS, _MOST_PILOT_POINTS = 64, 2048
 # With fewer points than this, too much of f is unseen for an error bar to justify stopping.
 _FIRST_STAGE = 128
 

@@ -72,7 +72,7 @@ def first_linked_sum(training: Training, sparse: SparsePolynomial) -> LinkedSum 
         for place, term in enumerate(sparse.products)
         if len(term) == 1 and term[0][1] < _largest_size(training.polynomials, term[0][0])
     ]
-    if len(kept) < 2 or training.polynomials.d < 2 or not sparse.coefficients[kept[1:]].any():
+    if len(kept) < 2 or not sparse.coefficients[kept[1:]].any():
         return None
     summands = [sparse.products[place] for place in kept]
     measures, inner = training.polynomials.measures, sparse.coefficients[kept]

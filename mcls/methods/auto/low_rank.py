@@ -1,11 +1,12 @@
 """Fit a tensor train to scattered values: Gauss-Newton steps, and growth once they converge."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from mcls.methods.auto.sample import ROUNDING, Progress, Training, cholesky, mean_square
+from mcls.methods.auto.sample import ROUNDING, Progress, Training, cholesky, mean_square, restraint
 from mcls.methods.auto.sparse import SparsePolynomial
 from mcls.methods.auto.tensor_train import (
     Cores,
@@ -22,7 +23,6 @@ from mcls.methods.auto.tensor_train import (
 
 # A new parameter must explain this multiple of the noise, and this share of what the best does.
 _SIGNIFICANT, _SHARE_OF_BEST = 2.0, 0.1
-_RESTRAINT = 30
 # What one core costs a step in calls and small arrays, counted in multiplications.
 _CORE_OVERHEAD = 1.5e7
 
@@ -120,7 +120,7 @@ def _newton_step(frame: _Frame) -> tuple[_Frame, np.ndarray, bool]:
     ends = np.cumsum([c.shape[1] * rank for c, rank in zip(complements, frame.ranks, strict=True)])
     # Single precision halves the time, and the next step corrects what it gets wrong.
     # Polynomials of unbounded inputs are too badly conditioned for that.
-    real = np.float32 if frame.training.polynomials.are_bounded else np.float64
+    real: Any = np.float32 if frame.training.polynomials.are_bounded else np.float64
     jacobian = np.empty((ends[-1], count), dtype=real)
     for j, rows in enumerate(np.split(jacobian, ends[:-1])):
         changed = complements[j].T @ _products(frame.lefts[j], frame.polynomials(j))
@@ -131,9 +131,8 @@ def _newton_step(frame: _Frame) -> tuple[_Frame, np.ndarray, bool]:
         )
     gram = (jacobian @ jacobian.T).astype(float)
     gradient = jacobian @ frame.residual.astype(real)
-    # Where noise is high, a direction that the points barely see would swing between them.
     noise_share = mean_square(frame.residual) / (frame.target.var() + 1e-300)
-    damping = max(min(_RESTRAINT * noise_share * len(gram) / count, 0.05), 8 * np.finfo(real).eps)
+    damping = max(restraint(noise_share, len(gram), count), 8 * np.finfo(real).eps)
     step = lapack.dpotrs(cholesky(gram, float(damping)), gradient.astype(float), lower=1)[0]
     promised = np.square(frame.residual - step.astype(real) @ jacobian)
     # Where the basis is large at the points of large residual, the coefficients are noisier.

@@ -13,6 +13,7 @@ from mcls.methods.auto.gauss_grid import largest_terms
 from mcls.methods.auto.probes import RESOLVED, TAIL, transform
 from mcls.methods.auto.sample import EPSILON
 from mcls.methods.design import Estimate
+from mcls.methods.tails import HEAVY_TAIL
 from mcls.methods.task import Task
 
 FEWEST_FOR_PANELS = 256
@@ -23,6 +24,8 @@ _MOST_FIRST_PANELS = 256
 # The narrowest panel, in units of the spacing of floating-point numbers where it lies.
 _NARROWEST = 2**12
 _REPLICATES, _FEWEST_RANDOM = 8, 64
+# Beside a singularity most corrections are too small and a few too large.
+_SKEW_MARGIN = 1.25
 _SURROGATE_NODES = 256
 
 
@@ -40,7 +43,8 @@ def by_panels(task: Task, budget: Budget) -> Estimate:
     while True:
         draws.append(panels.corrections(count, task.rng) * count)
         corrections = sum(draws) / (before_draws - budget.left)
-        stderr = np.hypot(np.std(corrections, axis=0, ddof=1) / math.sqrt(_REPLICATES), end_error)
+        spread = _SKEW_MARGIN * np.std(corrections, axis=0, ddof=1)
+        stderr = np.hypot(spread / math.sqrt(_REPLICATES), end_error)
         estimate = Estimate(
             value + np.mean(corrections, axis=0),
             stderr,
@@ -59,6 +63,8 @@ def by_panels(task: Task, budget: Budget) -> Estimate:
     if is_divergent:
         message = "f grows so fast towards an end of the domain that its integral seems infinite."
         return dataclasses.replace(estimate, status="divergent", message=message)
+    if panels.has_unresolved_pole():
+        return dataclasses.replace(estimate, status="heavy-tailed", message=HEAVY_TAIL)
     return estimate
 
 
@@ -123,6 +129,11 @@ class _Panels:
             masses[end], self._is_extrapolated[end] = np.where(is_series, rest, last), is_series
             error += np.where(is_series, doubt, 0)
         return np.array([math.fsum(column) for column in masses.T]), error, is_divergent
+
+    def has_unresolved_pole(self) -> bool:
+        """Whether a panel is still far from f, though too narrow to matter for a bounded f."""
+        errors = (self._errors() * ~self._is_extrapolated)[np.diff(self._edges) < 1e-4]
+        return bool((errors > 1e-3 * self.magnitude).any())
 
     def corrections(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent estimates of the mean residual, from `count` points in all."""

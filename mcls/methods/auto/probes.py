@@ -49,6 +49,13 @@ class AxisPlan:
     stretch: Stretch
     decay: Decay
 
+    def error(self, count: int) -> float:
+        """Of `count` nodes: about coefficient 2 × count, if the decay has begun by `count`."""
+        return max(self.decay(2 * count), self.decay(count - TAIL) ** 4)
+
+    def nodes(self, count: int) -> np.ndarray:
+        return self.stretch.z(gauss_rule(self.measure, count)[0])
+
 
 def probed(
     measures: tuple[Measure, ...],

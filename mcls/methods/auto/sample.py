@@ -106,6 +106,11 @@ class Progress:
         return is_stalled or scores[-1] <= self.floor
 
 
+def restraint(noise_share: float, parameters: int, count: int) -> float:
+    """Damping for a Gram matrix. With noise, a direction that the points barely see would swing."""
+    return min(30 * noise_share * parameters / count, 0.05)
+
+
 def cholesky(gram: np.ndarray, damping: float = 1e-12) -> np.ndarray:
     """The lower factor, after the least damping that lets a singular matrix through."""
     diagonal = gram.diagonal()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mcls.approximation.index_sets import basis_size, total_degree
-from mcls.methods.auto.sample import ROUNDING, Polynomials, Progress, Training, cholesky
+from mcls.methods.auto.sample import ROUNDING, Polynomials, Progress, Training, cholesky, restraint
 
 # A product of polynomials, as (axis, degree) pairs in order of axis.
 Term = tuple[tuple[int, int], ...]
@@ -50,15 +50,10 @@ def fit_sparse(training: Training, start: list[Term] | None = None) -> list[Spar
     gram = rows @ rows.T
     rounding = ROUNDING**2 * np.square(targets).mean(axis=1) + 1e-300
     progress, spent = Progress(patience=2, floor=1.0), 0.0
+    plain = lapack.dpotrs(cholesky(gram), rows @ targets.T, lower=1)[0]
+    errors = np.square(targets - plain.T @ rows).mean(axis=1)
     for round_number in range(_MOST_ROUNDS):
-        inverse = lapack.dtrtri(cholesky(gram), lower=1)[0]
-        coefficients, residuals = np.zeros((len(targets), len(terms))), targets
-        for _ in range(2):  # the second pass removes the error of the normal equations
-            coefficients = coefficients + residuals @ rows.T @ inverse.T @ inverse
-            residuals = targets - coefficients @ rows
-        orthonormal_rows = blas.dtrmm(1.0, inverse, rows.T, side=1, lower=1, trans_a=1)
-        leverage = np.einsum("ij,ij->i", orthonormal_rows, orthonormal_rows)
-        errors = np.square(residuals / np.maximum(1 - leverage, 1e-3)).mean(axis=1)
+        inverse, coefficients, residuals, errors = _solved(rows, gram, targets, errors)
         if progress.improves(np.exp(np.log(np.maximum(errors / rounding, 1)).mean())):
             best = [
                 SparsePolynomial(terms, row, gram, error)
@@ -84,6 +79,24 @@ def fit_sparse(training: Training, start: list[Term] | None = None) -> list[Spar
         gram = np.block([[gram[np.ix_(keep, keep)], across], [across.T, added @ added.T]])
         rows = np.vstack([rows, added])
     return best
+
+
+def _solved(
+    rows: np.ndarray, gram: np.ndarray, targets: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The inverse Cholesky factor, the coefficients, the residuals and the leave-one-out errors."""
+    size, count = rows.shape
+    ridge = count * restraint((noise / (targets.var(axis=1) + 1e-300)).min(), size, count)
+    penalties = np.r_[0, np.full(size - 1, ridge)]
+    inverse = lapack.dtrtri(cholesky(gram + np.diag(penalties)), lower=1)[0]
+    coefficients, residuals = np.zeros((len(targets), size)), targets
+    for _ in range(2):  # the second pass removes the error of the normal equations
+        coefficients = coefficients + residuals @ rows.T @ inverse.T @ inverse
+        residuals = targets - coefficients @ rows
+    orthonormal_rows = blas.dtrmm(1.0, inverse, rows.T, side=1, lower=1, trans_a=1)
+    leverage = np.einsum("ij,ij->i", orthonormal_rows, orthonormal_rows)
+    errors = np.square(residuals / np.maximum(1 - leverage, 1e-3)).mean(axis=1)
+    return inverse, coefficients, residuals, errors
 
 
 def _first_terms(d: int, most: int) -> list[Term]:
@@ -115,9 +128,12 @@ def _candidates(
     # Among so many, chance alone reaches this score; only neighbours of the set may pass below it.
     beyond_chance = 2 * math.log(scores.size) + 4
     flat = scores.ravel()
-    places = np.flatnonzero(flat > _PROMISING)
+    # A score understates a term that the present ones nearly span, so try more while there is room.
+    has_room = 12 * len(terms) < len(residual)
+    places = np.argpartition(-flat, min(12 * wanted, len(flat) - 1))[: 12 * wanted]
+    places = places[flat[places] > (0 if has_room else _PROMISING)]
     present, new = set(terms), dict[Term, None]()
-    for place in places[np.argsort(-flat[places])][: 12 * wanted].tolist():
+    for place in places[np.argsort(-flat[places])].tolist():
         parent, factor = divmod(place, len(factors))
         term = tuple(sorted((*terms[parent], factors[factor])))
         if term not in present and (flat[place] > beyond_chance or _is_neighbour(term, present)):

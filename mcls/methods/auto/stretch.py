@@ -47,12 +47,14 @@ def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
     """Around those poles of a rational fit that would keep `nodes` Gauss nodes from rounding."""
     from scipy.interpolate import AAA
 
-    if np.count_nonzero(values) < len(values):
-        return Stretch()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a kink has no good fit, which the next probe will show
-        rational = AAA(z, values / np.abs(values).max(), rtol=1e-11, max_terms=min(len(z) // 2, 40))
-        poles = rational.poles()[np.abs(rational.residues()) > _LEAST_RESIDUE]
+        try:
+            scaled = values / np.abs(values).max()
+            rational = AAA(z, scaled, rtol=1e-11, max_terms=min(len(z) // 2, 40))
+            poles = rational.poles()[np.abs(rational.residues()) > _LEAST_RESIDUE]
+        except ValueError:  # values that are constant in pieces have no fit at all
+            return Stretch()
     # Gauss's error falls by the square of this factor with each node.
     gain_a_node = np.abs(np.arccosh(2 * poles.astype(complex) - 1).real)
     peaks: list[tuple[float, float]] = []
