@@ -13,6 +13,8 @@ from mcls.study.report import report_entry
 from mcls.study.sweep import Sweep
 
 _MOST_JOBS = 200_000
+# The Slurm plugin joins five rule names into the name of one folder.
+_LONGEST_RULE = 36
 _MEGABYTES_A_CELL = 1e-3
 _SECONDS_A_CELL = 3e-5
 _SECONDS_A_FIGURE = 3.0
@@ -67,7 +69,9 @@ class Plan:
 class SweepPlan:
     def __init__(self, sweep: Sweep, plan: Plan) -> None:
         settings = plan.study.settings
-        self.name = sweep.name
+        self.name = self.rule_name = sweep.name
+        if len(sweep.name) > _LONGEST_RULE:
+            self.rule_name = f"{sweep.name[: _LONGEST_RULE - 7]}-{digest(sweep.name)[:6]}"
         runs = (job for curve in sweep.curves() for job in run_jobs(curve, sweep, settings))
         self.runs = plan.add(runs, sweep)
         problems = sweep.problems.items() if sweep.cells else ()

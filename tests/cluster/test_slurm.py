@@ -8,8 +8,8 @@ seed: 7
 problems:
   own: {python: "model.py:f", domain: [[0, 1]], exact: 1/3, workers: 2}
 sweeps:
-  - {name: packed, problem: runge, methods: [mc, wmcls-c0], n: [2, 5], M: [32, 64], seeds: 4,
-     figures: [error]}
+  - {name: packed, problem: runge, methods: [mc, wmcls-c0], n: 5, M: [32, 64], seeds: 4,
+     figures: [error, integrand]}
   - {name: alone, problem: own, methods: [mc], M: [32], seeds: 4, figures: [],
      resources: {mem_mb: 1234, runtime: 7}}
 """

@@ -8,7 +8,7 @@ for sweep in PLAN.sweeps.values():
 
         rule:
             name:
-                f"aggregate_{sweep.name}"
+                f"aggregate_{sweep.rule_name}"
             input:
                 runs=sweep.runs,
                 references=sweep.references,
@@ -35,12 +35,14 @@ for sweep in PLAN.sweeps.values():
 
         rule:
             name:
-                f"illustrate_{sweep.name}"
+                f"illustrate_{sweep.rule_name}"
             output:
                 sweep.illustrations,
                 stamp=touch(sweep.stamps["illustrate"]),
+            # Not "tables": there it would stand beside the aggregation, and Slurm's job step,
+            # which knows nothing of turns, would ask for two cores.
             group:
-                pack(always(sweep.illustrate), "tables")
+                pack(always(sweep.illustrate), "sampling")
             resources:
                 mem_mb=mem_mb(always(sweep.illustrate)),
                 runtime=runtime(always(sweep.illustrate)),
@@ -57,7 +59,7 @@ for sweep in PLAN.sweeps.values():
 
         rule:
             name:
-                f"plot_{sweep.name}"
+                f"plot_{sweep.rule_name}"
             input:
                 sweep.tables,
             output:

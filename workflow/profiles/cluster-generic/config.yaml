@@ -2,6 +2,7 @@
 # Written for PBS Pro and OpenPBS. For SGE, see below; for another scheduler, edit a copy.
 executor: cluster-generic
 jobs: 100               # submissions in the queue at once
+jobname: mcls.{jobid}.sh  # the default lists a submission's rules, and can be too long for a file
 
 cluster-generic-submit-cmd: >-
   qsub -V -N mcls -j oe -o .snakemake/log/

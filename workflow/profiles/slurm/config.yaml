@@ -1,6 +1,7 @@
 # mcls study --profile slurm, or in a checkout: snakemake --profile workflow/profiles/slurm
 executor: slurm
 jobs: 100               # submissions in the queue at once
+jobname: mcls.{jobid}.sh  # the default lists a submission's rules, and can be too long for a file
 
 # Short jobs share a submission. They take turns, so their cores and memory do not add up.
 resources:
