@@ -27,7 +27,7 @@ from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
 
 _SPARSE, _TRAIN, _LINKED, _GRID = "sparse", "tensor-train", "linked-sum", "interpolation"
 # Multiplications that a first fit may spend for each point that it is trained on.
-_EFFORT = 2.5e6
+_EFFORT = 2e6
 _MOST_TRAINING_POINTS, _MOST_TRAINING_COORDINATES = 16_384, 2**21
 # Past this many outputs only the sparse fit, which they share, is worth its time.
 _MOST_SEPARATE_OUTPUTS = 8

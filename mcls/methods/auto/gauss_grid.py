@@ -15,6 +15,7 @@ from mcls.methods.auto.probes import (
     RESOLVED,
     TAIL,
     AxisPlan,
+    is_sizeable,
     probed,
     transform,
 )
@@ -43,7 +44,7 @@ def gauss_grid(
     if nodes < _FEWEST_NODES or length < _SHORTEST_PROBE:
         return None
     largest = np.abs(pilot.values).max(axis=0) + 1e-300
-    worst = int((np.abs(residuals) / largest).max(axis=1).argmax())
+    worst = int((np.abs(residuals) / largest * is_sizeable(pilot.values)).max(axis=1).argmax())
     plans = probed(measures, budget, pilot, worst, length, nodes)
     aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / _SURPRISE
     promise = _PROMISE if d > 1 else _PROMISE_ON_A_LINE

@@ -101,7 +101,13 @@ def _roughest(values: np.ndarray) -> float:
     count = np.count_nonzero(envelope > RESOLVED * envelope[0])
     flattened = np.hanning(count) * coefficients[:count] / envelope[:count]
     pulse = flattened @ orthonormal(Uniform(), z, len(z))[:count]
-    return float(z[np.argmax(np.abs(pulse) * (z * (1 - z)) ** 0.25)])  # Legendre's own growth
+    pulse *= (z * (1 - z)) ** 0.25  # against the growth of Legendre's polynomials at the ends
+    return float(z[np.argmax(np.abs(pulse) * is_sizeable(values))])
+
+
+def is_sizeable(values: np.ndarray) -> np.ndarray:
+    """A line through a place where f vanishes would learn nothing."""
+    return np.abs(values) >= 0.01 * np.abs(values).max(axis=0)
 
 
 def _envelope(spectrum: np.ndarray) -> np.ndarray:
