@@ -7,7 +7,7 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.measures import Uniform
-from mcls.methods.auto.budget import Budget, unit_scale
+from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.coordinates import converted, fitting_measures
 from mcls.methods.auto.cross_fit import cross_fit
 from mcls.methods.auto.growth import by_growth
@@ -52,9 +52,8 @@ class CrossFitted(Estimator):
     block: int
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        scale = unit_scale(values)
         measures = fitting_measures(domain)
         z = converted(design.points, domain.measures, measures)
-        sample = Sample(z, values / scale, np.ones(len(values)))
+        sample = Sample(z, values, np.ones(len(values)))
         layout = Layout(self.block, len(values) // self.block)
-        return cross_fit(measures, sample, layout).estimate.times(scale)
+        return cross_fit(measures, sample, layout).estimate

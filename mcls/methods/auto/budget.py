@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from mcls.measures import Measure
 from mcls.methods.auto.coordinates import converted, has_tail
-from mcls.methods.auto.sample import EPSILON
+from mcls.methods.auto.sample import EPSILON, unit_scale
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
@@ -16,9 +16,11 @@ class FailureInTail(Exception):
     """f failed on a rule's nodes, which reach further into a tail than a sample would."""
 
 
-def unit_scale(values: np.ndarray) -> np.ndarray:
-    """For each output, the power of two that brings its largest value between 1 and 2."""
-    return np.ldexp(1.0, np.frexp(np.abs(values).max(axis=0))[1] - 1)
+def _first_scale(values: np.ndarray) -> np.ndarray:
+    """A tiny value that dwarfs the others is the foot of a peak, and no guide to f's size."""
+    scale = unit_scale(values)
+    is_foot = (scale < 1e-60) & ((np.abs(values) > 1e-3 * scale).sum(axis=0) <= 2)
+    return np.where(is_foot, 1.0, scale)
 
 
 class Budget:
@@ -35,7 +37,7 @@ class Budget:
         self.left -= len(z)
         values = self._integrand(converted(z, measures, self._task.domain.measures))
         if not self.scale.size:
-            self.scale = unit_scale(values)
+            self.scale = _first_scale(values)
             self._first, self._unlike_first = values[0], np.zeros(len(self.scale))
         self._unlike_first += (values != self._first).sum(axis=0)
         return values / self.scale
@@ -71,4 +73,5 @@ class Budget:
     def may_stop(self, estimate: Estimate) -> bool:
         """Never while f looks constant: its whole integral may lie where no point has been."""
         has_varied = bool((self._unlike_first > 2).any())
-        return self.has_tolerance and has_varied and self.is_within_tolerance(estimate)
+        is_sound = has_varied and estimate.status == "ok"
+        return self.has_tolerance and is_sound and self.is_within_tolerance(estimate)

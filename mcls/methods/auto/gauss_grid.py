@@ -19,7 +19,7 @@ from mcls.methods.auto.probes import (
     probed,
     transform,
 )
-from mcls.methods.auto.sample import SURROGATE_TERMS, Sample
+from mcls.methods.auto.sample import ROUNDINGS, SURROGATE_TERMS, Sample
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 
@@ -117,7 +117,7 @@ class Grid:
             cond=1.0,
             expansion=expansion,
             details={"rule": "gauss", "fit": "interpolation"},
-            magnitude=8 * self._norms,  # nodes and weights carry a few roundings of their own
+            magnitude=ROUNDINGS * self._norms,
         )
 
     def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:

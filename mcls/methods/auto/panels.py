@@ -11,7 +11,7 @@ from mcls.measures import LEAST_UNIFORM, Uniform
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.gauss_grid import largest_terms
 from mcls.methods.auto.probes import RESOLVED, TAIL, transform
-from mcls.methods.auto.sample import EPSILON
+from mcls.methods.auto.sample import EPSILON, ROUNDINGS
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL
 from mcls.methods.task import Task
@@ -51,7 +51,7 @@ def by_panels(task: Task, budget: Budget) -> Estimate:
             _REPLICATES - 1,
             cond=1.0,
             details={"rule": "panels", "fit": "interpolation"},
-            magnitude=2 * panels.magnitude,
+            magnitude=ROUNDINGS * panels.magnitude,
         )
         if budget.left == 0 or budget.may_stop(estimate):
             break
@@ -110,13 +110,14 @@ class _Panels:
         error, is_divergent = np.zeros(masses.shape[1]), False
         self._is_extrapolated = np.zeros(masses.shape, dtype=bool)
         for end, inward in ((0, 1), (-1, -1)):
-            widths, (last, first, second, third) = (
-                np.diff(self._edges)[::inward],
-                masses[::inward][:4],
-            )
-            is_graded = np.array_equal(widths[:4], widths[0] * np.array([1, 1, 2, 4]))
-            if not is_graded or widths[0] > 2.0**-20:
+            distances = np.abs(self._edges[::inward] - self._edges[end])
+            if distances[1] > 2.0**-20:
                 continue
+            # Every cut is a halving, so the end panel's width times 2, 4 and 8 are edges too.
+            octaves = np.searchsorted(distances, distances[1] * np.array([0, 1, 2, 4, 8]))
+            last, first, second, third = np.add.reduceat(
+                masses[::inward][: octaves[-1]], octaves[:-1]
+            )
             # Towards a power singularity, panels that halve have masses in a geometric series.
             with np.errstate(all="ignore"):
                 ratio, earlier_ratio = first / second, second / third

@@ -14,6 +14,8 @@ from mcls.measures import Measure, Uniform
 EPSILON = float(np.finfo(float).eps)
 # A residual this far below the values is rounding, and no larger model would lower it.
 ROUNDING = 16 * EPSILON
+# Nodes, weights and coefficients carry roundings of their own, which raise the error bar's floor.
+ROUNDINGS = 8
 _POINTS_PER_PARAMETER, _MOST_PARAMETERS = 3, 1500
 SURROGATE_TERMS = 4096
 
@@ -47,6 +49,9 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.z)
+
+    def over(self, scale: np.ndarray) -> "Sample":
+        return Sample(self.z, self.values / scale, self.weights)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Sample":
         return Sample(self.z[rows], self.values[rows], self.weights[rows])
@@ -121,6 +126,11 @@ def cholesky(gram: np.ndarray, damping: float = 1e-12) -> np.ndarray:
         if not failed or damping > 1:
             return factor
         damping *= 1e3
+
+
+def unit_scale(values: np.ndarray) -> np.ndarray:
+    """For each output, the power of two that brings its largest value between 1 and 2."""
+    return np.ldexp(1.0, np.frexp(np.abs(values).max(axis=0))[1] - 1)
 
 
 def mean_square(values: np.ndarray) -> float:
