@@ -95,9 +95,11 @@ def _reference(arguments: argparse.Namespace) -> None:
 
 
 def _join(arguments: argparse.Namespace) -> None:
-    from mcls.study.references import join_references
+    from mcls.study.tables import read_tables, write_table
 
-    join_references(arguments.references, arguments.output)
+    table = read_tables(arguments.references, "references")
+    files = list(map(str, arguments.references))
+    write_table(arguments.output, table, "references", {"files": files})
 
 
 def _aggregate(arguments: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from mcls.study import pages
 from mcls.study.atomic import atomically
 from mcls.study.cells import Curve
 from mcls.study.summary import summarise
-from mcls.study.tables import provenance, read_table, write_table
+from mcls.study.tables import provenance, read_table, read_tables, write_table
 
 _NAMES = list(Curve._fields)
 _WHOLE_NUMBERS = ["n", "basis_size", "evaluations"]
@@ -38,7 +38,7 @@ def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) ->
     }
     cells = pa.concat_tables(tables).to_pandas()
     del tables
-    known = pa.concat_tables([read_table(path, "references") for path in references]).to_pandas()
+    known = read_tables(references, "references").to_pandas()
     errors = _with_errors(cells, known)
     del cells
     summary = summarise(errors)

@@ -1,16 +1,13 @@
 """The reference stage: the value that a problem's estimates are compared with."""
 
 import sys
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-
-import pyarrow as pa
 
 from mcls.problems.reference import reference_values
 from mcls.study.cells import Settings
 from mcls.study.run import failure_named
-from mcls.study.tables import from_rows, read_table, write_table
+from mcls.study.tables import from_rows, write_table
 
 _COLUMNS = {
     "problem": str,
@@ -40,11 +37,3 @@ def write_reference(name: str, settings: Settings, workers: int, path: Path) -> 
     # Not the root seed: a reference does not depend on it.
     job = {"problem": problem.name, "definition": settings.problems.get(name)}
     write_table(path, from_rows(rows, _COLUMNS), "references", job)
-
-
-def read_references(paths: Sequence[Path]) -> pa.Table:
-    return pa.concat_tables([read_table(path, "references") for path in paths])
-
-
-def join_references(paths: Sequence[Path], path: Path) -> None:
-    write_table(path, read_references(paths), "references", {"files": list(map(str, paths))})

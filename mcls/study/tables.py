@@ -57,6 +57,10 @@ def read_table(path: Path, kind: str) -> pa.Table:
         ) from None
 
 
+def read_tables(paths: Sequence[Path], kind: str) -> pa.Table:
+    return pa.concat_tables([read_table(path, kind) for path in paths])
+
+
 def provenance(schema: pa.Schema) -> dict[str, Any]:
     return dict(json.loads((schema.metadata or {}).get(_KEY, "{}")))
 

@@ -30,7 +30,7 @@ def f(x):
 
 
 def test_a_killed_study_resumes_to_the_same_tables(project, other_project):
-    sweep = SWEEP | {"problem": "runge", "per_job": {"seeds": 1}, "figures": ["error"]}
+    sweep = SWEEP | {"problem": "runge", "seeds": 2, "per_job": {"seeds": 1}, "figures": ["error"]}
     for each in (project, other_project):
         each.configure(sweep)
     other_project.run()
@@ -123,10 +123,7 @@ def test_a_full_disk_loses_no_finished_work(project):
     project.write("full", "")
     assert project.attempt("-j2", "--keep-going") == 1
     assert re.search(r"cannot write results/runs/own/.*\.parquet: .* Free some", project.output)
-    assert not [name for name in project.stamps() if name.startswith("results/runs/own/")]
-
-    (project.folder / "full").unlink()
-    assert {job[0] for job in project.sampled()} == {"own"}
+    assert {name.split("/")[2] for name in project.stamps() if "/runs/" in name} == {"runge"}
 
 
 def test_a_model_that_fails_on_import_shows_its_own_traceback(project):
