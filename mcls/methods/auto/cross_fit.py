@@ -54,7 +54,10 @@ def cross_fit(
 
     def training(held_out: Sequence[int], effort: float) -> Training:
         parts = [fold for number, fold in enumerate(folds) if number not in held_out]
-        return _training(measures, parts if earlier is None else [*parts, earlier], effort)
+        if earlier is not None:
+            # Each fold reaches less far than the last, so that an error out there shows as spread.
+            parts.append(earlier[2 * held_out[0] :])
+        return _training(measures, parts, effort)
 
     with one_thread():
         controls: list[Controls] = []

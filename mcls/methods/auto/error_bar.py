@@ -11,7 +11,7 @@ from mcls.methods.auto.sequences import Layout
 
 # The fits share training points and the mixture has seen them all, which no spread shows.
 _SHARED_POINTS = 1.15
-_UNSEEN_IN_FITS, _UNSEEN_BEYOND_OUTLIER = 4.0, 1.5
+_UNSEEN_IN_FITS, _UNSEEN_BEYOND_OUTLIER = 3.5, 1.5
 
 
 def degrees_of_freedom(layout: Layout) -> int:
@@ -27,7 +27,7 @@ def standard_error(terms: np.ndarray, plain: np.ndarray, layout: Layout) -> floa
     variance = _SHARED_POINTS**2 * _sampling_variance(terms, between, layout.block)
     residuals = terms - np.repeat(means, layout.lengths)
     if layout.count > len(means) and residuals.any():
-        variance += _unseen_variance(residuals, plain, between, len(means))
+        variance += _unseen_variance(residuals, plain, between, layout)
     return math.sqrt(variance)
 
 
@@ -48,14 +48,17 @@ def _variance_of_runs(terms: np.ndarray, length: int) -> float:
     return float(means.var(ddof=1)) / len(means)
 
 
-def _unseen_variance(residuals: np.ndarray, plain: np.ndarray, between: float, folds: int) -> float:
+def _unseen_variance(
+    residuals: np.ndarray, plain: np.ndarray, between: float, layout: Layout
+) -> float:
     """A good fit errs most beyond the outermost points, and in the same direction in every fold."""
-    count, squares = len(residuals), float(residuals @ residuals)
+    count, folds = layout.count, len(layout.spans)
     # Folds that differ by more than their residuals explain have fits that differ out there.
-    unexplained = max(between - 2 * squares / (count - folds) / count, 0.0) * folds
+    explained = _variance_of_runs(residuals, max(layout.block // 8, 1)) * count / (count - folds)
+    unexplained = max(between - 2 * explained, 0.0) * folds
     # One residual that dwarfs the rest is the edge of a tail, the steeper the better the fit.
     largest = np.abs(residuals).max()
-    outlier = largest / count * largest / (math.sqrt(squares) + 1e-300)
+    outlier = largest / count * largest / (np.linalg.norm(residuals) + 1e-300)
     digits_gained = np.log10(np.clip(plain.std() / (residuals.std() + 1e-300), 1, 1e3))
     beyond_outlier = (_UNSEEN_BEYOND_OUTLIER + digits_gained) * outlier
     return _UNSEEN_IN_FITS**2 * unexplained + beyond_outlier**2

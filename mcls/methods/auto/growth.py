@@ -10,8 +10,10 @@ from mcls.methods.auto.coordinates import converted, fitting_measures
 from mcls.methods.auto.cross_fit import CrossFit, cross_fit
 from mcls.methods.auto.density import Density, draw, fitted_density
 from mcls.methods.auto.gauss_grid import Grid, gauss_grid
+from mcls.methods.auto.linked_sum import LinkedSum
 from mcls.methods.auto.panels import FEWEST_FOR_PANELS, by_panels
 from mcls.methods.auto.sample import ROUNDING, Sample, joined
+from mcls.methods.auto.scouts import scouts
 from mcls.methods.auto.sequences import Layout, Sequences
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
@@ -19,13 +21,14 @@ from mcls.methods.task import Task
 _FEWEST_PILOT_POINTS, _MOST_PILOT_POINTS = 64, 2048
 # With fewer points than this, too much of f is unseen for an error bar to justify stopping.
 _FIRST_STAGE = 128
+_MOST_SCOUTS = 512
 
 
 class _GrowingSample:
     def __init__(
         self, task: Task, budget: Budget, density: Density, earlier: Sample | None = None
     ) -> None:
-        self._budget, self._density, self._earlier = budget, density, earlier
+        self._budget, self._density, self.earlier = budget, density, earlier
         self.measures = fitting_measures(task.domain)
         self._sequences = Sequences(task.domain.d, task.rng)
         self._parts: list[Sample] = []
@@ -53,11 +56,11 @@ class _GrowingSample:
         return True
 
     def fitted(self, grid: Grid | None = None, refit: bool = True) -> CrossFit:
-        return cross_fit(self.measures, self.sample, self.layout, self._earlier, grid, refit)
+        return cross_fit(self.measures, self.sample, self.layout, self.earlier, grid, refit)
 
     def to_the_end(self, grid: Grid | None = None) -> Estimate:
         """Grow until the tolerance is met or the budget is spent."""
-        first = max(2 * self.layout.count, len(self._earlier or ()), _FIRST_STAGE)
+        first = max(2 * self.layout.count, len(self.earlier or ()), _FIRST_STAGE)
         *early, last = _stages(self._budget, first, self.layout.count + self._budget.left)
         for size in early:
             self.grow(size)
@@ -82,7 +85,7 @@ def by_growth(task: Task, budget: Budget) -> Estimate:
     if not residuals.any():
         return points.to_the_end()
     try:
-        return _after_pilot(task, budget, points, residuals)
+        return _after_pilot(task, budget, points, residuals, fit.leading_sum)
     except FailureInTail as failure:
         message = (
             "f failed on nodes far in the tails of its inputs, so the result rests on the random "
@@ -92,7 +95,11 @@ def by_growth(task: Task, budget: Budget) -> Estimate:
 
 
 def _after_pilot(
-    task: Task, budget: Budget, points: _GrowingSample, residuals: np.ndarray
+    task: Task,
+    budget: Budget,
+    points: _GrowingSample,
+    residuals: np.ndarray,
+    leading_sum: LinkedSum | None,
 ) -> Estimate:
     pilot = points.sample
     grid = gauss_grid(points.measures, budget, pilot, residuals)
@@ -103,7 +110,9 @@ def _after_pilot(
             return estimate
     if task.domain.d == 1 and budget.left >= FEWEST_FOR_PANELS:
         return by_panels(task, budget)
-    if grid is None:
+    if grid is None and leading_sum is not None:
+        points.earlier = scouts(leading_sum, min(len(pilot), _MOST_SCOUTS), budget, task.rng)
+    if grid is None and points.earlier is None:
         u = converted(pilot.z, points.measures, [Uniform()] * task.domain.d)
         if density := fitted_density(task.domain, u, residuals):
             return _GrowingSample(task, budget, density, pilot).to_the_end()

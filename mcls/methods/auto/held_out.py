@@ -10,6 +10,7 @@ from mcls.approximation.basis import Expansion
 from mcls.measures import Measure
 from mcls.methods.auto.error_bar import degrees_of_freedom, standard_error
 from mcls.methods.auto.gauss_grid import Grid
+from mcls.methods.auto.linked_sum import LinkedSum
 from mcls.methods.auto.mixture import mixed
 from mcls.methods.auto.sample import (
     ROUNDING,
@@ -38,6 +39,7 @@ Polynomial = SparsePolynomial | TensorTrain
 class CrossFit:
     estimate: Estimate
     residuals: np.ndarray  # (m, k): what each output's best fit leaves at points it has not seen
+    leading_sum: LinkedSum | None  # one that leaves under half of what any other fit does
 
 
 class HeldOut:
@@ -107,7 +109,16 @@ class HeldOut:
             magnitude=ROUNDINGS * np.abs(plain).mean(axis=1),
         )
         residuals = np.column_stack([self._residuals[own[0]] for own in rankings])
-        return CrossFit(estimate.times(self._scale), residuals * self._scale)
+        return CrossFit(
+            estimate.times(self._scale), residuals * self._scale, self._leading_sum(controls)
+        )
+
+    def _leading_sum(self, controls: Controls) -> LinkedSum | None:
+        for key, fit in controls.items():
+            others = self._errors(key[1])
+            if isinstance(fit, LinkedSum) and 2 * others.pop(key) < min(others.values()):
+                return fit
+        return None
 
     def _mixed_estimate(self, plain: np.ndarray, ranking: list[Key]) -> tuple[float, float]:
         weights = self._sample.weights

@@ -28,7 +28,7 @@ from mcls.methods.auto.sparse import SparsePolynomial, Term, evaluate
 
 # The points fill the middle of (0, π): near its ends a cosine series would have to be flat.
 _HALF_RANGE = np.pi / 4
-_MOST_COSINES, _MOST_ROUNDS = 40, 30
+_MOST_COSINES, _MOST_ROUNDS = 48, 30
 # Squared t statistics: below the first a term goes, and above the second one comes.
 _IDLE, _PROMISING = 2.0, 4.0
 
@@ -42,8 +42,10 @@ class LinkedSum:
     noise: float  # the mean square that it leaves
 
     def __call__(self, polynomials: Polynomials) -> np.ndarray:
-        angles = self.inner @ evaluate(self.summands, polynomials, 1.0)
-        return chebyshev.chebval(np.cos(angles), self.outer)
+        return chebyshev.chebval(np.cos(self.angles(polynomials)), self.outer)
+
+    def angles(self, polynomials: Polynomials) -> np.ndarray:
+        return self.inner @ evaluate(self.summands, polynomials, 1.0)
 
     def mean(self) -> float:
         by_axis: dict[int, dict[int, float]] = {}

@@ -23,6 +23,8 @@ _MOST_ROUNDS, _MOST_PIECES, _MOST_HALVINGS = 10, 16, 32
 _MOST_FIRST_PANELS = 256
 # The narrowest panel, in units of the spacing of floating-point numbers where it lies.
 _NARROWEST = 2**12
+# Widths of an end panel.
+_GRADED, _DEEPLY_GRADED = 2.0**-6, 2.0**-20
 _REPLICATES, _FEWEST_RANDOM = 8, 64
 # Beside a singularity most corrections are too small and a few too large.
 _SKEW_MARGIN = 1.25
@@ -68,6 +70,21 @@ def by_panels(task: Task, budget: Budget) -> Estimate:
     return estimate
 
 
+def _rest_of_series(
+    first: np.ndarray, second: np.ndarray, third: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Towards a power singularity, the masses of octaves form a geometric series.
+
+    From the nearest three: the sum of those still nearer, and its error. NaN for no such series.
+    """
+    with np.errstate(all="ignore"):
+        ratios = np.array([first / second, second / third])
+        rest, earlier = np.where(ratios < 0.995, first * ratios / (1 - ratios), np.inf)
+        is_series = (ratios[0] > 0.5) & (np.abs(ratios[0] / ratios[1] - 1) < 0.05)
+        doubt = np.abs(rest - earlier) / (1 - ratios[0]) / 2
+    return np.where(is_series, np.where(np.isinf(earlier), np.inf, rest), np.nan), doubt
+
+
 class _Panels:
     """A polynomial on each piece of [0, 1]."""
 
@@ -107,29 +124,29 @@ class _Panels:
     def integral(self) -> tuple[np.ndarray, np.ndarray, bool]:
         """The sum over the panels, the error that singular ends leave, and whether one diverges."""
         masses = np.diff(self._edges)[:, None] * self._coefficients[:, 0]
-        error, is_divergent = np.zeros(masses.shape[1]), False
+        errors, is_divergent = np.zeros(masses.shape), False
         self._is_extrapolated = np.zeros(masses.shape, dtype=bool)
         for end, inward in ((0, 1), (-1, -1)):
+            # Random points seldom come near enough to a pole to show what the nodes have missed.
+            misfit = self._errors()[end] * self._is_rough_only_at(end)
+            errors[end] = np.where(misfit > 0.01 * np.abs(masses[end]), misfit / 2, 0)
             distances = np.abs(self._edges[::inward] - self._edges[end])
-            if distances[1] > 2.0**-20:
+            if distances[1] > _GRADED:
                 continue
             # Every cut is a halving, so the end panel's width times 2, 4 and 8 are edges too.
-            octaves = np.searchsorted(distances, distances[1] * np.array([0, 1, 2, 4, 8]))
-            last, first, second, third = np.add.reduceat(
-                masses[::inward][: octaves[-1]], octaves[:-1]
-            )
-            # Towards a power singularity, panels that halve have masses in a geometric series.
-            with np.errstate(all="ignore"):
-                ratio, earlier_ratio = first / second, second / third
-                rest = first * ratio / (1 - ratio)
-                doubt = np.abs(rest - first * earlier_ratio / (1 - earlier_ratio)) / (1 - ratio)
-                is_series = (ratio > 0.5) & (np.abs(ratio / earlier_ratio - 1) < 0.05)
-            is_infinite = is_series & (ratio > 0.995)
-            is_series &= ~is_infinite & (earlier_ratio < 1)
-            is_divergent |= bool((is_infinite & (np.abs(first) > 1e-9 * self.magnitude)).any())
-            masses[end], self._is_extrapolated[end] = np.where(is_series, rest, last), is_series
-            error += np.where(is_series, doubt, 0)
-        return np.array([math.fsum(column) for column in masses.T]), error, is_divergent
+            *starts, stop = np.searchsorted(distances, distances[1] * np.array([0, 1, 2, 4, 8]))
+            last, *octaves = np.add.reduceat(masses[::inward][:stop], starts)
+            rest, doubt = _rest_of_series(*octaves)
+            is_singular = ~np.isnan(rest) & (self._errors()[end] > 1e-4 * np.abs(last))
+            is_divergent |= bool((is_singular & np.isinf(rest)).any())
+            is_singular &= np.isfinite(rest)
+            if distances[1] <= _DEEPLY_GRADED:
+                self._is_extrapolated[end] = is_singular
+                masses[end] = np.where(is_singular, rest, last)
+            else:  # f may still level off, so the series only widens the error bar
+                doubt = np.abs(rest - last) / 1.5
+            errors[end] = np.where(is_singular, doubt, errors[end])
+        return np.array([math.fsum(own) for own in masses.T]), errors.sum(axis=0), is_divergent
 
     def has_unresolved_pole(self) -> bool:
         """Whether a panel is still far from f, though too narrow to matter for a bounded f."""
