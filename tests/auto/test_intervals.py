@@ -82,7 +82,7 @@ def test_a_tolerance_stops_early_and_is_kept(family, d, rtol, seeds):
     assert np.mean([abs(r.value / problem.exact - 1) <= rtol for r in results]) >= 0.9
 
 
-@pytest.mark.parametrize(("d", "M"), [(1, 300), (3, 20), (3, 600)])
+@pytest.mark.parametrize(("d", "M"), [(1, 256), (1, 300), (3, 20), (3, 600)])
 def test_a_tolerance_out_of_reach_is_reported(d, M):
     with pytest.warns(mcls.IntegrationWarning, match="Raise M"):
         result = mcls.integrate("abs(sin(50*x1))", [(0, 1)] * d, M=M, rtol=1e-12, seed=0)

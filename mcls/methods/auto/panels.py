@@ -43,6 +43,8 @@ def by_panels(task: Task, budget: Budget) -> Estimate:
     before_draws = budget.left
     count = _FEWEST_RANDOM if budget.has_tolerance else budget.left
     while True:
+        if budget.left < count + _FEWEST_RANDOM:
+            count = budget.left
         draws.append(panels.corrections(count, task.rng) * count)
         corrections = sum(draws) / (before_draws - budget.left)
         spread = _SKEW_MARGIN * np.std(corrections, axis=0, ddof=1)
@@ -57,7 +59,7 @@ def by_panels(task: Task, budget: Budget) -> Estimate:
         )
         if budget.left == 0 or budget.may_stop(estimate):
             break
-        count = 4 * count if budget.left >= 4 * count + _FEWEST_RANDOM else budget.left
+        count *= 4
     nodes = gauss_rule(Uniform(), _SURROGATE_NODES)[0]
     projection = transform(Uniform(), _SURROGATE_NODES) @ panels.interpolate(nodes)
     expansion = largest_terms([Uniform()], projection, estimate.value)
