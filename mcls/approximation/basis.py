@@ -14,7 +14,7 @@ from mcls.measures import Measure, Uniform
 
 # A block of V this size stays in the cache; fewer rows than the least would starve BLAS.
 _BLOCK_ENTRIES = 250_000
-_LEAST_ROWS, _MOST_ROWS = 4096, 16384
+_LEAST_ROWS, _MOST_ROWS = 4040, 16_040  # a power of two would map all columns to one cache set
 
 
 class Basis:
