@@ -34,6 +34,10 @@ class Case:
     def label(self) -> str:
         return f"{self.name}, d = {self.d}"
 
+    @property
+    def domain(self) -> list[object]:
+        return [stats.norm() if self.inputs == "normal" else (0, 1)] * self.d
+
     def on_cube(self, u: np.ndarray) -> np.ndarray:
         return self.f(special.ndtri(u.clip(1e-16, 1 - 1e-16)) if self.inputs == "normal" else u)
 

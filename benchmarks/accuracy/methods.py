@@ -22,8 +22,7 @@ class Answer:
 
 
 def auto(case: Case, M: int, seed: int) -> Answer:
-    axis = stats.norm() if case.inputs == "normal" else (0, 1)
-    result = mcls.integrate(case.f, [axis] * case.d, M=M, seed=seed)
+    result = mcls.integrate(case.f, case.domain, M=M, seed=seed)
     return Answer(result.value, result.interval[1] - result.value, result.evaluations)
 
 

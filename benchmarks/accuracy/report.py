@@ -49,8 +49,16 @@ def tables(rows: pd.DataFrame) -> dict[str, list[list[str]]]:
 def _gains(errors: pd.DataFrame) -> list[list[str]]:
     peers = list(METHODS)[1:]
     table = [["integrands", *peers, "the best of them"]]
-    for group in GROUPS:
-        own = errors.loc[group]
+    high, rough = errors.loc[HIGH], errors.loc[ROUGH]
+    sets = {
+        LOW: errors.loc[LOW],
+        HIGH: high,
+        "… other than Genz's": high[~high.index.str.startswith("Genz")],
+        WIDE: errors.loc[WIDE],
+        ROUGH: rough,
+        "… with d ≥ 2": rough[~rough.index.str.endswith("d = 1")],
+    }
+    for group, own in sets.items():
         rivals = [*(own[peer] for peer in peers), own[peers].min(axis=1)]
         table.append([f"{group} ({len(own)})", *(_mean(rival / own.auto) for rival in rivals)])
     return table
@@ -88,7 +96,7 @@ def _sizes(rows: pd.DataFrame) -> list[list[str]]:
         baseline = rows.query("method == @BASELINE and M == @size").set_index("case").rmse
         own = own.set_index("case")
         gains = baseline / own.rmse.clip(lower=FLOOR)
-        cells = [_mean(gains[own.group == group]) for group in (LOW, HIGH, ROUGH)]
+        cells = [_number(gains[own.group == group].median()) for group in (LOW, HIGH, ROUGH)]
         table.append([str(size), *cells, *_interval_cells(own), f"{own.seconds.median():.2f}"])
     return table
 
@@ -110,13 +118,13 @@ def with_tables(page: str, rows: pd.DataFrame) -> str:
     for name, (header, *body) in tables(rows).items():
         lines = [header, ["---", *["--:"] * (len(header) - 1)], *body]
         text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-        page = re.sub(rf"(<!-- {name} -->\n\n)(\|.*\n)*", rf"\g<1>{text}", page)
+        page = re.sub(rf"(<!-- {name} -->\n\n)(\|.*\n)*\n?", rf"\g<1>{text}\n", page)
     return page
 
 
 def draw(errors: pd.DataFrame, path: Path) -> None:
     heights = [len(errors.loc[group]) for group in GROUPS]
-    with plt.rc_context(RC):
+    with plt.rc_context(RC | {"text.parse_math": True, "legend.borderaxespad": 0.4}):
         figure, panels = plt.subplots(
             len(GROUPS), figsize=(7, 7.4), sharex=True, height_ratios=heights, layout="constrained"
         )
@@ -134,7 +142,9 @@ def draw(errors: pd.DataFrame, path: Path) -> None:
         panels[-1].set_xticks(10.0 ** np.arange(-15, 1, 3), minor=False)
         panels[-1].set_xlabel(f"relative RMSE with {M} evaluations (clipped to the axis)")
         handles = panels[0].get_legend_handles_labels()
-        figure.legend(*handles, loc="outside upper center", ncols=8, handlelength=1)
+        figure.legend(
+            *handles, loc="outside upper center", ncols=8, handlelength=1, columnspacing=1.2
+        )
         figure.savefig(path, dpi=200)
 
 
