@@ -77,14 +77,15 @@ def _by_gram(system: System, leverages: bool) -> Fit | None:
         return None
     coefficients = lapack.dpotrs(factor, projection)[0]
     leverages &= system.largest_row() > _NEGLIGIBLE_LEVERAGE * eigenvalues[0]
-    measure = ResidualPass(system, factor, leverages)
+    cond = math.sqrt(eigenvalues[-1] / eigenvalues[0])
+    measure = ResidualPass(system, factor, cond, leverages)
     residuals, projection = measure(coefficients)
     # One step of refinement brings the error from cond² eps down to QR's cond eps.
     correction = lapack.dpotrs(factor, projection)[0]
     coefficients += correction
     if (np.einsum("jk,jk->k", correction, projection) > 1e-6 * residuals.squares).any():
         residuals, _ = measure(coefficients)  # the first ones held the solver's error
-    return Fit(coefficients, math.sqrt(eigenvalues[-1] / eigenvalues[0]), size, "gram", residuals)
+    return Fit(coefficients, cond, size, "gram", residuals)
 
 
 def _by_qr(system: System, leverages: bool) -> Fit:
@@ -103,7 +104,7 @@ def _by_qr(system: System, leverages: bool) -> Fit:
     if (lost.any() and (lost | ordinary).all()) or not factor.diagonal().all():
         return _by_svd(factor, projected, rounding)
     coefficients = lapack.dtrtrs(factor, projected)[0]
-    residuals, _ = ResidualPass(system, factor, leverages)(coefficients)
+    residuals, _ = ResidualPass(system, factor, _ratio(singular), leverages)(coefficients)
     return Fit(coefficients, _ratio(singular), size, "qr", residuals)
 
 

@@ -8,6 +8,9 @@ from scipy.linalg import blas, lapack
 from mcls.approximation.system import System, times
 
 EPSILON = float(np.finfo(float).eps)
+# Single precision halves the cost of a large block's leverages. While cond is small and 1 - h does
+# not cancel, it moves an error bar by about one part in a million.
+_SINGLE_ENTRIES, _SINGLE_COND, _SINGLE_LEVERAGE = 100_000, 30, 0.9
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,8 @@ class Residuals:
 class ResidualPass:
     """One pass over a system with AᵀA = factorᵀ factor. A second one reuses the leverages."""
 
-    def __init__(self, system: System, factor: np.ndarray, leverages: bool) -> None:
-        self._system, self._inverse = system, lapack.dtrtri(factor)[0]
+    def __init__(self, system: System, factor: np.ndarray, cond: float, leverages: bool) -> None:
+        self._system, self._inverse, self._cond = system, lapack.dtrtri(factor)[0], cond
         self._leverages: dict[int, np.ndarray] | None = {} if leverages else None
 
     def __call__(self, coefficients: np.ndarray) -> tuple[Residuals, np.ndarray]:
@@ -56,6 +59,14 @@ class ResidualPass:
         if self._leverages is None:
             return self._system.basis.size / len(self._system.z)
         if span.start not in self._leverages:
-            rows = blas.dtrmm(1.0, self._inverse, block.T, side=1).T
-            self._leverages[span.start] = np.einsum("ji,ji->i", rows, rows)
+            self._leverages[span.start] = self._squared_rows_of_q(block)
         return self._leverages[span.start]
+
+    def _squared_rows_of_q(self, block: np.ndarray) -> np.ndarray:
+        if self._cond < _SINGLE_COND and block.size > _SINGLE_ENTRIES:
+            rows = blas.strmm(1.0, self._inverse, block.T.astype(np.float32), 1, overwrite_b=1).T
+            leverages = np.einsum("ji,ji->i", rows, rows)
+            if leverages.max() < _SINGLE_LEVERAGE:
+                return leverages
+        rows = blas.dtrmm(1.0, self._inverse, block.T, side=1).T
+        return np.einsum("ji,ji->i", rows, rows)

@@ -52,6 +52,15 @@ def test_value_cond_and_error_bars_follow_their_formulas():
     assert result.stderr_classic == pytest.approx(math.sqrt(residuals @ residuals / 52 / 60))
 
 
+def test_the_error_bar_of_a_large_fit_follows_its_formula_too():
+    x = draw_design(RUNGE.domain, "mcls-c0", 5000, 80, seed=0).points
+    V, y = total_degree_basis((Uniform(),), 80)(x).T, np.sqrt(x[:, 0])
+    inverse = np.linalg.pinv(V)
+    changes = inverse[0] * (y - V @ (inverse @ y)) / (1 - np.einsum("ij,ji->i", V, inverse))
+    stderr = mcls.from_samples(x, y, RUNGE.domain, n=80).stderr
+    assert stderr == pytest.approx(np.linalg.norm(changes), rel=1e-5, abs=0)
+
+
 def test_an_n_rule_is_evaluated_at_M():
     assert runge("wmcls-c0", 256, "ceil(M/log(M))").n == 47
 
