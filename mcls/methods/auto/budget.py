@@ -11,6 +11,9 @@ from mcls.methods.auto.sample import EPSILON, unit_scale
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
+# The first interval that is narrow enough is often narrow by luck.
+_EARLY_MARGIN = 1.3
+
 
 class FailureInTail(Exception):
     """f failed on a rule's nodes, which reach further into a tail than a sample would."""
@@ -64,14 +67,14 @@ class Budget:
         rtol, atol = self._task.rtol or 0.0, self._task.atol or 0.0
         return np.maximum(rtol * np.abs(value), atol / self.scale)
 
-    def is_within_tolerance(self, estimate: Estimate) -> bool:
+    def is_within_tolerance(self, estimate: Estimate, margin: float = 1.0) -> bool:
         floor = 2 * EPSILON * (0 if estimate.magnitude is None else estimate.magnitude)
         quantile = stdtrit(estimate.dof, (1 + self._task.level) / 2)
-        half_width = quantile * np.maximum(estimate.stderr, floor)
+        half_width = quantile * np.maximum(margin * estimate.stderr, floor)
         return bool((half_width <= self.allowed_error(estimate.value)).all())
 
     def may_stop(self, estimate: Estimate) -> bool:
         """Never while f looks constant: its whole integral may lie where no point has been."""
         has_varied = bool((self._unlike_first > 2).any())
         is_sound = has_varied and estimate.status == "ok"
-        return self.has_tolerance and is_sound and self.is_within_tolerance(estimate)
+        return self.has_tolerance and is_sound and self.is_within_tolerance(estimate, _EARLY_MARGIN)

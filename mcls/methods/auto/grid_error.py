@@ -80,4 +80,4 @@ class _Lines:
         # Another output may be rough elsewhere; and of unresolved lines the worst is unknown.
         is_telling = (share < 4) & (own_tail < _UNRESOLVED * np.linalg.norm(spectrum, axis=0))
         extrapolated = [Decay.of(own)(2 * size) for own in (self._overall / self._norms).T]
-        return np.where(is_telling, measured, extrapolated * self._norms)
+        return np.where(is_telling, measured, extrapolated * np.linalg.norm(self._overall, axis=0))
