@@ -123,7 +123,8 @@ def smolyak(case: Case, M: int, seed: int) -> Answer | None:
     """The highest level that M allows, on each input's own Gauss rules."""
     import openturns as ot
 
-    marginal = ot.Normal() if case.inputs == "normal" else ot.Uniform(0, 1)
+    # Its rules for Uniform(0, 1) are inexact from about 16 nodes on; those for (-1, 1) are not.
+    marginal = ot.Normal() if case.inputs == "normal" else ot.Uniform(-1, 1)
     rules, answer = [ot.GaussProductExperiment(marginal)] * case.d, None
     for level in itertools.count(2):
         # The level has at least this many nodes; building a larger one to count them is slow.
@@ -132,7 +133,8 @@ def smolyak(case: Case, M: int, seed: int) -> Answer | None:
         nodes, weights = map(np.array, ot.SmolyakExperiment(rules, level).generateWithWeights())
         if len(weights) > M:
             break
-        answer = Answer(math.fsum(weights * case.f(nodes)), math.nan, len(weights))
+        values = case.f(nodes if case.inputs == "normal" else (nodes + 1) / 2)
+        answer = Answer(math.fsum(weights * values), math.nan, len(weights))
     return answer
 
 
