@@ -163,7 +163,7 @@ sweeps:
     title: Least squares on Sobol' points
     caption: Scrambled Sobol' points steepen the slope past -1. The fit lowers the curve further.
     problem: fitzhugh-nagumo
-    methods: [mc, qmcls]
+    methods: [qmcls]
     n: [0, 1, 2]
     M: {from: 16, to: 4096, factor: 4}
     seeds: 32
@@ -233,7 +233,7 @@ sweeps:
     caption: With so cheap an integrand the points' own cost counts. Sobol' points still win.
     problem: sine(d=4)
     methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
-    M: {from: 1024, to: 65536, factor: 4}
+    M: {from: 512, to: 32768, factor: 4}
     seeds: 32
     figures: [error-against-time]
 
@@ -360,6 +360,6 @@ sweeps:
     caption: auto gains many digits on a smooth integrand, and stays near Sobol' points on a jump.
     problem: ["genz(family=gaussian, d=5)", "genz(family=discontinuous, d=3)"]
     methods: [mc, sobol(replicates=8), auto]
-    M: [64, 256, 1024]
+    M: [32, 128, 512]
     seeds: 32
     figures: [error, coverage]

@@ -13,7 +13,8 @@ def shorten() -> None:
     """Call first, in a process that will run one stage and end."""
     if "numpy" in sys.modules:  # then the process is someone else's
         return
-    # Spares the last search for garbage among the imported modules.
+    # Imports make many objects and no garbage, so search for it seldom, and not at the end.
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
     import numpy
