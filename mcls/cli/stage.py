@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mcls.arguments import whole_number
+from mcls.cli import main
 from mcls.errors import InputError
-from mcls.study import startup
+from mcls.study import startup, warm_start
 
 if TYPE_CHECKING:
     from mcls.study.cells import Settings
-
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -68,14 +67,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     record.add_argument("config", metavar="CONFIG", help="a config; - reads a resolved one")
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> int:
     # The last bits of a fit depend on the thread count, so by hand is as in a job: one thread.
     # A job with workers has spent its cores on them.
     has_workers = getattr(arguments, "workers", "1") != "1"
-    if has_workers or not any(name in os.environ for name in _THREAD_LIMITS):
-        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    if has_workers or not any(name in os.environ for name in startup.THREAD_LIMITS):
+        os.environ.update(dict.fromkeys(startup.THREAD_LIMITS, "1"))
+    servers = os.environ.pop(warm_start.VARIABLE, None)
+    if servers and not has_workers and _suits_a_server(arguments):
+        name = "sampling" if arguments.stage in (_run, _reference) else "tables"
+        status = warm_start.delegate(os.path.join(servers, name), sys.argv[1:])
+        if status is not None:
+            return status
     startup.shorten()
     arguments.stage(arguments)
+    return 0
+
+
+def serve() -> None:
+    """The process that the workflow starts, with a server's name and its socket as arguments."""
+    startup.shorten()
+    warm_start.serve(sys.argv[1], int(sys.argv[2]), main)
+
+
+def _suits_a_server(arguments: argparse.Namespace) -> bool:
+    """A server's BLAS has one thread, and a user's Python model may need a process of its own."""
+    problems = json.loads(getattr(arguments, "settings", None) or "{}").get("problems", {})
+    has_one_thread = all(os.environ.get(name) == "1" for name in startup.THREAD_LIMITS)
+    return has_one_thread and not any("python" in problem for problem in problems.values())
 
 
 def _run(arguments: argparse.Namespace) -> None:

@@ -5,6 +5,7 @@ import gc
 import importlib.util
 import sys
 
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Importing scipy touches every attribute of numpy. These two are a tenth of a short job.
 _UNUSED = ("f2py", "testing")
 

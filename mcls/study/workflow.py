@@ -1,13 +1,22 @@
 """Where the workflow's files are, and how its rules reach this copy of mcls."""
 
+import atexit
 import compileall
+import os
 import shlex
+import shutil
+import socket
+import subprocess
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from mcls.errors import InputError
+from mcls.study import warm_start
+from mcls.study.startup import THREAD_LIMITS
 
 if TYPE_CHECKING:
     from mcls.study.plan import Plan
@@ -20,13 +29,18 @@ SNAKEFILE = ROOT / "Snakefile"
 PROFILES = ROOT / "workflow" / "profiles"
 # Or glibc hands each freed array back to the kernel, and every cell pays for its pages anew.
 _KEEP_MEMORY = f"MALLOC_MMAP_THRESHOLD_={2**25} MALLOC_TRIM_THRESHOLD_={2**27}"
+_SERVE = "from mcls.cli.stage import serve; serve()"
 _READ_IN_QUOTES = "$`\\\"'"
 
 
 def command() -> str:
     """`mcls` for a shell: the very code that was fingerprinted, whatever PATH holds."""
+    return f"{_python()} -m mcls"
+
+
+def _python() -> str:
     # -P keeps a user's own numpy.py or random.py in the working folder out of the way.
-    python = f"{_KEEP_MEMORY} {shlex.quote(sys.executable)} -P -m mcls"
+    python = f"{_KEEP_MEMORY} {shlex.quote(sys.executable)} -P"
     if _INSTALLED:
         return python
     return f"PYTHONPATH={shlex.quote(str(ROOT))}${{PYTHONPATH:+:$PYTHONPATH}} {python}"
@@ -60,6 +74,30 @@ def prepare(workflow: Any) -> None:
         workflow.scheduler.job_rate_limiter = None
     # As pip does for a wheel. Where bytecode is not cached, each job would compile mcls anew.
     compileall.compile_dir(_PACKAGE, quiet=2)
+    # Elsewhere it is not safe to fork once the system's libraries are loaded.
+    if sys.platform == "linux" and not workflow.non_local_exec:
+        with suppress(OSError):  # the jobs then start by themselves
+            _start_servers()
+
+
+def _start_servers() -> None:
+    folder = tempfile.mkdtemp(prefix="mcls-")  # which only this user can enter
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for name in warm_start.SERVERS:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(os.path.join(folder, name))
+            listener.listen()
+            server = subprocess.Popen(
+                f"{_python()} -c {shlex.quote(_SERVE)} {name} {listener.fileno()}",
+                shell=True,
+                env=os.environ | dict.fromkeys(THREAD_LIMITS, "1"),
+                pass_fds=[listener.fileno()],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+        atexit.register(server.communicate)
+    os.environ[warm_start.VARIABLE] = folder
 
 
 def _require_plain(path: str, forbidden: str) -> None:

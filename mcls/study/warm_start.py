@@ -1,0 +1,95 @@
+"""Lets the jobs of a local study skip their imports, which take longer than most of their work.
+
+A server imports once. A job hands it its arguments, folder, environment and standard streams,
+and the server forks a child that does the job. Without a server, the job does its work itself.
+"""
+
+import importlib
+import json
+import os
+import select
+import signal
+import socket
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+# Names the folder of the servers' sockets.
+VARIABLE = "MCLS_WARM_START"
+# Two servers, so that a sampling job never holds pandas or matplotlib.
+SERVERS = {
+    "sampling": ("mcls.study.run", "mcls.study.references", "scipy.stats"),
+    "tables": ("mcls.study.aggregate", "mcls.study.figure_tables", "mcls.plots"),
+}
+_STREAMS = (0, 1, 2)
+_ACCEPTED = b"+"
+
+Main = Callable[[Sequence[str]], int]
+
+
+def delegate(address: str, words: Sequence[str]) -> int | None:
+    """The exit status of `mcls words`, or None if no server took the job."""
+    request = {"words": words, "folder": os.getcwd(), "environment": dict(os.environ)}
+    with socket.socket(socket.AF_UNIX) as server:
+        try:
+            server.connect(address)
+            socket.send_fds(server, [b"?"], _STREAMS)
+            server.sendall(json.dumps(request).encode() + b"\n")
+            if server.recv(1) != _ACCEPTED:
+                return None
+        except OSError:
+            return None
+        status = server.recv(1)
+    if not status:
+        print("mcls: the job's process was killed, perhaps for lack of memory.", file=sys.stderr)
+    return status[0] if status else 1
+
+
+def serve(name: str, descriptor: int, main: Main) -> None:
+    """Take jobs from this listening socket until standard input ends, as it does with Snakemake."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    listener = socket.socket(fileno=descriptor)
+    while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
+        for module in ("mcls.cli.stage", *SERVERS[name]):  # not before a job needs them
+            importlib.import_module(module)
+        with listener.accept()[0] as client:
+            if os.fork() == 0:
+                try:
+                    listener.close()
+                    _do_job(client, main)
+                finally:
+                    os._exit(0)
+        with suppress(ChildProcessError):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                continue
+
+
+def _do_job(client: socket.socket, main: Main) -> None:
+    streams = socket.recv_fds(client, 1, len(_STREAMS))[1]
+    request = json.loads(client.makefile("rb").readline())
+    for received, stream in zip(streams, _STREAMS, strict=True):
+        os.dup2(received, stream)
+        os.close(received)
+    os.chdir(request["folder"])
+    os.environ.clear()
+    os.environ.update(request["environment"])
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    client.sendall(_ACCEPTED)
+    threading.Thread(target=_end_with, args=[client], daemon=True).start()
+    try:
+        status = main(request["words"])
+    except Exception:
+        traceback.print_exc()
+        status = 1
+    sys.stdout.flush()
+    sys.stderr.flush()
+    client.sendall(bytes([status]))
+
+
+def _end_with(client: socket.socket) -> None:
+    """Killing a job must stop its work."""
+    with suppress(OSError):
+        client.recv(1)
+    os._exit(1)
