@@ -161,10 +161,21 @@ sweeps:
   - name: 12-fitzhugh-nagumo-qmcls
     topic: FitzHugh-Nagumo
     title: Least squares on Sobol' points
-    caption: Scrambled Sobol' points steepen the slope past -1. The fit lowers the curve further.
+    caption: Scrambled Sobol' points steepen the slope to -1. The fit lowers the curve further.
+    problem: fitzhugh-nagumo
+    methods: [mc, qmcls]
+    n: [0, 1, 2]
+    M: {from: 16, to: 1e4, factor: 5}
+    seeds: 32
+    figures: [error]
+
+  - name: 12-fitzhugh-nagumo-powers-of-two
+    topic: FitzHugh-Nagumo
+    title: Sobol' points where M is a power of two
+    caption: Balanced point sets do far better than slope -1, and leave the fit less to gain.
     problem: fitzhugh-nagumo
     methods: [qmcls]
-    n: [0, 1, 2]
+    n: [0, 2]
     M: {from: 16, to: 4096, factor: 4}
     seeds: 32
     figures: [error]

@@ -29,6 +29,7 @@ SNAKEFILE = ROOT / "Snakefile"
 PROFILES = ROOT / "workflow" / "profiles"
 # Or glibc hands each freed array back to the kernel, and every cell pays for its pages anew.
 _KEEP_MEMORY = f"MALLOC_MMAP_THRESHOLD_={2**25} MALLOC_TRIM_THRESHOLD_={2**27}"
+_JOBS_WORTH_A_SERVER = 12
 _SERVE = "from mcls.cli.stage import serve; serve()"
 _READ_IN_QUOTES = "$`\\\"'"
 
@@ -74,8 +75,9 @@ def prepare(workflow: Any) -> None:
         workflow.scheduler.job_rate_limiter = None
     # As pip does for a wheel. Where bytecode is not cached, each job would compile mcls anew.
     compileall.compile_dir(_PACKAGE, quiet=2)
-    # Elsewhere it is not safe to fork once the system's libraries are loaded.
-    if sys.platform == "linux" and not workflow.non_local_exec:
+    has_many_jobs = sum(1 for _ in workflow.dag.needrun_jobs()) >= _JOBS_WORTH_A_SERVER
+    # Only on Linux is it safe to fork once the system's libraries are loaded.
+    if has_many_jobs and sys.platform == "linux" and not workflow.non_local_exec:
         with suppress(OSError):  # the jobs then start by themselves
             _start_servers()
 
