@@ -79,11 +79,12 @@ def test_a_fresh_clone_computes_everything(project, other_project, repository):
 
 
 def test_numbers_depend_on_neither_cores_nor_blocks(project, other_project):
-    sweep = SWEEP | {"methods": ["wmcls"], "figures": []}
+    # A dozen jobs start from a server, and a single one by itself.
+    sweep = SWEEP | {"methods": ["wmcls"], "seeds": 6, "figures": []}
     project.configure(sweep)
     other_project.configure(sweep | {"per_job": {"M": 1, "seeds": 1}})
     assert len(project.sampled("-j1")) == 1
-    assert len(other_project.sampled("-j8")) == 4
+    assert len(other_project.sampled("-j8")) == 12
     pd.testing.assert_frame_equal(project.errors("a"), other_project.errors("a"), check_exact=True)
     assert project.summary("a").equals(other_project.summary("a"))
 
