@@ -16,9 +16,12 @@ HEAVY_TAIL = (
 
 def has_heavy_tail(terms: np.ndarray, stderr: float) -> bool:
     """For one output's weighted values, by Hill's estimate of the index k."""
-    largest_share = max(terms.max(), -terms.min()) / len(terms)
+    largest = max(terms.max(), -terms.min())
     # Either the largest value is lost in the noise, or a fit has accounted for it.
-    if len(terms) < _FEWEST_POINTS or not stderr / 20 < largest_share < 1000 * stderr:
+    if len(terms) < _FEWEST_POINTS or not stderr / 20 < largest / len(terms) < 1000 * stderr:
+        return False
+    # That many values within a factor of 2 put the index under log 2, and spare a search of all.
+    if np.count_nonzero(np.abs(terms[:: len(terms) // 4096 + 1]) > largest / 2) > _DEEP:
         return False
     top = np.sort(np.partition(np.abs(terms), -_DEEP - 1)[-_DEEP - 1 :])[::-1]
     with np.errstate(all="ignore"):
