@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from mcls.approximation.residuals import EPSILON
 from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
 from mcls.errors import IntegrationWarning
@@ -17,7 +18,7 @@ from mcls.methods import Estimate
 from mcls.result import Result
 
 # No error bar is below this share of the terms that were summed.
-ROUNDING_FLOOR = 2 * float(np.finfo(float).eps)
+ROUNDING_FLOOR = 2 * EPSILON
 
 
 def conclude(

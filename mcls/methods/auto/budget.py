@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from mcls.approximation.residuals import EPSILON
 from mcls.measures import Measure
 from mcls.methods.auto.coordinates import converted, has_tail
-from mcls.methods.auto.sample import EPSILON, unit_scale
+from mcls.methods.auto.sample import unit_scale
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from mcls.approximation.polynomials import gauss_rule, orthonormal
+from mcls.approximation.residuals import EPSILON
 from mcls.domain import Domain
 from mcls.measures import LEAST_UNIFORM, Uniform
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.gauss_grid import largest_terms
 from mcls.methods.auto.probes import RESOLVED, TAIL, transform
-from mcls.methods.auto.sample import EPSILON, ROUNDINGS
+from mcls.methods.auto.sample import ROUNDINGS
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL
 from mcls.methods.task import Task

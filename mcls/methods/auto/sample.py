@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mcls.approximation.polynomials import orthonormal
+from mcls.approximation.residuals import EPSILON
 from mcls.measures import Measure, Uniform
 
-EPSILON = float(np.finfo(float).eps)
 # A residual this far below the values is rounding, and no larger model would lower it.
 ROUNDING = 16 * EPSILON
 # Nodes, weights and coefficients carry roundings of their own, which raise the error bar's floor.
