@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from mcls.study.cells import Curve, Settings, digest
@@ -11,6 +11,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 _NOT_NUMERICAL = ("cli", "files", "plots", "study", "__init__", "__main__")
 _SAMPLING_STAGE = ("study.cells", "study.run")
+_REFERENCES = ("problems.reference", "problems.reference_rules")
 # Keys of a problem that change how its values are obtained, but not the values.
 _NO_EFFECT = ("cache", "workers")
 _LENGTH = 10
@@ -34,7 +35,7 @@ def illustration_code() -> str:
 @functools.cache
 def code(*packages: str) -> str:
     """A digest of these modules or packages of mcls."""
-    return _digest_of(name for name in _sources() if _within(name, packages))
+    return _digest_of(_modules_in(packages))
 
 
 def _problem(name: str, settings: Settings, ignored: tuple[str, ...]) -> object:
@@ -57,17 +58,18 @@ def _method_code(method: str) -> str:
     families &= {_family(name) for name in sources if name.startswith("methods.")}
     own = {_family(name) for name, text in sources.items() if registers.search(text)}
     unused = families - own if own else set()
+    references = _modules_in(_REFERENCES)
     while True:
         used = [
             name
             for name in _numerical_modules()
-            if not _within(name, unused) and not name.startswith("problems.reference")
+            if not _within(name, unused) and name not in references
         ]
         # The package's own __init__ imports every family only to fill the registry.
         text = "".join(sources[name] for name in used if name != "methods.__init__")
         imported = {family for family in unused if _imports(text, family)}
         if not imported:
-            return _digest_of([*used, *_SAMPLING_STAGE])
+            return _digest_of([*used, *_modules_in(_SAMPLING_STAGE)])
         unused -= imported
 
 
@@ -82,7 +84,16 @@ def _family(module: str) -> str:
 
 
 def _numerical_modules() -> list[str]:
-    return [name for name in _sources() if not _within(name, _NOT_NUMERICAL)]
+    left_out = _modules_in(_NOT_NUMERICAL)
+    return [name for name in _sources() if name not in left_out]
+
+
+def _modules_in(packages: Sequence[str]) -> list[str]:
+    """A name that matched nothing would give a digest that no edit changes, so it is an error."""
+    for package in packages:
+        if not any(_within(name, [package]) for name in _sources()):
+            raise LookupError(f"mcls has no module {package!r} to take a digest of.")
+    return [name for name in _sources() if _within(name, packages)]
 
 
 def _within(module: str, packages: Iterable[str]) -> bool:
