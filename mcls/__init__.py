@@ -7,9 +7,8 @@ from mcls.errors import InputError, IntegrationWarning
 
 if TYPE_CHECKING:
     from mcls.domain import Domain
-    from mcls.integration import integrate
+    from mcls.integration import from_samples, integrate
     from mcls.result import Result
-    from mcls.samples import from_samples
 
 __version__ = "0.1.0"
 __all__ = ["Domain", "InputError", "IntegrationWarning", "Result", "from_samples", "integrate"]
@@ -18,7 +17,7 @@ __all__ = ["Domain", "InputError", "IntegrationWarning", "Result", "from_samples
 _HOMES = {
     "Domain": "domain",
     "Result": "result",
-    "from_samples": "samples",
+    "from_samples": "integration",
     "integrate": "integration",
 }
 

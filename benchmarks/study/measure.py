@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from mcls.study.tables import read_table, write_table
+from mcls.study.storage.tables import read_table, write_table
 
 MCLS = [sys.executable, "-m", "mcls"]
 CURVES, SIZES, SEEDS = 100, [2**k for k in range(7, 17)], 1000

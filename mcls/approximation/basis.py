@@ -9,8 +9,8 @@ import numpy as np
 from mcls import limits
 from mcls.approximation.index_sets import basis_size, total_degree
 from mcls.approximation.polynomials import orthonormal
+from mcls.domain.measures import Measure, Uniform
 from mcls.errors import LimitError
-from mcls.measures import Measure, Uniform
 
 # A block of V this size stays in the cache; fewer rows than the least would starve BLAS.
 _BLOCK_ENTRIES = 250_000

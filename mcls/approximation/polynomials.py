@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy
 
-from mcls.measures import Beta, Gamma, Measure, Normal, Uniform
+from mcls.domain.measures import Beta, Gamma, Measure, Normal, Uniform
 
 
 @functools.lru_cache(maxsize=256)

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcls.approximation.basis import Basis, Expansion
 from mcls.domain import Domain
+from mcls.domain.measures import inside_unit
 from mcls.errors import InputError
-from mcls.measures import inside_unit
 
 
 class Surrogate:

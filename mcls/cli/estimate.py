@@ -3,12 +3,12 @@
 import argparse
 import sys
 
-from mcls.arguments import real_number
 from mcls.cli import options
 from mcls.cli.printing import plain_warnings, print_result
 from mcls.domain import Domain
 from mcls.files.estimates import estimate_table
 from mcls.files.reading import read_table
+from mcls.parsing.arguments import real_number
 
 parse = options.parse
 

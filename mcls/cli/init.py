@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mcls.errors import InputError
-from mcls.study.atomic import atomically
+from mcls.study.storage.atomic import atomically
 from mcls.study.workflow import ROOT
 
 

@@ -10,10 +10,10 @@ from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
 from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.failures import own_traceback
 from mcls.integration import integrate
+from mcls.parsing.spec import parse_value
 from mcls.problems import PROBLEMS, Problem, builtin_problem
 from mcls.problems.user import user_problem
 from mcls.result import Result
-from mcls.spec import parse_value
 
 parse = options.parse
 

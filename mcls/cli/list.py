@@ -5,8 +5,8 @@ import inspect
 import textwrap
 
 from mcls.methods import METHODS
+from mcls.parsing.spec import REQUIRED, Option, format_value, options_of
 from mcls.problems import PROBLEMS
-from mcls.spec import REQUIRED, Option, format_value, options_of
 
 _INDENT = " " * 19
 _WIDTH = 100

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcls.errors import InputError, did_you_mean
 from mcls.methods import METHODS
-from mcls.spec import parse_value
+from mcls.parsing.spec import parse_value
 
 # argparse takes any word that starts with a dash for an option, unless something precedes it.
 _SHIELD = "\0"

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcls.arguments import whole_number
 from mcls.cli import main
 from mcls.errors import InputError
+from mcls.parsing.arguments import whole_number
 from mcls.study import startup, warm_start
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def _suits_a_server(arguments: argparse.Namespace) -> bool:
 
 def _run(arguments: argparse.Namespace) -> None:
     from mcls.study.cells import Curve
-    from mcls.study.run import run_cells
+    from mcls.study.stages.run import run_cells
 
     curve = Curve(arguments.problem, arguments.method, arguments.n)
     sizes = sorted({whole_number(M, "--M", minimum=1) for M in arguments.M})
@@ -108,13 +108,13 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _reference(arguments: argparse.Namespace) -> None:
-    from mcls.study.references import write_reference
+    from mcls.study.stages.reference import write_reference
 
     write_reference(arguments.problem, _settings(arguments), _workers(arguments), arguments.output)
 
 
 def _join(arguments: argparse.Namespace) -> None:
-    from mcls.study.tables import read_tables, write_table
+    from mcls.study.storage.tables import read_tables, write_table
 
     table = read_tables(arguments.references, "references")
     files = list(map(str, arguments.references))
@@ -122,7 +122,7 @@ def _join(arguments: argparse.Namespace) -> None:
 
 
 def _aggregate(arguments: argparse.Namespace) -> None:
-    from mcls.study.aggregate import aggregate
+    from mcls.study.stages.aggregate import aggregate
 
     names = sys.stdin.read().splitlines() if arguments.runs == ["-"] else arguments.runs
     if not names:
@@ -131,15 +131,15 @@ def _aggregate(arguments: argparse.Namespace) -> None:
 
 
 def _illustrate(arguments: argparse.Namespace) -> None:
-    from mcls.study.illustrate import write_illustrations
+    from mcls.study.stages.illustrate import write_illustrations
 
     write_illustrations(arguments.figure, arguments.problem, _settings(arguments), arguments.output)
 
 
 def _plot(arguments: argparse.Namespace) -> None:
     from mcls.plots import draw
-    from mcls.study.atomic import atomically
-    from mcls.study.figure_tables import figure_tables
+    from mcls.study.stages.figure_tables import figure_tables
+    from mcls.study.storage.atomic import atomically
 
     for figure, table, summary in figure_tables(arguments.figure or ["error"], arguments.tables):
         with atomically(arguments.output / figure.name) as stem:
@@ -147,12 +147,12 @@ def _plot(arguments: argparse.Namespace) -> None:
 
 
 def _record(arguments: argparse.Namespace) -> None:
-    from mcls.study.record import write_record
+    from mcls.study.stages.record import write_record
 
     if arguments.config == "-":
         write_record(json.load(sys.stdin), arguments.output)
     else:
-        from mcls.study.config import load_study
+        from mcls.study.config.study import load_study
 
         write_record(load_study([arguments.config]).resolved(), arguments.output)
 
@@ -174,7 +174,7 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
     if arguments.settings:
         return Settings(**json.loads(arguments.settings))
 
-    from mcls.study.config import load_settings
+    from mcls.study.config.study import load_settings
 
     return load_settings([arguments.config] if arguments.config else [])
 

@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_config_files(options: list[str]) -> None:
     """Snakemake reads these before the workflow can, and would name no line and no remedy."""
-    from mcls.study.document import is_utf8, read_document
-    from mcls.text import read_bytes
+    from mcls.parsing.encodings import read_bytes
+    from mcls.study.config.located_yaml import is_utf8, read_document
 
     parser = argparse.ArgumentParser("mcls study", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="+", default=[])

@@ -1,1 +1,1 @@
-"""The parts of `mcls.model.Model`: checked calls, blocks, workers, progress and the cache."""
+"""Calling f: the model, the checks on its values, blocks, workers, progress and the cache."""

@@ -17,7 +17,7 @@ from mcls.evaluation.failures import (
 )
 
 if TYPE_CHECKING:
-    from mcls.evaluation.inputs import Inputs, Watch
+    from mcls.evaluation.cache.watched_files import Inputs, Watch
 
 _CONSTANT_PROBES = 8
 

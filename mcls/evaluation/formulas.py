@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls import limits
-from mcls.formula import CoordinateFormula
+from mcls.parsing.formula import CoordinateFormula
 
 
 def formula_function(expression: object, d: int) -> Callable[[np.ndarray], np.ndarray]:

@@ -15,7 +15,7 @@ from typing import Any
 
 from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.failures import exited, explain, require_one_argument
-from mcls.text import read_bytes
+from mcls.parsing.encodings import read_bytes
 
 # The local modules that the last model imported. The next one may have others of the same names.
 _imported: set[str] = set()

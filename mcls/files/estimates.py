@@ -12,8 +12,8 @@ from mcls.errors import InputError, IntegrationWarning
 from mcls.files import columns, designs, records
 from mcls.files.table import Table
 from mcls.integration import estimate_design
+from mcls.integration.samples import from_samples
 from mcls.result import Result
-from mcls.samples import from_samples
 
 # Coordinates rounded by more than this share of their spread may have misled the model.
 _COARSE_ROUNDING = 1e-3

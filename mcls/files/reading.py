@@ -7,7 +7,7 @@ import sys
 from mcls.errors import InputError
 from mcls.files.delimited import parse_delimited
 from mcls.files.table import Table
-from mcls.text import decode, read_bytes
+from mcls.parsing.encodings import decode, read_bytes
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mcls.arguments import one_of, whole_number
 from mcls.errors import InputError
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.parsing.arguments import one_of, whole_number
 from mcls.sampling.points import grid
 
 

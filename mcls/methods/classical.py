@@ -7,7 +7,7 @@ import numpy as np
 
 from mcls import limits
 from mcls.approximation.polynomials import gauss_rule
-from mcls.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Uniform
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
 from mcls.methods.task import Task

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mcls.arguments import at_least, one_of
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.parsing.arguments import at_least, one_of
 from mcls.sampling.points import points_slope
 
 PointFunction = Callable[[np.ndarray], np.ndarray]

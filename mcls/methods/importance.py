@@ -7,14 +7,14 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mcls.arguments import positive_number
-from mcls.axes import Axis, RandomInput
 from mcls.domain import Domain
+from mcls.domain.axes import Axis, RandomInput
 from mcls.errors import InputError
-from mcls.formula import FUNCTIONS, CoordinateFormula
 from mcls.methods.design import Design, Mean, mean_of_groups
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.parsing.arguments import positive_number
+from mcls.parsing.formula import FUNCTIONS, CoordinateFormula
 from mcls.sampling.points import uniform_points
 from mcls.sampling.rejection import density_values, sample_by_rejection
 

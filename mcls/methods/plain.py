@@ -7,12 +7,12 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from mcls.arguments import positive_number
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.methods.design import Design, Estimate, Estimator, Mean, mean_of_groups
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.parsing.arguments import positive_number
 from mcls.sampling.points import points_slope
 
 

@@ -6,12 +6,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from mcls.arguments import at_least, one_of, true_or_false
 from mcls.errors import InputError
 from mcls.methods.design import Design, Estimate
 from mcls.methods.task import Task
+from mcls.parsing.arguments import at_least, one_of, true_or_false
+from mcls.parsing.spec import (
+    REQUIRED,
+    Option,
+    Spec,
+    check_options,
+    choice_option,
+    options_of,
+    parse_spec,
+)
 from mcls.sampling.points import POINT_KINDS, points_slope
-from mcls.spec import REQUIRED, Option, Spec, check_options, choice_option, options_of, parse_spec
 
 MethodFunction = TypeVar("MethodFunction", bound=Callable[..., Design | Estimate])
 # From the kind of points and the dimension to the power of M at which the RMSE falls.

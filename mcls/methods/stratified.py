@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from mcls.arguments import at_least
 from mcls.domain import Domain
+from mcls.domain.measures import inside_unit
 from mcls.errors import InputError
-from mcls.measures import inside_unit
 from mcls.methods.design import Design, Estimate, Estimator, Mean, safe_scale
 from mcls.methods.plain import mc
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.parsing.arguments import at_least
 from mcls.sampling.points import grid, integer_root
 
 # Points a cell when `cells` is not given. Neyman's pilot needs enough to see a cell's spread.

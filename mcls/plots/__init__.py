@@ -6,12 +6,12 @@ from pathlib import Path
 import matplotlib
 import pandas as pd
 
+from mcls.parsing.spec import Spec
 from mcls.plots import convergence, distribution, error_bars, order, tables
 from mcls.plots.illustrations import problems, sampling, variance
 from mcls.plots.sheet import Sheet
 from mcls.plots.style import RC
-from mcls.spec import Spec
-from mcls.study.figures import figure_options
+from mcls.study.config.figure_kinds import figure_options
 
 _FROM_CELLS: dict[str, Callable[..., Sheet]] = {
     "error": convergence.error,

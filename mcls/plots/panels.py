@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from mcls.parsing.spec import Spec, parse_spec
 from mcls.plots import labels
 from mcls.plots.sheet import MOST_PANELS, Sheet
 from mcls.plots.style import (
@@ -17,7 +18,6 @@ from mcls.plots.style import (
     method_order,
     method_style,
 )
-from mcls.spec import Spec, parse_spec
 
 CURVE = ["problem", "output", "method", "n_rule"]
 

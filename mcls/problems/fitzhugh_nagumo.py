@@ -12,8 +12,8 @@ from typing import Annotated
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from mcls.arguments import at_least, positive_number
 from mcls.domain import Domain
+from mcls.parsing.arguments import at_least, positive_number
 from mcls.problems.problem import Problem, register_problem
 
 # Six arrays of this length stay in a core's cache.

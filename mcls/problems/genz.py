@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from scipy.special import erf
 
-from mcls.arguments import at_least, positive_number
 from mcls.domain import Domain
+from mcls.parsing.arguments import at_least, positive_number
 from mcls.problems.problem import Dimension, Problem, register_problem
 
 Family = Literal[

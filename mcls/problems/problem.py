@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar
 
 from mcls import limits
-from mcls.arguments import one_of, whole_number
 from mcls.domain import Domain
 from mcls.errors import LimitError
-from mcls.spec import Spec, check_options, options_of, parse_spec
+from mcls.parsing.arguments import one_of, whole_number
+from mcls.parsing.spec import Spec, check_options, options_of, parse_spec
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.evaluation.formulas import formula_function
 from mcls.evaluation.sources import FileFunction, model_files
-from mcls.formula import Formula
+from mcls.parsing.formula import Formula
 from mcls.problems.problem import Problem
 
 __all__ = ["model_files", "user_problem"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mcls.arguments import one_of, real_number, whole_number
 from mcls.errors import InputError
+from mcls.parsing.arguments import one_of, real_number, whole_number
 from mcls.sampling.points import POINT_KINDS, uniform_points
 from mcls.sampling.streams import generator
 

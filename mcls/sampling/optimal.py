@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import eval_legendre
 
 from mcls.approximation.basis import total_degree_basis
+from mcls.domain.measures import Measure
 from mcls.errors import LimitError
-from mcls.measures import Measure
 from mcls.sampling.optimal_inversion import invert_optimal_density
 from mcls.sampling.rejection import accept_or_reject
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.polynomials import gauss_nodes, orthonormal
-from mcls.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Uniform
 
 _CELLS_PER_ZERO = 16
 _BLOCK_ENTRIES = 2**21

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from mcls.measures import GREATEST_UNIFORM, LEAST_UNIFORM
+from mcls.domain.measures import GREATEST_UNIFORM, LEAST_UNIFORM
 
 POINT_KINDS = ("iid", "stratified", "sobol", "halton", "lhs")
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mcls.arguments import positive_number, whole_number
-from mcls.axes import InfiniteInterval
 from mcls.domain import Domain
+from mcls.domain.axes import InfiniteInterval
 from mcls.errors import InputError
+from mcls.parsing.arguments import positive_number, whole_number
 from mcls.sampling.points import uniform_points
 from mcls.sampling.streams import generator
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcls.arguments import whole_number
+from mcls.parsing.arguments import whole_number
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mcls.degree import DegreeRule
 from mcls.errors import InputError, did_you_mean
+from mcls.parsing.n_rules import DegreeRule
 
 if TYPE_CHECKING:
     from mcls.problems import Problem

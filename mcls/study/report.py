@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mcls.errors import InputError
-from mcls.study.atomic import atomically
 from mcls.study.cells import digest
+from mcls.study.storage.atomic import atomically
 
 _CAPTIONS = Path(".snakemake/mcls-captions")
 

@@ -20,8 +20,8 @@ from contextlib import suppress
 VARIABLE = "MCLS_WARM_START"
 # Two servers, so that a sampling job never holds pandas or matplotlib.
 SERVERS = {
-    "sampling": ("mcls.study.run", "mcls.study.references", "scipy.stats"),
-    "tables": ("mcls.study.aggregate", "mcls.study.figure_tables", "mcls.plots"),
+    "sampling": ("mcls.study.stages.run", "mcls.study.stages.reference", "scipy.stats"),
+    "tables": ("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),
 }
 _STREAMS = (0, 1, 2)
 _ACCEPTED = b"+"

@@ -19,7 +19,7 @@ from mcls.study import warm_start
 from mcls.study.startup import THREAD_LIMITS
 
 if TYPE_CHECKING:
-    from mcls.study.plan import Plan
+    from mcls.study.planning.plan import Plan
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the Snakefile and workflow/ inside the package; a checkout has them beside it.
@@ -49,8 +49,8 @@ def _python() -> str:
 
 def plan_or_exit(files: Sequence[Path], overrides: Mapping[str, Any]) -> "Plan":
     from mcls.evaluation.failures import own_traceback
-    from mcls.study.config import load_study
-    from mcls.study.plan import Plan
+    from mcls.study.config.study import load_study
+    from mcls.study.planning.plan import Plan
 
     try:
         return Plan(load_study(files, overrides))

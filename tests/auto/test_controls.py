@@ -6,7 +6,7 @@ from scipy import integrate
 
 from mcls.approximation.basis import Basis
 from mcls.approximation.polynomials import gauss_rule
-from mcls.measures import Beta, Gamma, Normal, Uniform
+from mcls.domain.measures import Beta, Gamma, Normal, Uniform
 from mcls.methods.auto.density import AxisDensity
 from mcls.methods.auto.linked_sum import LinkedSum
 from mcls.methods.auto.mixture import mixed

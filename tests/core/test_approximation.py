@@ -11,7 +11,7 @@ from mcls.approximation.basis import total_degree_basis
 from mcls.approximation.index_sets import basis_size, total_degree
 from mcls.approximation.least_squares import GRAM_COND, fit
 from mcls.approximation.polynomials import gauss_rule, orthonormal
-from mcls.measures import Beta, Gamma, Normal, Uniform
+from mcls.domain.measures import Beta, Gamma, Normal, Uniform
 
 MEASURES = {
     Uniform(): stats.uniform(),

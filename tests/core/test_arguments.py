@@ -9,9 +9,9 @@ import pytest
 
 import mcls
 from mcls import limits
-from mcls.degree import DegreeRule
-from mcls.formula import Formula
 from mcls.methods import choose_method
+from mcls.parsing.formula import Formula
+from mcls.parsing.n_rules import DegreeRule
 
 
 @pytest.mark.parametrize(

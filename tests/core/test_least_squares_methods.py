@@ -8,8 +8,8 @@ import pytest
 
 import mcls
 from mcls.approximation.basis import total_degree_basis
+from mcls.domain.measures import Uniform
 from mcls.integration import draw_design, estimate_design
-from mcls.measures import Uniform
 from mcls.methods import Design
 from mcls.methods.fitted import CorrectedFit
 from mcls.problems import builtin_problem

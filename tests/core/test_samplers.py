@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import mcls
-from mcls.measures import Beta, Gamma, Normal, Uniform
+from mcls.domain.measures import Beta, Gamma, Normal, Uniform
 from mcls.sampling import (
     OptimalDensity,
     sample_by_inversion,

@@ -82,8 +82,8 @@ def slope():
 @pytest.fixture(scope="session")
 def illustration():
     """An illustration's series by name, each as its rows x, y and z."""
-    from mcls.study.figures import choose_figure
-    from mcls.study.illustrations import illustration_table
+    from mcls.study.config.figure_kinds import choose_figure
+    from mcls.study.stages.illustrations import illustration_table
 
     def series(kind, *problems):
         table = illustration_table(choose_figure(kind), list(map(builtin_problem, problems)), 1)

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from mcls.study.config import load_study
-from mcls.study.figures import FIGURE_KINDS
+from mcls.study.config.figure_kinds import FIGURE_KINDS
+from mcls.study.config.study import load_study
 
 ROOT = Path(__file__).parents[2]
 SWEEPS = load_study([ROOT / "config.yaml"]).sweeps

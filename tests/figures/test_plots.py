@@ -17,14 +17,14 @@ from mcls.methods import METHODS
 from mcls.plots import labels, sheet, style
 from mcls.plots.scales import LogScale
 from mcls.problems import Problem, builtin_problem
-from mcls.study.aggregate import aggregate
 from mcls.study.cells import Curve, Settings
-from mcls.study.config import load_study
-from mcls.study.figure_tables import figure_tables
-from mcls.study.figures import FIGURE_KINDS, choose_figure
-from mcls.study.illustrations import illustration_table
-from mcls.study.references import write_reference
-from mcls.study.run import run_cells
+from mcls.study.config.figure_kinds import FIGURE_KINDS, choose_figure
+from mcls.study.config.study import load_study
+from mcls.study.stages.aggregate import aggregate
+from mcls.study.stages.figure_tables import figure_tables
+from mcls.study.stages.illustrations import illustration_table
+from mcls.study.stages.reference import write_reference
+from mcls.study.stages.run import run_cells
 
 # Matplotlib and numpy only warn about many things that spoil a figure.
 pytestmark = pytest.mark.filterwarnings("error")

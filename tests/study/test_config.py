@@ -7,7 +7,7 @@ import yaml
 
 from mcls import InputError
 from mcls.cli import main
-from mcls.study.config import load_study
+from mcls.study.config.study import load_study
 
 SWEEP = """\
 seed: 1

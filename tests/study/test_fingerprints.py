@@ -2,7 +2,7 @@
 
 import pytest
 
-from mcls.study.fingerprints import code
+from mcls.study.planning.fingerprints import code
 
 
 @pytest.mark.parametrize("names", [("no_such_module",), ("plots", "study.no_such_module")])

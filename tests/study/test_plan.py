@@ -4,10 +4,10 @@ import pytest
 import yaml
 
 from mcls import InputError
-from mcls.study.blocks import seed_blocks, size_blocks
-from mcls.study.config import load_study
+from mcls.study.config.study import load_study
 from mcls.study.names import slug
-from mcls.study.plan import Plan
+from mcls.study.planning.blocks import seed_blocks, size_blocks
+from mcls.study.planning.plan import Plan
 
 SWEEP = {"name": "a", "problem": "runge", "methods": ["mcls-c0"], "n": 5, "M": [64], "seeds": 32}
 
@@ -61,7 +61,7 @@ def test_a_million_cheap_cells_are_a_few_hundred_jobs(plan):
 
 
 def test_too_many_jobs_are_refused(plan, monkeypatch):
-    monkeypatch.setattr("mcls.study.plan._MOST_JOBS", 1000)
+    monkeypatch.setattr("mcls.study.planning.plan._MOST_JOBS", 1000)
     with pytest.raises(InputError, match="per_job"):
         plan(SWEEP | {"seeds": 10**7, "per_job": {"seeds": 1}})
 

@@ -17,9 +17,9 @@ from scipy import interpolate, sparse, stats
 
 import mcls
 from mcls.errors import InputError
-from mcls.evaluation import cache as caching
+from mcls.evaluation.cache import store as caching
+from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
-from mcls.model import Model
 
 X = np.random.default_rng(0).random((64, 1))
 
@@ -66,7 +66,7 @@ def test_an_interrupted_integral_resumes(tmp_path, seed):
 SCRIPT = """
 import os, signal, sys
 import numpy as np
-from mcls.model import Model
+from mcls.evaluation.model import Model
 
 class Part:
     names = {"steel", "brass", "wood"}

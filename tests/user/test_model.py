@@ -15,7 +15,7 @@ import pytest
 from mcls.errors import InputError, IntegrandError
 from mcls.evaluation import progress
 from mcls.evaluation.blocks import LARGEST_BLOCK, BlockSizer
-from mcls.model import Model
+from mcls.evaluation.model import Model
 
 SCALE = 1.0
 

@@ -1,6 +1,6 @@
 # Files about the study as a whole. They take a moment, so they are never submitted.
 
-from mcls.study.record import package_versions
+from mcls.study.stages.record import package_versions
 
 TOPIC = "About this study"
 

@@ -1,6 +1,6 @@
 # The rules that evaluate integrands. Sweeps that ask for the same file share it.
 
-from mcls.study.jobs import REFERENCE_PATH, RUN_PATH
+from mcls.study.planning.jobs import REFERENCE_PATH, RUN_PATH
 
 RUN = planned(RUN_PATH)
 REFERENCE = planned(REFERENCE_PATH)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mcls.approximation.residuals import EPSILON
-from mcls.measures import Measure
+from mcls.domain.measures import Measure
 from mcls.methods.auto.coordinates import converted, has_tail
 from mcls.methods.auto.sample import unit_scale
 from mcls.methods.design import Estimate

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcls.axes import Axis, RandomInput
 from mcls.domain import Domain
-from mcls.measures import Measure, Normal, Uniform, inside_unit
+from mcls.domain.axes import Axis, RandomInput
+from mcls.domain.measures import Measure, Normal, Uniform, inside_unit
 
 
 def has_tail(axis: Axis) -> bool:

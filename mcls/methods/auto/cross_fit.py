@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcls.measures import Measure
+from mcls.domain.measures import Measure
 from mcls.methods.auto.gauss_grid import Grid
 from mcls.methods.auto.held_out import Controls, CrossFit, HeldOut, Key
 from mcls.methods.auto.linked_sum import LinkedSum, first_linked_sum, fit_linked_sum

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.measures import inside_unit
+from mcls.domain.measures import inside_unit
 from mcls.methods.auto.coordinates import has_tail
 
 # A spike goes as (u + offset)^(_POWER - 1).

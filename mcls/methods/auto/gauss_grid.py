@@ -7,7 +7,7 @@ import numpy as np
 
 from mcls.approximation.basis import Expansion
 from mcls.approximation.polynomials import gauss_rule, orthonormal
-from mcls.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Uniform
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.grid_error import grid_error, refined_length, stretched_values
 from mcls.methods.auto.probes import (

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from mcls.approximation.polynomials import gauss_rule, orthonormal
-from mcls.measures import Measure
+from mcls.domain.measures import Measure
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.probes import TAIL, AxisPlan, Decay, transform
 

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from mcls.measures import Uniform
+from mcls.domain.measures import Uniform
 from mcls.methods.auto.budget import Budget, FailureInTail
 from mcls.methods.auto.coordinates import converted, fitting_measures
 from mcls.methods.auto.cross_fit import CrossFit, cross_fit

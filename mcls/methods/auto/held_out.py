@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.approximation.basis import Expansion
-from mcls.measures import Measure
+from mcls.domain.measures import Measure
 from mcls.methods.auto.error_bar import degrees_of_freedom, standard_error
 from mcls.methods.auto.gauss_grid import Grid
 from mcls.methods.auto.linked_sum import LinkedSum

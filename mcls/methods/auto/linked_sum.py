@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from scipy import linalg, special
 
 from mcls.approximation.polynomials import orthonormal
-from mcls.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Uniform
 from mcls.methods.auto.sample import (
     ROUNDING,
     Polynomials,

@@ -8,7 +8,7 @@ import numpy as np
 from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.approximation.residuals import EPSILON
 from mcls.domain import Domain
-from mcls.measures import LEAST_UNIFORM, Uniform
+from mcls.domain.measures import LEAST_UNIFORM, Uniform
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.gauss_grid import largest_terms
 from mcls.methods.auto.probes import RESOLVED, TAIL, transform

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.approximation.polynomials import gauss_rule, orthonormal
-from mcls.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Uniform
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.sample import Sample
 from mcls.methods.auto.stretch import Stretch, stretch_for

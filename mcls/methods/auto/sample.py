@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from mcls.approximation.polynomials import orthonormal
 from mcls.approximation.residuals import EPSILON
-from mcls.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Uniform
 
 # A residual this far below the values is rounding, and no larger model would lower it.
 ROUNDING = 16 * EPSILON

@@ -5,7 +5,7 @@ A sum that fits well errs most beyond the outermost sample point, unseen by any 
 
 import numpy as np
 
-from mcls.measures import Uniform, inside_unit
+from mcls.domain.measures import Uniform, inside_unit
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.coordinates import converted
 from mcls.methods.auto.linked_sum import LinkedSum

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.measures import Uniform
+from mcls.domain.measures import Uniform
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.coordinates import converted, fitting_measures
 from mcls.methods.auto.cross_fit import cross_fit

@@ -1,4 +1,4 @@
-"""Drawings of the tables that `mcls.study.illustrations` computes."""
+"""Drawings of the tables that `mcls.study.stages.illustrations` computes."""
 
 from typing import Literal
 

@@ -1,0 +1,1 @@
+"""What users write as text: formulas, `name(option=value)`, n-rules, arguments and encodings."""

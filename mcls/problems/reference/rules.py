@@ -1,0 +1,280 @@
+"""The independent ways to compute a reference value, cheapest first."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mcls.approximation.index_sets import basis_size
+from mcls.approximation.polynomials import gauss_rule
+from mcls.domain import Domain
+from mcls.domain.measures import inside_unit
+from mcls.errors import InputError, IntegrationWarning, TooFewSamples
+from mcls.evaluation.model import Model
+from mcls.integration import draw_design, estimate_design, integrate
+from mcls.limits import DISTRIBUTION_DEGREE
+from mcls.result import Result
+from mcls.sampling.points import grid, uniform_points
+
+_LEVEL = 0.9999
+_REPLICATES = 16
+# Relative to the mean of |f|: the least uncertainty claimed, and what a model's own noise may be.
+_ROUNDING = 2e-15
+_NOISE = 1e-11
+_COORDINATES_AT_ONCE = 2**22
+_LARGEST_FIT = 600
+_LARGEST_AUTO = 2**13
+_MOST_SUBDIVISIONS = 400
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`value` and `uncertainty` have one entry an output. One family cannot confirm itself.
+
+    `saw_constant` marks the outputs that had one value at all the rule's points.
+    """
+
+    family: str
+    name: str
+    value: np.ndarray
+    uncertainty: np.ndarray
+    fixed_points: bool
+    evaluations: int
+    saw_constant: np.ndarray
+
+
+class _Extremes:
+    def __init__(self) -> None:
+        self.count = 0
+        self._least: Any = math.inf
+        self._greatest: Any = -math.inf
+
+    @property
+    def span(self) -> np.ndarray:
+        return self._greatest - self._least
+
+    def add(self, values: np.ndarray) -> None:
+        self.count += len(values)
+        self._least = np.minimum(self._least, values.min(axis=0))
+        self._greatest = np.maximum(self._greatest, values.max(axis=0))
+
+
+class Rules:
+    """Shares a budget of evaluations among the rules, and passes on what each has learnt of f."""
+
+    def __init__(self, model: Model, domain: Domain, budget: int, seed: int) -> None:
+        self._model, self._domain, self._cube = model, domain, domain.through_cube()
+        self._budget = budget
+        self._rng = np.random.default_rng(seed)
+        self._gauss_nodes = 0
+        # For each output: the integral of |f|.
+        self.size = np.zeros(0)
+        self._seen, self._seen_by_rule = _Extremes(), _Extremes()
+
+    @property
+    def varies(self) -> np.ndarray:
+        return self._seen.span > 0
+
+    def candidates(self) -> Iterator[list[Candidate]]:
+        """The results so far, each time that a rule has added one."""
+        found: list[Candidate] = []
+        for rule in self._in_order():
+            self._seen_by_rule = _Extremes()
+            # A rule that doubts its result gives no candidate.
+            with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
+                new = rule()
+            if new is None:
+                continue
+            # A small sample of a heavy tail can look more certain than a large one.
+            found = [old for old in found if not old.family == new.family == "sobol"] + [new]
+            yield list(map(self._allowing_for_rare_values, found))
+
+    def _allowing_for_rare_values(self, candidate: Candidate) -> Candidate:
+        """A rule that saw a constant has missed the other values that another rule met."""
+        share = -math.log(1 - _LEVEL) / candidate.evaluations
+        missed = candidate.saw_constant * share * self._seen.span * abs(self._domain.volume)
+        return dataclasses.replace(candidate, uncertainty=candidate.uncertainty + missed)
+
+    def _in_order(self) -> list[Callable[[], Candidate | None]]:
+        return [
+            lambda: self._sobol(self._budget // 64),
+            self._gauss,
+            self._least_squares,
+            self._adaptive,
+            self._auto,
+            lambda: self._sobol(self._left()) if self._left() >= 2 * _REPLICATES else None,
+        ]
+
+    def _left(self) -> int:
+        return self._budget - self._model.evaluations
+
+    def _f(self, x: np.ndarray) -> np.ndarray:
+        values = self._model(x)
+        if values.dtype.kind == "c":
+            raise InputError(
+                "a study's problem must be real: return the real and imaginary parts of f as "
+                "two outputs."
+            )
+        self._seen.add(values)
+        self._seen_by_rule.add(values)
+        return values
+
+    def _values(self, domain: Domain, z: np.ndarray) -> np.ndarray:
+        """What must be averaged over z to give the integral."""
+        values = domain.volume * self._f(domain.to_user(z))
+        jacobian = domain.jacobian(z)
+        return values if jacobian is None else values * jacobian[:, None]
+
+    def _candidate(
+        self, family: str, name: str, value: Any, uncertainty: Any, fixed_points: bool = False
+    ) -> Candidate:
+        uncertainty = uncertainty + _ROUNDING * np.maximum(self.size, np.abs(value))
+        seen = self._seen_by_rule
+        return Candidate(
+            family,
+            name,
+            np.atleast_1d(value),
+            uncertainty,
+            fixed_points,
+            seen.count,
+            seen.span == 0,
+        )
+
+    def _sobol(self, budget: int) -> Candidate:
+        d = self._domain.d
+        count = 2 ** int(math.log2(max(2, min(budget // _REPLICATES, _COORDINATES_AT_ONCE // d))))
+        means, sizes, peaks = [], [], []
+        for _ in range(_REPLICATES):
+            u = uniform_points("sobol", count, d, self._rng)
+            # A jump that every replicate meets at the same place in its strata can give them all
+            # the same wrong mean. So each has its strata moved, by about their width.
+            bend = self._rng.uniform(-1, 1, d) * min(0.1, 8 / count)
+            weights = np.prod(1 + bend * (1 - 2 * u), axis=1)
+            values = self._values(self._cube, inside_unit(u + bend * u * (1 - u)))
+            means.append(_weighted_mean(values, weights))
+            sizes.append(np.abs(values).mean(axis=0))
+            peaks.append(np.abs(values).max(axis=0))
+        self.size = np.mean(sizes, axis=0)
+        unit = np.where(self.size > 0, self.size, 1.0)  # squares of 1e-200 would underflow
+        stderr = unit * np.std(means / unit, axis=0, ddof=1) / math.sqrt(_REPLICATES)
+        width = special.stdtrit(_REPLICATES - 1, (1 + _LEVEL) / 2) * stderr
+        # Near a singularity every replicate falls short. Their peaks then differ widely.
+        width += 4 * np.ptp(peaks, axis=0) / (_REPLICATES * count)
+        name = f"scrambled Sobol' ({_REPLICATES} x {count} points)"
+        return self._candidate("sobol", name, np.mean(means, axis=0), width)
+
+    def _gauss(self) -> Candidate | None:
+        """Ever finer tensor rules, believed only where they converge fast."""
+        domain = self._domain
+        most = 512 if domain.is_uniform else DISTRIBUTION_DEGREE
+        allowed = min(self._budget // 4, _COORDINATES_AT_ONCE * 2 // domain.d)
+        counts: list[int] = []
+        values: list[np.ndarray] = []
+        count = 1
+        while count <= most and (allowed := allowed - count**domain.d) >= 0:
+            rules = [gauss_rule(measure, count) for measure in domain.measures]
+            nodes, weights = np.array(rules).transpose(1, 0, 2)
+            picks = np.arange(domain.d), grid(count, domain.d).astype(int)
+            samples = self._values(domain, nodes[picks])
+            values.append(_weighted_mean(samples, weights[picks].prod(axis=1)))
+            counts.append(count)
+            changes = np.abs(np.diff(values[-3:], axis=0))
+            if len(values) > 3 and (changes <= 2 * _ROUNDING * self.size).all():
+                break
+            count = max(count + 1, round(1.3 * count))
+        if len(values) < 4:
+            return None
+        first, second, last = np.abs(np.diff(values[-4:], axis=0))
+        believed = (second + last <= _NOISE * self.size) | (4 * last < second) & (
+            4 * second < first
+        )
+        if not believed.any():
+            return None
+        self._gauss_nodes = counts[-3]
+        name = f"tensor Gauss ({counts[-1]} nodes an axis)"
+        uncertainty = np.where(believed, second + last, np.inf)
+        return self._candidate("gauss", name, values[-1], uncertainty, fixed_points=True)
+
+    def _least_squares(self) -> Candidate | None:
+        """Where Gauss converged, a fit on random points can be nearly as accurate."""
+        n = min(2 * self._gauss_nodes, DISTRIBUTION_DEGREE)
+        while n > 0 and basis_size(self._domain.d, n) > min(_LARGEST_FIT, self._budget // 160):
+            n -= 1
+        if n == 0:
+            return None
+        return self._library(
+            "wmcls", max(10 * basis_size(self._domain.d, n), self._budget // 1024), n
+        )
+
+    def _auto(self) -> Candidate | None:
+        M = min(self._left() // 2, _LARGEST_AUTO)
+        if not self._gauss_nodes:
+            return self._library("auto", M)
+        # Left to itself, auto might choose a Gauss rule too. Its design is always random.
+        design = draw_design(self._domain, "auto", M, seed=self._rng)
+        values = self._f(self._domain.to_user(design.points))
+        return self._from_result(estimate_design(design, values, self._domain, _LEVEL, "auto"))
+
+    def _library(self, method: str, M: int, n: int | None = None) -> Candidate | None:
+        try:
+            result = integrate(self._f, self._domain, method, M, n, self._rng, _LEVEL)
+        except TooFewSamples:
+            return None
+        return self._from_result(result)
+
+    def _from_result(self, result: Result) -> Candidate | None:
+        if result.status != "ok":
+            return None
+        lower, upper = result.interval
+        name = f"{result.method} ({result.evaluations} points)"
+        fixed_points = result.details.get("rule") in ("gauss", "panels")
+        return self._candidate(result.method, name, result.value, (upper - lower) / 2, fixed_points)
+
+    def _adaptive(self) -> Candidate | None:
+        """For kinks, jumps and singularities in one or two dimensions.
+
+        Its error estimate can miss a kink near a cell's edge, so it runs on two random partitions.
+        """
+        from scipy.integrate import cubature
+
+        d = self._domain.d
+        # Each of the 2^d new cells is sampled for its integral, and again by both nested rules.
+        per_subdivision = 2**d * (2 * 21**d + 10**d)
+        subdivisions = min(self._budget // 8 // per_subdivision - 2, _MOST_SUBDIVISIONS)
+        if d > 2 or subdivisions < 8:
+            return None
+        unit = np.where(self.size > 0, self.size, 1.0)
+        quartiles = self._cube.to_user(np.outer([0.25, 0.75], np.ones(d)))
+        spread = np.maximum(np.ptp(quartiles, axis=0), np.finfo(float).tiny)
+        unresolved = np.zeros(len(unit))
+
+        def scaled(u: np.ndarray) -> np.ndarray:
+            u = inside_unit(u)
+            values = self._values(self._cube, u) / unit
+            # A singularity holds some of the integral in the gap between two adjacent doubles.
+            gaps = np.spacing(np.maximum(u, np.abs(self._cube.to_user(u)) / spread).max(axis=1))
+            gaps = np.maximum(gaps, inside_unit(np.zeros(1)))
+            np.maximum(unresolved, (np.abs(values) * gaps[:, None]).max(axis=0), out=unresolved)
+            return values
+
+        ends = np.zeros(d), np.ones(d)
+        one, other = (
+            cubature(
+                scaled, *ends, rtol=0, atol=_ROUNDING, max_subdivisions=subdivisions, points=[cut]
+            )
+            for cut in self._rng.uniform(0.3, 0.7, (2, d))
+        )
+        errors = np.abs(one.error) + np.abs(other.error) + np.abs(one.estimate - other.estimate)
+        value, uncertainty = (one.estimate + other.estimate) / 2, 4 * errors + 20 * unresolved
+        name = "adaptive Gauss-Kronrod"
+        return self._candidate("adaptive", name, unit * value, unit * uncertainty)
+
+
+def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    # Only along contiguous rows does numpy sum pairwise, and so keep the last digits.
+    return np.ascontiguousarray(values.T * weights).sum(axis=1) / weights.sum()

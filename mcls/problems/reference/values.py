@@ -1,0 +1,93 @@
+"""A problem's reference value: its closed form, or a computed one that a second method confirms."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls.evaluation.model import Model
+from mcls.parsing.arguments import whole_number
+from mcls.problems.problem import Problem
+from mcls.problems.reference.rules import Candidate, Rules
+
+_SMALLEST_BUDGET = 64
+_BUDGET = 2**21
+_POINT_BY_POINT_BUDGET = 2**16
+# Further rules cannot improve on an agreement this close, relative to the mean of |f|.
+_RESOLVED = 1e-12
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The true value should lie within `uncertainty` of `value`; `source` says how it was found."""
+
+    value: float
+    uncertainty: float
+    source: str
+    confirmed: bool
+
+
+def reference_values(
+    problem: Problem, M: int | None = None, seed: int = 0, workers: int = 1
+) -> list[Reference]:
+    """One reference an output, from at most M evaluations of f."""
+    if problem.exact is not None:
+        return [
+            Reference(float(value), 0.0, "closed form", True) for value in np.ravel(problem.exact)
+        ]
+    if problem.domain.volume == 0:  # a single 0, as `integrate` gives without calling f
+        return [Reference(0.0, 0.0, "an axis has length 0", True)]
+    if M is None:
+        M = _BUDGET if problem.vectorized else _POINT_BY_POINT_BUDGET
+    budget = whole_number(M, "the reference's M", _SMALLEST_BUDGET)
+    with Model(problem.f, problem.vectorized, workers, problem.cache) as model:
+        rules = Rules(model, problem.domain, budget, seed)
+        for candidates in rules.candidates():
+            chosen = [
+                _choose(candidates, output, varies, rules.size[output])
+                for output, varies in enumerate(rules.varies)
+            ]
+            if (np.array([within for _, within in chosen]) <= _RESOLVED * rules.size).all():
+                break
+    return [reference for reference, _ in chosen]
+
+
+def _choose(
+    candidates: list[Candidate], output: int, varies: bool, size: float
+) -> tuple[Reference, float]:
+    """The most certain candidate that no sound one contradicts, and how closely it is confirmed.
+
+    A rule on fixed points can converge without ever meeting a peak or a jump. So it overrules no
+    other, and is credited only with the accuracy to which another confirms it.
+    """
+
+    def distance(one: Candidate, other: Candidate) -> float:
+        return float(abs(one.value[output] - other.value[output]))
+
+    def agree(one: Candidate, other: Candidate) -> bool:
+        return distance(one, other) <= one.uncertainty[output] + other.uncertainty[output]
+
+    usable = [one for one in candidates if np.isfinite(one.uncertainty[output])]
+    ranked = sorted(usable, key=lambda candidate: candidate.uncertainty[output])
+    sound: list[Candidate] = []
+    for candidate in reversed(ranked):
+        if all(agree(candidate, other) for other in sound if not other.fixed_points):
+            sound.append(candidate)
+    best = sound[-1]
+    value, uncertainty = float(best.value[output]), float(best.uncertainty[output])
+    others = [other for other in ranked if other.family != best.family]
+    # A rule that is unsure even of the first digit would agree with anything.
+    judges = [other for other in others if other.uncertainty[output] < size / 2]
+    second = next((other for other in judges if agree(best, other)), None)
+    if not varies:
+        return Reference(value, uncertainty, f"{best.name}; f looked constant", False), math.inf
+    if second is None:
+        uncertainty += max((distance(best, other) for other in others), default=0.0)
+        return Reference(
+            value, uncertainty, f"{best.name}; no second method confirmed it", False
+        ), math.inf
+    within = distance(best, second) + float(second.uncertainty[output])
+    if best.fixed_points:
+        uncertainty = max(uncertainty, within)
+    source = f"{best.name}; confirmed to {within:.1e} by {second.name}"
+    return Reference(value, uncertainty, source, True), within

@@ -1,0 +1,201 @@
+"""One entry of `sweeps:`, read and checked."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from mcls import limits
+from mcls.approximation.index_sets import basis_size
+from mcls.errors import LimitError, TooFewSamples
+from mcls.methods import choose_method
+from mcls.parsing.arguments import real_number
+from mcls.parsing.n_rules import DegreeRule
+from mcls.parsing.spec import Spec
+from mcls.problems import Problem
+from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
+from mcls.study.config.figure_kinds import FIGURE_KINDS, check_problem, choose_figure
+from mcls.study.config.located_yaml import Value
+from mcls.study.names import plain_name
+from mcls.study.report import topic_name
+
+T = TypeVar("T")
+
+_KEYS = (
+    *("name", "problem", "methods", "n", "M", "seeds", "figures"),
+    *("title", "topic", "caption", "per_job", "resources"),
+)
+_DEFAULT_FIGURES = ("error", "condition")
+_DEFAULT_SEEDS = 32
+_MOST_SIZES = 10_000
+# These already mean something else inside results/.
+_RESERVED = (
+    *("runs", "references", "references.parquet"),
+    *("config.yaml", "versions.csv", "about.html"),
+)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    problems: Mapping[str, int]  # name -> dimension
+    methods: Mapping[str, bool]  # label -> whether it has a degree
+    n_rules: tuple[str, ...]
+    sizes: tuple[int, ...]
+    seeds: int
+    figures: tuple[Spec, ...]
+    title: str
+    topic: str
+    caption: str
+    per_job: Mapping[str, int]
+    resources: Mapping[str, int]
+
+    @property
+    def cells(self) -> int:
+        curves = sum(len(self.n_rules) if degree else 1 for degree in self.methods.values())
+        return len(self.problems) * curves * len(self.sizes) * self.seeds
+
+    @property
+    def illustrations(self) -> list[Spec]:
+        return [figure for figure in self.figures if FIGURE_KINDS[figure.name].illustration]
+
+    def curves(self) -> Iterator[Curve]:
+        for problem in self.problems:
+            for method, has_degree in self.methods.items():
+                for n_rule in self.n_rules if has_degree else ("",):
+                    yield Curve(problem, method, n_rule)
+
+    def resolved(self) -> dict[str, Any]:
+        """The entry with its defaults filled in and its names canonical; it reads back the same."""
+        entry = {
+            "name": self.name,
+            "title": self.title,
+            "topic": self.topic,
+            "caption": self.caption,
+            "problem": list(self.problems),
+            "methods": list(self.methods),
+            "n": list(self.n_rules) if any(self.methods.values()) else [],
+            "M": list(self.sizes),
+            "seeds": self.seeds,
+            "per_job": dict(self.per_job),
+            "resources": dict(self.resources),
+        }
+        figures = [str(figure) for figure in self.figures]
+        return {key: value for key, value in entry.items() if value} | {"figures": figures}
+
+
+def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
+    fields = entry.fields(_KEYS, required=["name"])
+    name = fields["name"].read(plain_name)
+    if name.lower() in _RESERVED:
+        fields["name"].fail(f"results/{name} has another use. Choose another name.")
+    figures = _figures(fields.get("figures"))
+    kinds = [FIGURE_KINDS[figure.name] for figure in figures]
+    has_cells = (
+        not kinds
+        or not all(kind.illustration for kind in kinds)
+        or any(key in fields for key in ("methods", "n", "M", "seeds"))
+    )
+    if has_cells:
+        entry.fields(required=["problem", "methods", "M"])
+    elif any(kind.needs_problem for kind in kinds):
+        entry.fields(required=["problem"])
+
+    def each(key: str, parse: Callable[[str], T]) -> list[T]:
+        return [item.read(parse) for item in fields[key].items()] if key in fields else []
+
+    def text(key: str, default: str) -> str:
+        return fields[key].text() if key in fields else default
+
+    problems = each("problem", find_problem)
+    if problems and "figures" in fields:
+        with fields["figures"].blamed():
+            for figure in figures:
+                check_problem(figure, problems[0])
+    seeds = fields["seeds"].whole_number("seeds") if "seeds" in fields else _DEFAULT_SEEDS
+    sweep = Sweep(
+        name=name,
+        problems={problem.name: problem.domain.d for problem in problems},
+        methods={m.label: m.method.uses_degree for m in each("methods", choose_method)},
+        n_rules=tuple(dict.fromkeys(each("n", n_rule_label))) or (DEFAULT_DEGREE,),
+        sizes=_sizes(fields["M"]) if has_cells else (),
+        seeds=seeds if has_cells else 0,
+        figures=figures,
+        title=text("title", name),
+        topic=fields["topic"].read(topic_name) if "topic" in fields else "Sweeps",
+        caption=text("caption", ""),
+        per_job=_whole_numbers(fields.get("per_job"), ("M", "seeds")),
+        resources=_whole_numbers(fields.get("resources"), ("mem_mb", "runtime")),
+    )
+    if has_cells:
+        _check_limits(sweep, fields)
+    return sweep
+
+
+def _figures(value: Value | None) -> tuple[Spec, ...]:
+    if value is None:
+        return tuple(map(choose_figure, _DEFAULT_FIGURES))
+    figures: dict[str, Spec] = {}
+    for item in value.items(may_be_empty=True):
+        figure = item.read(choose_figure)
+        if figure.name in figures:
+            item.fail(f"a sweep has one {figure.name!r} figure. Put the other in a second sweep.")
+        figures[figure.name] = figure
+    return tuple(figures.values())
+
+
+def _sizes(value: Value) -> tuple[int, ...]:
+    sizes: set[int] = set()
+    for item in value.items():
+        sizes.update(_progression(item) if item.is_mapping else [item.whole_number("M")])
+    return tuple(sorted(sizes))
+
+
+def _progression(value: Value) -> Iterable[int]:
+    fields = value.fields(("from", "to", "factor"), required=("from", "to"))
+    first = fields["from"].whole_number("from")
+    last = fields["to"].whole_number("to", minimum=first)
+    if last > limits.COORDINATES:
+        fields["to"].fail(f"M is at most {limits.COORDINATES:,}. Lower `to`.")
+    factor = 2.0
+    if "factor" in fields:
+        factor = fields["factor"].read(lambda text: real_number(text, "factor"))
+        if not 1 < factor < math.inf:
+            fields["factor"].fail(f"factor must be above 1, not {factor:g}.")
+    steps = int(math.log((last + 0.5) / first) / math.log(factor))
+    if steps >= _MOST_SIZES:
+        value.fail(f"this makes more than {_MOST_SIZES:,} values of M. Raise the factor.")
+    return (min(round(first * factor**step), last) for step in range(steps + 1))
+
+
+def _whole_numbers(value: Value | None, keys: tuple[str, ...]) -> dict[str, int]:
+    fields = {} if value is None else value.fields(keys)
+    return {key: item.whole_number(key) for key, item in fields.items()}
+
+
+def _check_limits(sweep: Sweep, fields: Mapping[str, Value]) -> None:
+    """Refuse what no cell could do. A rule that fails at only some M gets rows with a status."""
+    d = max(sweep.problems.values())
+    if sweep.sizes[-1] * d > limits.COORDINATES:
+        fields["M"].fail(f"M is at most {limits.COORDINATES // d:,} at d = {d}. Lower it.")
+    if "n" not in fields or not any(sweep.methods.values()):
+        return
+    for item in fields["n"].items():
+        if item.text() != DEFAULT_DEGREE:
+            with item.blamed():
+                _check_degrees(degree_rule(item.text()), sweep.sizes, d)
+
+
+def _check_degrees(rule: DegreeRule, sizes: tuple[int, ...], d: int) -> None:
+    degrees = []
+    for M in sizes:
+        with suppress(TooFewSamples):
+            degrees.append(rule(M))
+    # With no degree at all, asking again raises the reason.
+    lowest = min(degrees) if degrees else rule(sizes[-1])
+    if basis_size(d, lowest) > limits.BASIS_SIZE:
+        raise LimitError(
+            f"degree {lowest} at d = {d} needs more than the {limits.BASIS_SIZE:,} basis functions "
+            "that a fit may have. Lower the degree."
+        )

@@ -1,0 +1,112 @@
+"""The jobs that sample and that compute references, each with its file and its needs."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from mcls.study.cells import Curve, Settings, digest
+from mcls.study.config.sweep_entry import Sweep
+from mcls.study.names import slug
+from mcls.study.planning.blocks import FIRST_SEEDS, JOB_SECONDS, seed_blocks, size_blocks
+from mcls.study.planning.cost import cell_cost, evaluation_seconds
+from mcls.study.planning.fingerprints import reference_fingerprint, run_fingerprint
+
+RUN_PATH = "results/runs/{problem}/{method}/n-{n}/M-{M}/seeds-{seed}.{fingerprint}.parquet"
+REFERENCE_PATH = "results/references/{problem}.{fingerprint}.parquet"
+
+_BASE_MEGABYTES = 500
+_BASE_MINUTES = 2
+# The estimates are rough, and some nodes are slow.
+_TIME_MARGIN = 4
+_REFERENCE_EVALUATIONS = {True: 2**21, False: 2**16}  # by `vectorized`
+
+
+@dataclass
+class Job:
+    """`seconds` and `megabytes` are estimates; `overrides` are the sweeps' own `resources`."""
+
+    arguments: list[str]
+    seconds: float
+    megabytes: float
+    predictable: bool = True
+    workers: int = 1
+    overrides: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a cluster may pack it with others."""
+        small = self.seconds <= 2 * JOB_SECONDS and self.megabytes <= 2000
+        return small and self.predictable and self.workers == 1 and not self.overrides
+
+    def arguments_for(self, cores: int) -> list[str]:
+        """Snakemake may grant fewer cores than the problem has workers."""
+        return [*self.arguments, f"--workers={cores}"] if self.workers > 1 else self.arguments
+
+    def override(self, resources: Mapping[str, int]) -> None:
+        """A job that two sweeps share gets the larger request."""
+        for key, value in resources.items():
+            self.overrides[key] = max(value, self.overrides.get(key, 0))
+
+    def mem_mb(self, attempt: int) -> int:
+        estimate = _BASE_MEGABYTES * self.workers + math.ceil(self.megabytes)
+        return self.overrides.get("mem_mb", estimate) * 2 ** (attempt - 1)
+
+    def runtime(self, attempt: int) -> int:
+        estimate = _BASE_MINUTES + round(_TIME_MARGIN * self.seconds / 60)
+        return self.overrides.get("runtime", estimate) * 2 ** (attempt - 1)
+
+
+def run_jobs(curve: Curve, sweep: Sweep, settings: Settings) -> Iterator[tuple[str, Job]]:
+    d = sweep.problems[curve.problem]
+    costs = {M: cell_cost(curve, d, M, settings) for M in sweep.sizes}
+
+    def fits(sizes: Sequence[int]) -> bool:
+        if "M" in sweep.per_job:
+            return len(sizes) <= sweep.per_job["M"]
+        return FIRST_SEEDS * sum(costs[M].seconds for M in sizes) <= JOB_SECONDS
+
+    wildcards = {
+        "problem": slug(curve.problem),
+        "method": slug(curve.method),
+        "n": slug(curve.n_rule or "none"),
+        "fingerprint": run_fingerprint(curve, settings),
+    }
+    arguments = [f"--problem={curve.problem}", f"--method={curve.method}"]
+    arguments += [f"--n={curve.n_rule}"] if curve.n_rule else []
+    arguments += [settings.only(curve.problem).as_argument()]
+    for sizes in size_blocks(sweep.sizes, fits):
+        seconds = sum(costs[M].seconds for M in sizes)
+        megabytes = max(costs[M].megabytes for M in sizes)
+        sizes_name = _sizes_name(sizes)
+        for seeds in seed_blocks(sweep.seeds, seconds, sweep.per_job.get("seeds")):
+            span = f"{seeds[0]}-{seeds[-1]}"
+            job = Job(
+                [*arguments, f"--seeds={span}", "--M", *map(str, sizes)],
+                seconds * len(seeds),
+                megabytes + len(sizes) * len(seeds) * 2e-3,
+                predictable=curve.problem not in settings.model_digests,
+                workers=settings.workers(curve.problem),
+            )
+            yield RUN_PATH.format(**wildcards, M=sizes_name, seed=span), job
+
+
+def reference_job(problem: str, d: int, settings: Settings) -> tuple[str, Job]:
+    definition = settings.problems.get(problem, {})
+    usual = _REFERENCE_EVALUATIONS[definition.get("vectorized", True)]
+    M = 0 if "exact" in definition else definition.get("reference", {}).get("M", usual)
+    path = REFERENCE_PATH.format(
+        problem=slug(problem), fingerprint=reference_fingerprint(problem, settings)
+    )
+    return path, Job(
+        [f"--problem={problem}", settings.only(problem).as_argument()],
+        seconds=M * (1e-6 + evaluation_seconds(problem, settings)),
+        megabytes=M * min(d + 1, 30) * 16e-6,
+        predictable=problem not in settings.model_digests,
+        workers=settings.workers(problem),
+    )
+
+
+def _sizes_name(sizes: Sequence[int]) -> str:
+    if len(sizes) <= 3:
+        return "-".join(map(str, sizes))
+    return f"{sizes[0]}-to-{sizes[-1]}+{digest(sizes)[:8]}"

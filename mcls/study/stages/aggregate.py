@@ -1,0 +1,95 @@
+"""The aggregate stage: join runs to their references, and summarise over the seeds."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from mcls.errors import InputError
+from mcls.study.cells import Curve
+from mcls.study.stages.summary import summarise
+from mcls.study.storage import pages
+from mcls.study.storage.atomic import atomically
+from mcls.study.storage.tables import provenance, read_table, read_tables, write_table
+
+_NAMES = list(Curve._fields)
+_WHOLE_NUMBERS = ["n", "basis_size", "evaluations"]
+_SHOWN = [
+    *("method", "n_rule", "M", "evaluations", "status", "rmse", "error_median", "bias"),
+    *("cond_median", "coverage", "slope", "expected_slope"),
+]
+_REFERENCE_COLUMNS = {
+    "value": "reference",
+    "uncertainty": "reference_uncertainty",
+    "confirmed": "reference_confirmed",
+}
+
+
+def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) -> None:
+    """Write errors.parquet and the summaries in `folder`. Curves keep the order of `runs`."""
+    tables = [read_table(path, "run") for path in runs]
+    jobs = [provenance(table.schema)["settings"] for table in tables]
+    settings = {
+        "seed": sorted({job["seed"] for job in jobs}),
+        "problems": {name: entry for job in jobs for name, entry in job["problems"].items()},
+        "runs": list(map(str, runs)),
+        "references": list(map(str, references)),
+    }
+    cells = pa.concat_tables(tables).to_pandas()
+    del tables
+    known = read_tables(references, "references").to_pandas()
+    errors = _with_errors(cells, known)
+    del cells
+    summary = summarise(errors)
+    table = pa.Table.from_pandas(errors, preserve_index=False)
+    write_table(folder / "errors.parquet", table, "errors", settings)
+    with atomically(folder / "summary.csv") as partial:
+        summary.to_csv(partial, index=False, lineterminator="\n")
+    pages.write_page(folder / "summary.html", _shown(summary))
+
+
+def _shown(summary: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """A table for each problem and output, of the main columns that hold anything."""
+
+    def text(value: object) -> str:
+        return "" if pd.isna(value) else f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    for (problem, output), rows in summary.groupby(["problem", "output"], sort=False):
+        name = f"{problem}, output {output}" if summary["output"].any() else problem
+        value, uncertainty = rows[["reference", "reference_uncertainty"]].iloc[0]
+        heading = f"{name}: reference {value}" + (f" ± {uncertainty:.1e}" if uncertainty else "")
+        main = rows[_SHOWN].dropna(axis="columns", how="all").astype(object)
+        yield heading, pages.table(main.columns, (map(text, row) for row in main.to_numpy()))
+
+
+def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
+    references = references[["problem", "output", *_REFERENCE_COLUMNS]].drop_duplicates()
+    cells = cells.assign(curve=cells.groupby(_NAMES, sort=False).ngroup())
+    _check_outputs(cells, references)
+    # A cell that cannot exist never called the model, so only now can it get a row an output.
+    impossible = cells["output"].isna()
+    if impossible.any():
+        rows = cells[impossible].drop(columns="output").merge(references[["problem", "output"]])
+        cells = pd.concat([cells[~impossible], rows]).astype({"output": int})
+    order = ["curve", "output", "M", "seed"]
+    if cells.duplicated(order).any():
+        cell = cells[cells.duplicated(order)].iloc[0]
+        name = Curve(*cell[_NAMES]).cell_name(cell["M"], cell["seed"])
+        raise InputError(f"two run files hold the cell {name}. Name only one of them.")
+    errors = cells.sort_values(order).drop(columns="curve")
+    errors = errors.merge(references.rename(columns=_REFERENCE_COLUMNS), how="left")
+    errors["error"] = (errors["estimate"] - errors["reference"]).abs()
+    return errors.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
+
+
+def _check_outputs(cells: pd.DataFrame, references: pd.DataFrame) -> None:
+    counts = references["problem"].value_counts()
+    for problem, last in cells.groupby("problem")["output"].max().items():
+        if problem not in counts:
+            raise InputError(f"no reference for {problem}. Make it with `mcls stage reference`.")
+        if pd.notna(last) and counts[problem] != last + 1:
+            raise InputError(
+                f"the problem {problem} has {last + 1:.0f} output(s) but {counts[problem]} "
+                "reference value(s). Give `exact:` one value an output."
+            )

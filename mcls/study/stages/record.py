@@ -1,0 +1,31 @@
+"""The record stage: the resolved config and the package versions, kept beside the results."""
+
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import mcls
+from mcls.study.storage import pages
+from mcls.study.storage.atomic import atomically
+
+_PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
+
+
+def package_versions() -> dict[str, str]:
+    own = {"python": platform.python_version(), "mcls": mcls.__version__}
+    return own | {name: metadata.version(name) for name in _PACKAGES}
+
+
+def write_record(config: Mapping[str, Any], folder: Path) -> None:
+    text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    columns, versions = ("package", "version"), package_versions().items()
+    with atomically(folder / "config.yaml") as partial:
+        partial.write_text(text, "utf-8")
+    with atomically(folder / "versions.csv") as partial:
+        partial.write_text("".join(",".join(row) + "\n" for row in (columns, *versions)), "utf-8")
+    sections = {"Packages": pages.table(columns, versions), "Config": pages.verbatim(text)}
+    pages.write_page(folder / "about.html", sections.items())

@@ -1,0 +1,39 @@
+"""The reference stage: the value that a problem's estimates are compared with."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from mcls.problems.reference.values import reference_values
+from mcls.study.cells import Settings
+from mcls.study.stages.run import failure_named
+from mcls.study.storage.tables import from_rows, write_table
+
+_COLUMNS = {
+    "problem": str,
+    "output": int,
+    "value": float,
+    "uncertainty": float,
+    "source": str,
+    "confirmed": bool,
+}
+
+
+def write_reference(name: str, settings: Settings, workers: int, path: Path) -> None:
+    problem = settings.problem(name)
+    M = settings.problems.get(name, {}).get("reference", {}).get("M")
+    with failure_named(f"the reference value of {problem.name}"):
+        references = reference_values(problem, M=M, workers=workers)
+    if not all(reference.confirmed for reference in references):
+        print(
+            f"mcls: warning: a second method did not confirm the reference value of {name}. "
+            "Give `exact:`, or more evaluations with `reference: {M: ...}`.",
+            file=sys.stderr,
+        )
+    rows = [
+        {"problem": problem.name, "output": output, **asdict(reference)}
+        for output, reference in enumerate(references)
+    ]
+    # Not the root seed: a reference does not depend on it.
+    job = {"problem": problem.name, "definition": settings.problems.get(name)}
+    write_table(path, from_rows(rows, _COLUMNS), "references", job)
