@@ -1,1 +1,1 @@
-"""Orthonormal bases, index sets and least squares."""
+"""One polynomial basis, one least-squares solver, one tensor Gauss rule, and surrogates."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls import limits
-from mcls.approximation.index_sets import basis_size, total_degree
+from mcls.approximation.index_sets import Term, basis_size, terms_of, total_degree
 from mcls.approximation.polynomials import orthonormal
 from mcls.domain.measures import Measure, Uniform
 from mcls.errors import LimitError
@@ -17,6 +17,38 @@ _BLOCK_ENTRIES = 250_000
 _LEAST_ROWS, _MOST_ROWS = 4040, 16_040  # a power of two would map all columns to one cache set
 
 
+class Polynomials:
+    """Each axis's orthonormal polynomials at some points, computed as far as they are asked for."""
+
+    def __init__(self, measures: Sequence[Measure], z: np.ndarray) -> None:
+        self.measures, self.z = measures, z
+        self.count, self.d = z.shape
+        self._tables: dict[int, np.ndarray] = {}
+
+    def __call__(self, axis: int, size: int) -> np.ndarray:
+        """Degrees 0 to size - 1, one per row."""
+        if len(self._tables.get(axis, ())) < size:
+            # Whoever asks for more once will ask again.
+            degree = size * 3 // 2 if axis in self._tables else size - 1
+            self._tables[axis] = orthonormal(self.measures[axis], self.z[:, axis], degree)
+        return self._tables[axis][:size]
+
+    def products(self, terms: Sequence[Term], out: np.ndarray | None = None) -> np.ndarray:
+        """One row per term. A term that extends an earlier one costs a single multiplication."""
+        highest = dict(sorted(factor for term in terms for factor in term))
+        tables = {axis: self(axis, degree + 1) for axis, degree in highest.items()}
+        rows = np.empty((len(terms), self.count)) if out is None else out
+        done: dict[Term, np.ndarray] = {}
+        for row, term in zip(rows, terms, strict=True):
+            product, factors = (done[term[:-1]], term[-1:]) if term[:-1] in done else (1.0, term)
+            for axis, degree in factors:
+                product = np.multiply(product, tables[axis][degree], out=row)
+            if not term:
+                row[:] = 1.0
+            done[term] = row
+        return rows
+
+
 class Basis:
     """The functions Π_k φ_{indices[j, k]}(z_k), orthonormal under the product of the measures."""
 
@@ -24,26 +56,13 @@ class Basis:
         self.measures, self.indices = tuple(measures), indices
         self.size = len(indices)
         self.block_rows = min(max(_BLOCK_ENTRIES // self.size, _LEAST_ROWS), _MOST_ROWS)
-        self._degrees: list[int] = indices.max(axis=0).tolist()
         self._is_one_recurrence = np.array_equal(indices, np.arange(self.size)[:, None])
 
     def __call__(self, z: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """V transposed: one row a function, one column a point."""
         if self._is_one_recurrence:
             return orthonormal(self.measures[0], z[:, 0], self.size - 1, out)
-        tables = {
-            axis: orthonormal(self.measures[axis], z[:, axis], degree)
-            for axis, degree in enumerate(self._degrees)
-            if degree
-        }
-        values = np.empty((self.size, len(z))) if out is None else out
-        for row, parent, factors in self._recipes:
-            product = 1.0 if parent is None else values[parent]
-            for axis, degree in factors:
-                product = np.multiply(product, tables[axis][degree], out=values[row])
-            if not factors:
-                values[row] = 1.0
-        return values
+        return Polynomials(self.measures, z).products(self._terms, out)
 
     def blocks(
         self, z: np.ndarray, rows: int = 0, keep: bool = False
@@ -71,19 +90,8 @@ class Basis:
         return float((2.0 * self.indices + 1).prod(axis=1).sum())
 
     @functools.cached_property
-    def _recipes(self) -> list[tuple[int, int | None, tuple[tuple[int, int], ...]]]:
-        """For each row, an earlier row and the factors that remain: one, in a closed set."""
-        factors: list[tuple[tuple[int, int], ...]] = [()] * self.size
-        rows, axes = np.nonzero(self.indices)
-        entries = zip(rows.tolist(), axes.tolist(), self.indices[rows, axes].tolist(), strict=True)
-        for row, axis, degree in entries:
-            factors[row] += ((axis, degree),)
-        row_of = {product: row for row, product in enumerate(factors) if product}
-        recipes = []
-        for row in sorted(range(self.size), key=lambda row: len(factors[row])):
-            parent = row_of.get(factors[row][:-1])
-            recipes.append((row, parent, factors[row] if parent is None else factors[row][-1:]))
-        return recipes
+    def _terms(self) -> list[Term]:
+        return terms_of(self.indices)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,8 +1,28 @@
-"""Sets of multi-indices: one row a basis function, one column an axis."""
+"""Sets of multi-indices: one row per basis function, one column per axis."""
 
 import math
 
 import numpy as np
+
+# One basis function, as the (axis, degree) pairs of its factors, in order of axis.
+Term = tuple[tuple[int, int], ...]
+
+
+def terms_of(indices: np.ndarray) -> list[Term]:
+    terms: list[Term] = [()] * len(indices)
+    rows, axes = np.nonzero(indices)
+    entries = zip(rows.tolist(), axes.tolist(), indices[rows, axes].tolist(), strict=True)
+    for row, axis, degree in entries:
+        terms[row] += ((axis, degree),)
+    return terms
+
+
+def indices_of(terms: list[Term], d: int) -> np.ndarray:
+    indices = np.zeros((len(terms), d), dtype=np.int32)
+    for row, term in enumerate(terms):
+        for axis, degree in term:
+            indices[row, axis] = degree
+    return indices
 
 
 def basis_size(d: int, n: int) -> int:

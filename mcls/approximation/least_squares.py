@@ -13,6 +13,7 @@ from scipy.linalg import blas, lapack
 
 from mcls import limits
 from mcls.approximation.basis import Basis
+from mcls.approximation.normal_equations import NormalEquations
 from mcls.approximation.residuals import EPSILON, ResidualPass, Residuals
 from mcls.approximation.system import System, times
 from mcls.errors import LimitError
@@ -68,20 +69,22 @@ def _by_gram(system: System, leverages: bool) -> Fit | None:
     for _, block, rhs in system.blocks():
         blas.dsyrk(1.0, block.T, beta=1.0, c=gram, trans=1, overwrite_c=1)
         projection += times(block.T, rhs, transpose=True)
-    factor, failed = lapack.dpotrf(gram)
-    diagonal = factor.diagonal()
-    if failed or not diagonal.max() <= GRAM_COND * diagonal.min():  # a lower bound on cond
+    equations = NormalEquations.of(gram)
+    if equations is None:
+        return None
+    diagonal = equations.factor.diagonal()
+    if not diagonal.max() <= GRAM_COND * diagonal.min():  # a lower bound on cond
         return None
     eigenvalues = lapack.dsyev(gram, compute_v=0, lwork=40 * size)[0]
     if not eigenvalues[-1] <= GRAM_COND**2 * eigenvalues[0]:
         return None
-    coefficients = lapack.dpotrs(factor, projection)[0]
+    coefficients = equations.solve(projection)
     leverages &= system.largest_row() > _NEGLIGIBLE_LEVERAGE * eigenvalues[0]
     cond = math.sqrt(eigenvalues[-1] / eigenvalues[0])
-    measure = ResidualPass(system, factor, cond, leverages)
+    measure = ResidualPass(system, equations, cond, leverages)
     residuals, projection = measure(coefficients)
     # One step of refinement brings the error from cond² eps down to QR's cond eps.
-    correction = lapack.dpotrs(factor, projection)[0]
+    correction = equations.solve(projection)
     coefficients += correction
     if (np.einsum("jk,jk->k", correction, projection) > 1e-6 * residuals.squares).any():
         residuals, _ = measure(coefficients)  # the first ones held the solver's error
@@ -104,7 +107,8 @@ def _by_qr(system: System, leverages: bool) -> Fit:
     if (lost.any() and (lost | ordinary).all()) or not factor.diagonal().all():
         return _by_svd(factor, projected, rounding)
     coefficients = lapack.dtrtrs(factor, projected)[0]
-    residuals, _ = ResidualPass(system, factor, _ratio(singular), leverages)(coefficients)
+    measure = ResidualPass(system, NormalEquations(factor), _ratio(singular), leverages)
+    residuals, _ = measure(coefficients)
     return Fit(coefficients, _ratio(singular), size, "qr", residuals)
 
 

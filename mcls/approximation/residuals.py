@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
+from mcls.approximation.normal_equations import NormalEquations
 from mcls.approximation.system import System, times
 
 EPSILON = float(np.finfo(float).eps)
@@ -30,16 +30,18 @@ class Residuals:
 
 
 class ResidualPass:
-    """One pass over a system with AᵀA = factorᵀ factor. A second one reuses the leverages."""
+    """One pass over a system and its normal equations. A second one reuses the leverages."""
 
-    def __init__(self, system: System, factor: np.ndarray, cond: float, leverages: bool) -> None:
-        self._system, self._inverse, self._cond = system, lapack.dtrtri(factor)[0], cond
+    def __init__(
+        self, system: System, equations: NormalEquations, cond: float, leverages: bool
+    ) -> None:
+        self._system, self._equations, self._cond = system, equations, cond
         self._leverages: dict[int, np.ndarray] | None = {} if leverages else None
 
     def __call__(self, coefficients: np.ndarray) -> tuple[Residuals, np.ndarray]:
         """The residuals of these coefficients, and Aᵀr."""
-        system, first_row = self._system, self._inverse[:1].T
-        gram_inverse_column = times(self._inverse, first_row)
+        system, first_row = self._system, self._equations.inverse_factor[:1].T
+        gram_inverse_column = times(self._equations.inverse_factor, first_row)
         sums, projection = np.zeros((5, coefficients.shape[1])), np.zeros(coefficients.shape)
         for span, block, rhs in system.blocks():
             plain = rhs - times(block.T, coefficients)
@@ -64,9 +66,7 @@ class ResidualPass:
 
     def _squared_rows_of_q(self, block: np.ndarray) -> np.ndarray:
         if self._cond < _SINGLE_COND and block.size > _SINGLE_ENTRIES:
-            rows = blas.strmm(1.0, self._inverse, block.T.astype(np.float32), 1, overwrite_b=1).T
-            leverages = np.einsum("ji,ji->i", rows, rows)
+            leverages = self._equations.leverages(block, single_precision=True)
             if leverages.max() < _SINGLE_LEVERAGE:
                 return leverages
-        rows = blas.dtrmm(1.0, self._inverse, block.T, side=1).T
-        return np.einsum("ji,ji->i", rows, rows)
+        return self._equations.leverages(block)

@@ -4,23 +4,22 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from mcls.approximation.basis import Basis
-from mcls.approximation.polynomials import gauss_rule
+from mcls.approximation.basis import Basis, Polynomials
+from mcls.approximation.tensor_rules import tensor_gauss
 from mcls.domain.measures import Beta, Gamma, Normal, Uniform
-from mcls.methods.auto.density import AxisDensity
-from mcls.methods.auto.linked_sum import LinkedSum
+from mcls.methods.auto.fits.linked_sum import LinkedSum
+from mcls.methods.auto.fits.tensor_train import TensorTrain
+from mcls.methods.auto.fits.train_cores import from_terms
 from mcls.methods.auto.mixture import mixed
-from mcls.methods.auto.sample import Polynomials
+from mcls.methods.auto.rules.density import AxisDensity
 from mcls.methods.auto.sequences import Layout, Sequences
-from mcls.methods.auto.tensor_train import TensorTrain, from_terms
 
 MEASURES = [Uniform(), Normal(), Beta(0.6, 2.0), Gamma(5.0)]
 
 
 def gauss_points(sizes):
-    nodes, weights = zip(*map(gauss_rule, MEASURES, sizes), strict=True)
-    z = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(sizes))
-    return Polynomials(MEASURES, z), np.einsum("a,b,c,d->abcd", *weights).ravel()
+    z, weights = tensor_gauss(MEASURES, sizes)
+    return Polynomials(MEASURES, z), weights
 
 
 def test_the_mean_of_a_linked_sum():
@@ -28,7 +27,7 @@ def test_the_mean_of_a_linked_sum():
     inner = np.array([1.5, 0.2, 0.05, 0.2, 0.02, 0.1, 0.05])
     fit = LinkedSum(MEASURES, summands, inner, np.array([0.3, 1, -2, 0.5, 0.7]), 0.0)
     polynomials, weights = gauss_points([24, 20, 20, 14])
-    assert fit.mean() == pytest.approx(weights @ fit(polynomials), abs=1e-13)
+    assert fit.mean() == pytest.approx(weights @ fit.values(polynomials), abs=1e-13)
 
 
 def test_a_tensor_train_has_the_values_mean_and_terms_of_its_polynomial():
@@ -39,7 +38,7 @@ def test_a_tensor_train_has_the_values_mean_and_terms_of_its_polynomial():
     polynomials, _ = gauss_points([4] * 4)
     expected = coefficients @ Basis(MEASURES, indices)(polynomials.z)
     own_indices, own_coefficients = train.terms(4)
-    assert train(polynomials) == pytest.approx(expected)
+    assert train.values(polynomials) == pytest.approx(expected)
     assert own_coefficients @ Basis(MEASURES, own_indices)(polynomials.z) == pytest.approx(expected)
     assert train.mean() == pytest.approx(coefficients[0])
 

@@ -16,7 +16,8 @@ from mcls.methods.task import Task
 @register("auto", unbiased=False, exact_degree=1, slope=None, takes_tolerance=True)
 def auto(task: Task) -> Design | Estimate:
     """The most accurate answer it can find for M evaluations, or the first within a tolerance."""
-    from mcls.methods.auto.strategy import adaptively, fixed_points
+    from mcls.methods.auto.choice import adaptively
+    from mcls.methods.auto.fixed_design import fixed_points
 
     task.require(2)
     if task.integrand is not None:
@@ -32,6 +33,6 @@ class CrossFitted(Estimator):
     block: int
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.strategy import from_fixed_points
+        from mcls.methods.auto.fixed_design import from_fixed_points
 
         return from_fixed_points(design.points, self.block, values, domain)

@@ -7,13 +7,11 @@ from scipy.special import stdtrit
 
 from mcls.approximation.residuals import EPSILON
 from mcls.domain.measures import Measure
+from mcls.methods.auto import tuning
 from mcls.methods.auto.coordinates import converted, has_tail
-from mcls.methods.auto.sample import unit_scale
+from mcls.methods.auto.evaluated_points import unit_scale
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
-
-# The first interval that is narrow enough is often narrow by luck.
-_EARLY_MARGIN = 1.3
 
 
 class FailureInTail(Exception):
@@ -78,4 +76,8 @@ class Budget:
         """Never while f looks constant: its whole integral may lie where no point has been."""
         has_varied = bool((self._unlike_first > 2).any())
         is_sound = has_varied and estimate.status == "ok"
-        return self.has_tolerance and is_sound and self.is_within_tolerance(estimate, _EARLY_MARGIN)
+        return (
+            self.has_tolerance
+            and is_sound
+            and self.is_within_tolerance(estimate, tuning.EARLY_STOP_MARGIN)
+        )

@@ -8,29 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcls.approximation.basis import Polynomials
 from mcls.domain.measures import Measure
-from mcls.methods.auto.gauss_grid import Grid
-from mcls.methods.auto.held_out import Controls, CrossFit, HeldOut, Key
-from mcls.methods.auto.linked_sum import LinkedSum, first_linked_sum, fit_linked_sum
-from mcls.methods.auto.low_rank import first_train, fit_train
-from mcls.methods.auto.sample import (
-    Polynomials,
-    Sample,
-    Training,
-    joined,
-    unit_scale,
-)
+from mcls.methods.auto import tuning
+from mcls.methods.auto.evaluated_points import Sample, joined, unit_scale
+from mcls.methods.auto.fits import FITS
+from mcls.methods.auto.fits.interface import Key, Training
+from mcls.methods.auto.held_out import Controls, CrossFit, HeldOut
+from mcls.methods.auto.rules.gauss.grid import Grid
 from mcls.methods.auto.sequences import Layout
-from mcls.methods.auto.sparse import SparsePolynomial, fit_sparse
-from mcls.methods.auto.tensor_train import TensorTrain
 from mcls.methods.auto.threads import one_thread
-
-_SPARSE, _TRAIN, _LINKED = "sparse", "tensor-train", "linked-sum"
-# Multiplications that a first fit may spend for each point that it is trained on.
-_EFFORT = 2e6
-_MOST_TRAINING_POINTS, _MOST_TRAINING_COORDINATES = 16_384, 2**21
-# Past this many outputs only the sparse fit, which they share, is worth its time.
-_MOST_SEPARATE_OUTPUTS = 8
 
 
 def cross_fit(
@@ -70,49 +57,34 @@ def cross_fit(
             held_out.record_grid(grid)
         racing = held_out.still_racing() if refit else set()
         for number in range(len(folds)) if racing else ():
-            fits = _refits(training([number], 0.4), controls[number], racing)
+            fits = _refits(training([number], tuning.REFIT_EFFORT), controls[number], racing)
             controls[number] = controls[number] | fits
             held_out.record(number, fits)
-        return held_out.conclusion(controls[-1])
+        return held_out.outcome(controls[-1])
 
 
 def _training(measures: Sequence[Measure], parts: list[Sample], effort: float) -> Training:
-    most = min(_MOST_TRAINING_POINTS, _MOST_TRAINING_COORDINATES // len(measures))
+    most = min(tuning.MOST_TRAINING_POINTS, tuning.MOST_TRAINING_COORDINATES // len(measures))
     sample = joined([part[: most // len(parts)] for part in parts])
     roots = np.sqrt(sample.weights)
     # More points, and more axes, call for more parameters.
     larger = max(1, len(sample) / 8192) * min(max(1, len(measures) / 12), 4)
-    effort *= _EFFORT * len(sample) * larger
+    effort *= tuning.EFFORT * len(sample) * larger
     return Training(Polynomials(measures, sample.z), roots, sample.values.T * roots, effort)
 
 
 def _first_fits(training: Training) -> Controls:
     controls: Controls = {}
-    sparse_fits = fit_sparse(training.with_effort(0.3))
-    for output, sparse in enumerate(sparse_fits):
-        controls[_SPARSE, output] = sparse
-        if len(sparse_fits) <= _MOST_SEPARATE_OUTPUTS:
-            start = first_train(training, sparse)
-            if start is not None:
-                controls[_TRAIN, output] = fit_train(training, output, start)
-            additive = first_linked_sum(training, sparse)
-            if additive is not None:
-                controls[_LINKED, output] = fit_linked_sum(
-                    training.with_effort(0.4), output, additive
-                )
+    for kind in FITS:
+        fits = kind.start(training, controls)
+        controls |= {(kind.name, output): fit for output, fit in fits.items()}
     return controls
 
 
 def _refits(training: Training, first: Controls, racing: set[Key]) -> Controls:
     controls: Controls = {}
-    for (kind, output), control in first.items():
-        if (kind, output) not in racing or (kind, output) in controls:
-            continue
-        if isinstance(control, TensorTrain):
-            controls[kind, output] = fit_train(training, output, control)
-        elif isinstance(control, LinkedSum):
-            controls[kind, output] = fit_linked_sum(training.with_effort(0.5), output, control)
-        elif isinstance(control, SparsePolynomial):
-            fits = fit_sparse(training, control.products)
-            controls |= {(kind, number): fit for number, fit in enumerate(fits)}
+    for (name, output), control in first.items():
+        if (name, output) in racing and (name, output) not in controls:
+            fits = control.refit(training, output)
+            controls |= {(name, number): fit for number, fit in fits.items()}
     return controls

@@ -7,11 +7,8 @@ import math
 
 import numpy as np
 
+from mcls.methods.auto import tuning
 from mcls.methods.auto.sequences import Layout
-
-# The fits share training points and the mixture has seen them all, which no spread shows.
-_SHARED_POINTS = 1.15
-_UNSEEN_IN_FITS, _UNSEEN_BEYOND_OUTLIER = 3.5, 1.5
 
 
 def degrees_of_freedom(layout: Layout) -> int:
@@ -24,7 +21,7 @@ def standard_error(terms: np.ndarray, plain: np.ndarray, layout: Layout) -> floa
     means = np.array([terms[span].mean() for span in layout.spans])
     # The variance of the mean that the spread of the sequences implies.
     between = (layout.lengths @ np.square(means)) / (len(means) - 1) / layout.count
-    variance = _SHARED_POINTS**2 * _sampling_variance(terms, between, layout.block)
+    variance = tuning.SHARED_POINTS**2 * _sampling_variance(terms, between, layout.block)
     residuals = terms - np.repeat(means, layout.lengths)
     if layout.count > len(means) and residuals.any():
         variance += _unseen_variance(residuals, plain, between, layout)
@@ -60,5 +57,5 @@ def _unseen_variance(
     largest = np.abs(residuals).max()
     outlier = largest / count * largest / (np.linalg.norm(residuals) + 1e-300)
     digits_gained = np.log10(np.clip(plain.std() / (residuals.std() + 1e-300), 1, 1e3))
-    beyond_outlier = (_UNSEEN_BEYOND_OUTLIER + digits_gained) * outlier
-    return _UNSEEN_IN_FITS**2 * unexplained + beyond_outlier**2
+    beyond_outlier = (tuning.UNSEEN_BEYOND_OUTLIER + digits_gained) * outlier
+    return tuning.UNSEEN_IN_FITS**2 * unexplained + beyond_outlier**2

@@ -6,33 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcls.approximation.basis import Expansion
+from mcls.approximation.basis import Expansion, Polynomials
 from mcls.domain.measures import Measure
+from mcls.methods.auto import tuning
 from mcls.methods.auto.error_bar import degrees_of_freedom, standard_error
-from mcls.methods.auto.gauss_grid import Grid
-from mcls.methods.auto.linked_sum import LinkedSum
-from mcls.methods.auto.mixture import mixed
-from mcls.methods.auto.sample import (
-    ROUNDING,
-    ROUNDINGS,
-    Control,
-    Polynomials,
-    Sample,
+from mcls.methods.auto.evaluated_points import Sample
+from mcls.methods.auto.fits.interface import (
+    Fit,
+    Key,
+    PolynomialFit,
 )
+from mcls.methods.auto.fits.linked_sum import LinkedSum
+from mcls.methods.auto.mixture import mixed
+from mcls.methods.auto.rules.gauss.grid import Grid
 from mcls.methods.auto.sequences import Layout
-from mcls.methods.auto.sparse import SparsePolynomial
-from mcls.methods.auto.tensor_train import TensorTrain
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
 
 _GRID = "interpolation"
-# A kind of fit whose first error is this many times the best is not refitted.
-_OUT_OF_THE_RACE = 1.5
 _PREDICTION_ROWS = 4096
 
-Key = tuple[str, int]  # the kind of fit, and the output
-Controls = dict[Key, Control]
-Polynomial = SparsePolynomial | TensorTrain
+Controls = dict[Key, Fit]
 
 
 @dataclass(frozen=True)
@@ -48,7 +42,7 @@ class HeldOut:
     def __init__(
         self, measures: Sequence[Measure], sample: Sample, layout: Layout, scale: np.ndarray
     ) -> None:
-        """The sample's values have been divided by `scale`, and the conclusion undoes that."""
+        """The sample's values have been divided by `scale`, and the outcome undoes that."""
         self._measures, self._sample, self._layout, self._scale = measures, sample, layout, scale
         self._residuals: dict[Key, np.ndarray] = {}
         self._means: dict[Key, np.ndarray] = {}
@@ -64,7 +58,9 @@ class HeldOut:
             rows = slice(start, min(start + _PREDICTION_ROWS, span.stop))
             polynomials = Polynomials(self._measures, sample.z[rows])
             for key, control in controls.items():
-                self._residuals[key][rows] = sample.values[rows, key[1]] - control(polynomials)
+                self._residuals[key][rows] = sample.values[rows, key[1]] - control.values(
+                    polynomials
+                )
         for key, control in controls.items():
             self._means[key][span] = control.mean()
 
@@ -80,17 +76,17 @@ class HeldOut:
         for output, column in enumerate(self._sample.values.T):
             errors = self._errors(output)
             least = min(errors.values())
-            if least > ROUNDING * _norm(column * self._sample.weights):
-                racing |= {key for key in errors if errors[key] < _OUT_OF_THE_RACE * least}
+            if least > tuning.ROUNDING * _norm(column * self._sample.weights):
+                racing |= {key for key in errors if errors[key] < tuning.OUT_OF_THE_RACE * least}
         return racing
 
-    def conclusion(self, controls: Controls) -> CrossFit:
+    def outcome(self, controls: Controls) -> CrossFit:
         """The surrogate is the best polynomial among these controls."""
         plain = self._sample.values.T * self._sample.weights
         rankings = [self._ranking(output) for output in range(len(plain))]
         values, stderrs = np.transpose(list(map(self._mixed_estimate, plain, rankings)))
         shown = [
-            next(fit for fit in map(controls.get, ranking) if isinstance(fit, Polynomial))
+            next(fit for fit in map(controls.get, ranking) if isinstance(fit, PolynomialFit))
             for ranking in rankings
         ]
         expansion = _expansion(self._measures, shown, values)
@@ -106,7 +102,7 @@ class HeldOut:
             cond=max(map(_cond, {id(fit.gram): fit.gram for fit in shown}.values())),
             expansion=expansion,
             details={"rule": "sobol", "fit": "+".join(sorted({own[0][0] for own in rankings}))},
-            magnitude=ROUNDINGS * np.abs(plain).mean(axis=1),
+            magnitude=tuning.ROUNDINGS * np.abs(plain).mean(axis=1),
         )
         residuals = np.column_stack([self._residuals[own[0]] for own in rankings])
         return CrossFit(
@@ -140,7 +136,9 @@ class HeldOut:
         return {key: _norm(self._residuals[key] * self._sample.weights) for key in keys}
 
 
-def _expansion(measures: Sequence[Measure], fits: list[Polynomial], means: np.ndarray) -> Expansion:
+def _expansion(
+    measures: Sequence[Measure], fits: list[PolynomialFit], means: np.ndarray
+) -> Expansion:
     """All outputs on one set of terms, with the estimates as their constants."""
     terms = [fit.terms(len(measures)) for fit in fits]
     row_of = {np.zeros(len(measures), dtype=np.int32).tobytes(): 0}

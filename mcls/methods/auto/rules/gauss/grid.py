@@ -1,35 +1,27 @@
 """A tensor Gauss rule, for few dimensions and only where probes promise it eight digits."""
 
-import functools
 import math
 
 import numpy as np
 
 from mcls.approximation.basis import Expansion
 from mcls.approximation.polynomials import gauss_rule, orthonormal
+from mcls.approximation.tensor_rules import tensor_points, tensor_weights
 from mcls.domain.measures import Measure, Uniform
+from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.grid_error import grid_error, refined_length, stretched_values
-from mcls.methods.auto.probes import (
+from mcls.methods.auto.evaluated_points import Sample
+from mcls.methods.auto.rules.gauss.grid_error import grid_error, refined_length, stretched_values
+from mcls.methods.auto.rules.gauss.probes import (
     LENGTHS_AN_AXIS,
-    RESOLVED,
-    TAIL,
     AxisPlan,
     is_sizeable,
     probed,
     transform,
 )
-from mcls.methods.auto.sample import ROUNDINGS, SURROGATE_TERMS, Sample
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 
-# A fixed rule's error bar is a rough one, so the rule must win by a wide margin.
-# In one dimension its rival is the panels.
-_PROMISE, _PROMISE_ON_A_LINE = 1e-8, 1e-13
-_FEWEST_NODES, _SHORTEST_PROBE = 12, 20
-_LONGEST_PROBE, _LONGEST_UNBOUNDED_PROBE = 384, 64
-# How far the grid may differ from what the probes, and then the random points, lead us to expect.
-_SURPRISE = 100
 _BLOCK_ENTRIES = 2**21
 
 
@@ -39,27 +31,27 @@ def gauss_grid(
     """Probes cost at most as much as the pilot did. None if they do not justify a grid."""
     d, is_bounded = len(measures), all(measure == Uniform() for measure in measures)
     nodes = integer_root(budget.left - len(pilot), d)
-    longest = _LONGEST_PROBE if is_bounded else _LONGEST_UNBOUNDED_PROBE
+    longest = tuning.LONGEST_PROBE if is_bounded else tuning.LONGEST_UNBOUNDED_PROBE
     length = min(len(pilot) // (LENGTHS_AN_AXIS * d), 3 * nodes, longest)
-    if nodes < _FEWEST_NODES or length < _SHORTEST_PROBE:
+    if nodes < tuning.FEWEST_GRID_NODES or length < tuning.SHORTEST_PROBE:
         return None
     largest = np.abs(pilot.values).max(axis=0) + 1e-300
     worst = int((np.abs(residuals) / largest * is_sizeable(pilot.values)).max(axis=1).argmax())
     plans = probed(measures, budget, pilot, worst, length, nodes)
-    aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / _SURPRISE
-    promise = _PROMISE if d > 1 else _PROMISE_ON_A_LINE
-    sizes = _sizes(plans, budget.left, longest, min(aim, promise / _SURPRISE))
+    aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / tuning.SURPRISE
+    promise = tuning.GRID_PROMISE if d > 1 else tuning.GRID_PROMISE_ON_A_LINE
+    sizes = _sizes(plans, budget.left, longest, min(aim, promise / tuning.SURPRISE))
     if max(plan.error(size) for plan, size in zip(plans, sizes, strict=True)) > promise:
         return None
     axes = [plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, d)
+    points = tensor_points(axes)
     values = stretched_values(plans, points, budget).reshape(*sizes, -1)
     return Grid(plans, values, grid_error(plans, values, budget))
 
 
 def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list[int]:
     """Give the axis with the largest error one more node, until `aim` or the budget is reached."""
-    sizes = [TAIL + 2] * len(plans)
+    sizes = [tuning.TAIL + 2] * len(plans)
     while True:
         left = points - sum(refined_length(size + 1) for size in sizes)
         errors = {
@@ -67,7 +59,8 @@ def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list
             for axis, (plan, size) in enumerate(zip(plans, sizes, strict=True))
             if size < longest
             and math.prod(sizes) // size * (size + 1) <= left
-            and plan.decay(size - TAIL) > RESOLVED  # by then even the surrogate is exact
+            and plan.decay(size - tuning.TAIL)
+            > tuning.RESOLVED  # by then even the surrogate is exact
             and plan.error(size) >= aim
         }
         if not errors:
@@ -88,7 +81,7 @@ class Grid:
     @property
     def rests_on_one_node(self) -> bool:
         """Whether one of many nodes holds a twentieth of the integral of |f|, as beside a pole."""
-        weights = functools.reduce(np.kron, (matrix[0] for matrix in self._transforms))
+        weights = tensor_weights([matrix[0] for matrix in self._transforms])
         terms = np.abs(self._values.reshape(len(weights), -1)) * weights[:, None]
         return len(terms) > 1000 and bool((20 * terms.max(axis=0) > terms.sum(axis=0)).any())
 
@@ -96,11 +89,15 @@ class Grid:
         """Whether the grid keeps the probes' promise, and predicts points that it has not seen."""
         misfit = np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
         tails = sum(
-            _norms(np.moveaxis(self.coefficients, axis, 0)[-TAIL:])
+            _norms(np.moveaxis(self.coefficients, axis, 0)[-tuning.TAIL :])
             for axis in range(len(self.plans))
         )
-        is_predicted = misfit <= _SURPRISE * (tails + RESOLVED * self._norms)
-        return bool((is_predicted & (self.error <= _SURPRISE * _PROMISE * self._norms)).all())
+        is_predicted = misfit <= tuning.SURPRISE * (tails + tuning.RESOLVED * self._norms)
+        return bool(
+            (
+                is_predicted & (self.error <= tuning.SURPRISE * tuning.GRID_PROMISE * self._norms)
+            ).all()
+        )
 
     def estimate(self) -> Estimate:
         matrices = []
@@ -117,7 +114,7 @@ class Grid:
             cond=1.0,
             expansion=expansion,
             details={"rule": "gauss", "fit": "interpolation"},
-            magnitude=ROUNDINGS * self._norms,
+            magnitude=tuning.ROUNDINGS * self._norms,
         )
 
     def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:
@@ -141,8 +138,8 @@ def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray)
     coefficients[0] = mean
     sizes = (np.abs(coefficients) / (np.abs(coefficients).max(axis=0) + 1e-300)).max(axis=1)
     sizes[0] = np.inf
-    kept = np.argsort(-sizes, kind="stable")[:SURROGATE_TERMS]
-    kept = kept[sizes[kept] > RESOLVED / 4]
+    kept = np.argsort(-sizes, kind="stable")[: tuning.SURROGATE_TERMS]
+    kept = kept[sizes[kept] > tuning.RESOLVED / 4]
     indices = np.column_stack(np.unravel_index(kept, tensor.shape[:-1])).astype(np.int32)
     return Expansion(measures, indices, coefficients[kept])
 

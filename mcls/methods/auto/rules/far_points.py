@@ -5,19 +5,23 @@ A sum that fits well errs most beyond the outermost sample point, unseen by any 
 
 import numpy as np
 
+from mcls.approximation.basis import Polynomials
 from mcls.domain.measures import Uniform, inside_unit
+from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
 from mcls.methods.auto.coordinates import converted
-from mcls.methods.auto.linked_sum import LinkedSum
-from mcls.methods.auto.sample import Polynomials, Sample
+from mcls.methods.auto.evaluated_points import Sample
+from mcls.methods.auto.fits.linked_sum import LinkedSum
 
-_POOL_FOR_EACH_POINT, _MOST_COORDINATES, _ROWS_AT_ONCE = 64, 2**22, 8192
+_MOST_COORDINATES, _ROWS_AT_ONCE = 2**22, 8192
 
 
-def scouts(fit: LinkedSum, count: int, budget: Budget, rng: np.random.Generator) -> Sample | None:
+def far_points(
+    fit: LinkedSum, count: int, budget: Budget, rng: np.random.Generator
+) -> Sample | None:
     """From both ends of a large pool, the outermost first. None if it would reach no further."""
     d, to_come = len(fit.measures), budget.left
-    size = min(_POOL_FOR_EACH_POINT * to_come, _MOST_COORDINATES // d)
+    size = min(tuning.FAR_POOL_PER_POINT * to_come, _MOST_COORDINATES // d)
     if size < 4 * to_come:
         return None
     pool = converted(inside_unit(rng.random((size, d))), [Uniform()] * d, fit.measures)

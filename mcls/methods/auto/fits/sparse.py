@@ -1,80 +1,90 @@
 """A sparse polynomial, grown greedily: terms that explain the residual come, and idle ones go."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from mcls.approximation.index_sets import basis_size, total_degree
-from mcls.methods.auto.sample import ROUNDING, Polynomials, Progress, Training, cholesky, restraint
-
-# A product of polynomials, as (axis, degree) pairs in order of axis.
-Term = tuple[tuple[int, int], ...]
-# Squared t statistics: below the first a term goes, and above the second a neighbour comes.
-_IDLE, _PROMISING = 1.5, 2.5
-_MOST_ROUNDS, _FIRST_TERMS = 25, 130
+from mcls.approximation.basis import Polynomials
+from mcls.approximation.index_sets import Term, basis_size, indices_of, terms_of, total_degree
+from mcls.approximation.normal_equations import NormalEquations
+from mcls.methods.auto import tuning
+from mcls.methods.auto.fits.interface import (
+    Fit,
+    Key,
+    PolynomialFit,
+    Search,
+    Training,
+    restraint,
+)
 
 
 @dataclass(frozen=True)
-class SparsePolynomial:
+class SparsePolynomial(PolynomialFit):
+    name = "sparse"
+
     products: list[Term]  # the constant first
     coefficients: np.ndarray
     gram: np.ndarray
     left_out_error: float  # mean square
 
-    def __call__(self, polynomials: Polynomials) -> np.ndarray:
-        return self.coefficients @ evaluate(self.products, polynomials, 1.0)
+    @classmethod
+    def start(cls, training: Training, earlier: Mapping[Key, Fit]) -> Mapping[int, Fit]:
+        return dict(enumerate(_grown(training.with_effort(tuning.SPARSE_EFFORT))))
+
+    def refit(self, training: Training, output: int) -> Mapping[int, Fit]:
+        return dict(enumerate(_grown(training, self.products)))
+
+    def values(self, polynomials: Polynomials) -> np.ndarray:
+        return self.coefficients @ polynomials.products(self.products)
 
     def mean(self) -> float:
         return float(self.coefficients[0])
 
     def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
-        return _indices(self.products, d), self.coefficients
+        return indices_of(self.products, d), self.coefficients
 
 
-def evaluate(terms: list[Term], polynomials: Polynomials, roots: np.ndarray | float) -> np.ndarray:
-    rows = np.empty((len(terms), polynomials.count))
-    for row, term in zip(rows, terms, strict=True):
-        row[:] = roots
-        for axis, degree in term:
-            row *= polynomials(axis, degree + 1)[degree]
-    return rows
+def guides(fits: Mapping[Key, Fit]) -> dict[int, SparsePolynomial]:
+    """The sparse fits by output, for other kinds to start from. Empty if outputs are too many."""
+    found = {output: fit for (_, output), fit in fits.items() if isinstance(fit, SparsePolynomial)}
+    return found if len(found) <= tuning.MOST_SEPARATE_OUTPUTS else {}
 
 
-def fit_sparse(training: Training, start: list[Term] | None = None) -> list[SparsePolynomial]:
+def _grown(training: Training, start: list[Term] | None = None) -> list[SparsePolynomial]:
     """One polynomial an output, all on the terms with the least leave-one-out error."""
     polynomials, targets = training.polynomials, training.targets
-    terms = start or _first_terms(polynomials.d, min(training.most_parameters, _FIRST_TERMS))
-    rows = evaluate(terms, polynomials, training.roots)
+    terms = start or _first_terms(polynomials.d, min(training.most_parameters, tuning.FIRST_TERMS))
+    rows = polynomials.products(terms) * training.roots
     gram = rows @ rows.T
-    rounding = ROUNDING**2 * np.square(targets).mean(axis=1) + 1e-300
-    progress, spent = Progress(patience=2, floor=1.0), 0.0
-    plain = lapack.dpotrs(cholesky(gram), rows @ targets.T, lower=1)[0]
+    rounding = tuning.ROUNDING**2 * np.square(targets).mean(axis=1) + 1e-300
+    search, spent = Search(patience=2, floor=1.0), 0.0
+    plain = NormalEquations.damped(gram).solve(rows @ targets.T)
     errors = np.square(targets - plain.T @ rows).mean(axis=1)
-    for round_number in range(_MOST_ROUNDS):
-        inverse, coefficients, residuals, errors = _solved(rows, gram, targets, errors)
-        if progress.improves(np.exp(np.log(np.maximum(errors / rounding, 1)).mean())):
+    for round_number in range(tuning.SPARSE_ROUNDS):
+        equations, coefficients, residuals, errors = _solved(rows, gram, targets, errors)
+        if search.improves(np.exp(np.log(np.maximum(errors / rounding, 1)).mean())):
             best = [
                 SparsePolynomial(terms, row, gram, error)
                 for row, error in zip(coefficients, errors, strict=True)
             ]
         spent += polynomials.count * len(terms) * (2 * len(terms) + 400)
-        if progress.is_over or spent > training.effort:
+        if search.is_over or spent > training.effort:
             break
         noise = np.square(residuals).sum(axis=1) / (polynomials.count - len(terms)) + rounding
         significance = (np.square(coefficients) / noise[:, None]).max(axis=0)
-        keep = significance > _IDLE * np.square(inverse).sum(axis=0)
+        keep = significance > tuning.IDLE_TERM * equations.inverse_diagonal()
         keep[0] = True
         # One search serves all outputs: it follows a different mixture of them in each round.
         mixture = np.cos((round_number + 1) * np.arange(len(targets)) ** 2) * (errors > rounding)
         residual = (mixture / np.sqrt(noise)) @ residuals
         wanted = min(max(20, polynomials.d, len(terms) // 2), training.most_parameters - keep.sum())
-        new = _candidates(terms, rows, residual, polynomials, wanted)
+        new = _candidates(terms, rows, residual, training, wanted)
         if not new:
             break
         terms = [term for term, is_kept in zip(terms, keep, strict=True) if is_kept] + new
-        rows, added = rows[keep], evaluate(new, polynomials, training.roots)
+        rows, added = rows[keep], polynomials.products(new) * training.roots
         across = rows @ added.T
         gram = np.block([[gram[np.ix_(keep, keep)], across], [across.T, added @ added.T]])
         rows = np.vstack([rows, added])
@@ -83,41 +93,37 @@ def fit_sparse(training: Training, start: list[Term] | None = None) -> list[Spar
 
 def _solved(
     rows: np.ndarray, gram: np.ndarray, targets: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The inverse Cholesky factor, the coefficients, the residuals and the leave-one-out errors."""
+) -> tuple[NormalEquations, np.ndarray, np.ndarray, np.ndarray]:
+    """The equations, the coefficients, the residuals and the leave-one-out errors."""
     size, count = rows.shape
     ridge = count * restraint((noise / (targets.var(axis=1) + 1e-300)).min(), size, count)
     penalties = np.r_[0, np.full(size - 1, ridge)]
-    inverse = lapack.dtrtri(cholesky(gram + np.diag(penalties)), lower=1)[0]
+    equations = NormalEquations.damped(gram + np.diag(penalties))
     coefficients, residuals = np.zeros((len(targets), size)), targets
     for _ in range(2):  # the second pass removes the error of the normal equations
-        coefficients = coefficients + residuals @ rows.T @ inverse.T @ inverse
+        coefficients = coefficients + equations.solve(rows @ residuals.T).T
         residuals = targets - coefficients @ rows
-    orthonormal_rows = blas.dtrmm(1.0, inverse, rows.T, side=1, lower=1, trans_a=1)
-    leverage = np.einsum("ij,ij->i", orthonormal_rows, orthonormal_rows)
-    errors = np.square(residuals / np.maximum(1 - leverage, 1e-3)).mean(axis=1)
-    return inverse, coefficients, residuals, errors
+    errors = np.square(residuals / np.maximum(1 - equations.leverages(rows), 1e-3)).mean(axis=1)
+    return equations, coefficients, residuals, errors
 
 
 def _first_terms(d: int, most: int) -> list[Term]:
     """A whole total degree, since a product such as x1 x2 x3 has no lower term that leads to it."""
     degree = max((n for n in range(7) if basis_size(d, n) <= most), default=0)
-    return [
-        tuple((axis, power) for axis, power in enumerate(index) if power)
-        for index in total_degree(d, degree).tolist()
-    ]
+    return terms_of(total_degree(d, degree))
 
 
 def _candidates(
-    terms: list[Term], rows: np.ndarray, residual: np.ndarray, polynomials: Polynomials, wanted: int
+    terms: list[Term], rows: np.ndarray, residual: np.ndarray, training: Training, wanted: int
 ) -> list[Term]:
     """The best products of a present term and one more factor, all scored by one matrix product."""
     norm = math.sqrt(residual @ residual * (1 - len(terms) / len(residual)))
     if wanted < 1 or norm == 0:
         return []
-    indices = _indices(terms, polynomials.d)
+    polynomials = training.polynomials
+    indices = indices_of(terms, polynomials.d)
     sizes = [
-        min(degree * 3 // 2 + 3, polynomials.largest_size(axis))
+        min(degree * 3 // 2 + 3, training.largest_size(axis))
         for axis, degree in enumerate(indices.max(axis=0).tolist())
     ]
     factors = [(axis, degree) for axis, size in enumerate(sizes) for degree in range(1, size)]
@@ -131,7 +137,7 @@ def _candidates(
     # A score understates a term that the present ones nearly span, so try more while there is room.
     has_room = 12 * len(terms) < len(residual)
     places = np.argpartition(-flat, min(12 * wanted, len(flat) - 1))[: 12 * wanted]
-    places = places[flat[places] > (0 if has_room else _PROMISING)]
+    places = places[flat[places] > (0 if has_room else tuning.PROMISING_TERM)]
     present, new = set(terms), dict[Term, None]()
     for place in places[np.argsort(-flat[places])].tolist():
         parent, factor = divmod(place, len(factors))
@@ -149,11 +155,3 @@ def _is_neighbour(term: Term, present: set[Term]) -> bool:
         term[:place] + (((axis, degree - 1),) if degree > 1 else ()) + term[place + 1 :] in present
         for place, (axis, degree) in enumerate(term)
     )
-
-
-def _indices(terms: list[Term], d: int) -> np.ndarray:
-    indices = np.zeros((len(terms), d), dtype=np.int32)
-    for row, term in enumerate(terms):
-        for axis, degree in term:
-            indices[row, axis] = degree
-    return indices

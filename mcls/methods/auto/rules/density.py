@@ -11,19 +11,8 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.domain.measures import inside_unit
+from mcls.methods.auto import tuning
 from mcls.methods.auto.coordinates import has_tail
-
-# A spike goes as (u + offset)^(_POWER - 1).
-_POWER = 0.25
-_OFFSET = 1e-12
-# Far in the tail of a distribution lie inputs that few models survive, such as a negative length.
-_TAIL_OFFSET = 1e-4
-_LEAST_UNIFORM_SHARE = 0.25
-_CAPPED = 5
-# An axis leaves the uniform density only for this gain in log-likelihood.
-_EVIDENCE = 4.0
-# The pilot's points drop out of the mean, so the variance must fall to this share.
-_WORTHWHILE = 0.6
 
 
 @dataclass(frozen=True)
@@ -35,9 +24,9 @@ class AxisDensity:
         return self.shares @ _components(u, self.offset)
 
     def cdf(self, u: np.ndarray) -> np.ndarray:
-        foot, v = self.offset**_POWER, 1 - u
-        total = (1 + self.offset) ** _POWER - foot
-        low, high = (((side + self.offset) ** _POWER - foot) / total for side in (u, v))
+        foot, v = self.offset**tuning.SPIKE_POWER, 1 - u
+        total = (1 + self.offset) ** tuning.SPIKE_POWER - foot
+        low, high = (((side + self.offset) ** tuning.SPIKE_POWER - foot) / total for side in (u, v))
         return self.shares @ [u, low, 1 - high, 1 - v * v * v, u * u * (3 - 2 * u), u * u * u]
 
     def ppf(self, t: np.ndarray) -> np.ndarray:
@@ -70,31 +59,38 @@ def fitted_density(domain: Domain, u: np.ndarray, residuals: np.ndarray) -> Dens
     squares = np.square(residuals[:, norms > 0] / norms[norms > 0])
     mass = np.sqrt(squares.sum(axis=1))
     # Near a singularity one or two points would hold all the mass, and say little of other axes.
-    mass = np.minimum(mass, np.sort(mass[mass > 0])[-_CAPPED:][0])
+    mass = np.minimum(mass, np.sort(mass[mass > 0])[-tuning.CAPPED_RESIDUALS :][0])
     mass /= mass.sum()
     effective_points = 1 / (mass @ mass)
     density, weights = {}, np.ones(len(u))
     for number, axis in enumerate(domain.axes):
-        own = _most_likely(u[:, number], mass, _TAIL_OFFSET if has_tail(axis) else _OFFSET)
+        own = _most_likely(
+            u[:, number],
+            mass,
+            tuning.SPIKE_OFFSET_IN_TAIL if has_tail(axis) else tuning.SPIKE_OFFSET,
+        )
         pdf = own.pdf(u[:, number])
-        if effective_points * (mass @ np.log(pdf)) > _EVIDENCE:
+        if effective_points * (mass @ np.log(pdf)) > tuning.DENSITY_EVIDENCE:
             density[number], weights = own, weights / pdf
     variance_ratios = weights @ squares
-    return density if np.log(variance_ratios).mean() < math.log(_WORTHWHILE) else {}
+    return density if np.log(variance_ratios).mean() < math.log(tuning.WORTHWHILE_VARIANCE) else {}
 
 
 def _most_likely(u: np.ndarray, mass: np.ndarray, offset: float) -> AxisDensity:
     """The mixture's shares, by expectation-maximisation."""
     components = _components(u, offset)
-    fixed = _LEAST_UNIFORM_SHARE * np.eye(len(components))[0]
-    free = np.array([0.5, 0.1, 0.1, 0.1, 0.1, 0.1]) * (1 - _LEAST_UNIFORM_SHARE)
+    fixed = tuning.LEAST_UNIFORM_SHARE * np.eye(len(components))[0]
+    free = np.array([0.5, 0.1, 0.1, 0.1, 0.1, 0.1]) * (1 - tuning.LEAST_UNIFORM_SHARE)
     for _ in range(30):
         free *= components @ (mass / ((fixed + free) @ components))
-        free *= (1 - _LEAST_UNIFORM_SHARE) / free.sum()
+        free *= (1 - tuning.LEAST_UNIFORM_SHARE) / free.sum()
     return AxisDensity(fixed + free, offset)
 
 
 def _components(u: np.ndarray, offset: float) -> np.ndarray:
-    v, height = 1 - u, _POWER / ((1 + offset) ** _POWER - offset**_POWER)
-    low, high = (height * (side + offset) ** (_POWER - 1) for side in (u, v))
+    v, height = (
+        1 - u,
+        tuning.SPIKE_POWER / ((1 + offset) ** tuning.SPIKE_POWER - offset**tuning.SPIKE_POWER),
+    )
+    low, high = (height * (side + offset) ** (tuning.SPIKE_POWER - 1) for side in (u, v))
     return np.array([np.ones(len(u)), low, high, 3 * v * v, 6 * u * v, 3 * u * u])

@@ -7,45 +7,55 @@ follows from the characteristic function of θ, which is a product over the axes
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import linalg, special
 
+from mcls.approximation.basis import Polynomials
+from mcls.approximation.index_sets import Term
+from mcls.approximation.normal_equations import NormalEquations
 from mcls.approximation.polynomials import orthonormal
 from mcls.domain.measures import Measure, Uniform
-from mcls.methods.auto.sample import (
-    ROUNDING,
-    Polynomials,
-    Progress,
+from mcls.methods.auto import tuning
+from mcls.methods.auto.fits.interface import (
+    Fit,
+    Key,
+    Search,
     Training,
-    cholesky,
     mean_square,
 )
-from mcls.methods.auto.sparse import SparsePolynomial, Term, evaluate
-
-# The points fill the middle of (0, π): near its ends a cosine series would have to be flat.
-_HALF_RANGE = np.pi / 4
-_MOST_COSINES, _MOST_ROUNDS = 48, 30
-# Squared t statistics: below the first a term goes, and above the second one comes.
-_IDLE, _PROMISING = 2.0, 4.0
+from mcls.methods.auto.fits.sparse import SparsePolynomial, guides
 
 
 @dataclass(frozen=True)
-class LinkedSum:
+class LinkedSum(Fit):
+    name = "linked-sum"
+
     measures: Sequence[Measure]
     summands: list[Term]  # the constant, then terms of one factor each
     inner: np.ndarray  # their coefficients in θ
     outer: np.ndarray  # the coefficients of cos(kθ)
     noise: float  # the mean square that it leaves
 
-    def __call__(self, polynomials: Polynomials) -> np.ndarray:
+    @classmethod
+    def start(cls, training: Training, earlier: Mapping[Key, Fit]) -> Mapping[int, Fit]:
+        return {
+            output: _improved(training.with_effort(tuning.LINKED_SUM_EFFORT), output, additive)
+            for output, sparse in guides(earlier).items()
+            if (additive := _additive_part(training, sparse))
+        }
+
+    def refit(self, training: Training, output: int) -> Mapping[int, Fit]:
+        return {output: _improved(training.with_effort(0.5), output, self)}
+
+    def values(self, polynomials: Polynomials) -> np.ndarray:
         return chebyshev.chebval(np.cos(self.angles(polynomials)), self.outer)
 
     def angles(self, polynomials: Polynomials) -> np.ndarray:
-        return self.inner @ evaluate(self.summands, polynomials, 1.0)
+        return self.inner @ polynomials.products(self.summands)
 
     def mean(self) -> float:
         by_axis: dict[int, dict[int, float]] = {}
@@ -67,12 +77,12 @@ def _fine_rule(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
     return np.where(scores < 0, measure.ppf(tails), measure.isf(tails)), weights / weights.sum()
 
 
-def first_linked_sum(training: Training, sparse: SparsePolynomial) -> LinkedSum | None:
+def _additive_part(training: Training, sparse: SparsePolynomial) -> LinkedSum | None:
     """The additive part of the sparse fit, as a start. None if it has no such part."""
     kept = [0] + [
         place
         for place, term in enumerate(sparse.products)
-        if len(term) == 1 and term[0][1] < _largest_size(training.polynomials, term[0][0])
+        if len(term) == 1 and term[0][1] < _largest_size(training, term[0][0])
     ]
     if len(kept) < 2 or not sparse.coefficients[kept[1:]].any():
         return None
@@ -81,26 +91,26 @@ def first_linked_sum(training: Training, sparse: SparsePolynomial) -> LinkedSum 
     return LinkedSum(measures, summands, inner, np.ones(2), sparse.left_out_error)
 
 
-def fit_linked_sum(training: Training, output: int, start: LinkedSum) -> LinkedSum:
+def _improved(training: Training, output: int, start: LinkedSum) -> LinkedSum:
     """Fit g by least squares, move the sum by a Gauss-Newton step, and repeat while that pays."""
     polynomials, target = training.polynomials, training.targets[output]
-    progress = Progress(patience=3, floor=ROUNDING**2 * mean_square(target))
+    search = Search(patience=3, floor=tuning.ROUNDING**2 * mean_square(target))
     summands, inner, best = start.summands, start.inner, start
     step, spent = 0 * inner, 0.0
-    for _ in range(_MOST_ROUNDS):
-        rows = evaluate(summands, polynomials, 1.0)
+    for _ in range(tuning.LINKED_SUM_ROUNDS):
+        rows = polynomials.products(summands)
         moved = _as_angle(inner + step, rows)
         angles = moved @ rows
-        most = min(len(best.outer) + 8, _MOST_COSINES, training.most_parameters + 1)
+        most = min(len(best.outer) + 8, tuning.MOST_COSINES, training.most_parameters + 1)
         outer, span, residual = _link(angles, training.roots, target, most, best.noise)
         freedom = max(1 - (len(outer) + len(inner) - 2) / len(target), 0.1)
-        is_best = progress.improves(mean_square(residual) / freedom**2)
+        is_best = search.improves(mean_square(residual) / freedom**2)
         if is_best:
             best = LinkedSum(
                 start.measures, summands, moved, outer, mean_square(residual) / freedom
             )
         spent += len(target) * (len(inner) + 150) ** 2
-        if progress.is_over or spent > training.effort or len(outer) < 2:
+        if search.is_over or spent > training.effort or len(outer) < 2:
             break
         if is_best:
             summands, inner, step = _newton_step(training, best, angles, span, residual)
@@ -109,17 +119,17 @@ def fit_linked_sum(training: Training, output: int, start: LinkedSum) -> LinkedS
     return best
 
 
-def _largest_size(polynomials: Polynomials, axis: int) -> int:
+def _largest_size(training: Training, axis: int) -> int:
     """Low enough that `_fine_rule` still resolves cos(kθ)."""
     return min(
-        polynomials.largest_size(axis), 32 if polynomials.measures[axis] == Uniform() else 10
+        training.largest_size(axis), 32 if training.polynomials.measures[axis] == Uniform() else 10
     )
 
 
 def _as_angle(inner: np.ndarray, rows: np.ndarray) -> np.ndarray:
     sums = inner[1:] @ rows[1:]
-    scale = 2 * _HALF_RANGE / (np.ptp(sums) or 1.0)
-    return np.r_[np.pi / 2 - _HALF_RANGE - scale * sums.min(), scale * inner[1:]]
+    scale = 2 * tuning.HALF_RANGE_OF_ANGLES / (np.ptp(sums) or 1.0)
+    return np.r_[np.pi / 2 - tuning.HALF_RANGE_OF_ANGLES - scale * sums.min(), scale * inner[1:]]
 
 
 def _link(
@@ -127,7 +137,7 @@ def _link(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The series with the least leave-one-out error, a basis of its span, and its residual."""
     # Expecting coefficient k to be at most f/k keeps g tame beyond the points.
-    penalties = max(np.sqrt(noise) / np.abs(target).max(), ROUNDING / 8) * np.arange(most)
+    penalties = max(np.sqrt(noise) / np.abs(target).max(), tuning.ROUNDING / 8) * np.arange(most)
     cosines = chebyshev.chebvander(np.cos(angles), most - 1).T * roots
     q, r = linalg.qr(np.hstack([cosines, np.diag(penalties)]).T, mode="economic")
     span = q.T[:, : len(target)]
@@ -151,7 +161,7 @@ def _newton_step(
     slopes *= -np.sin(angles) * training.roots
     summands = fit.summands[1:] + _promising(training, fit.summands, slopes * residual)
     inner = np.r_[fit.inner[1:], np.zeros(len(summands) + 1 - len(fit.inner))]
-    jacobian = evaluate(summands, training.polynomials, slopes)
+    jacobian = training.polynomials.products(summands) * slopes
     # Scaling the sum changes nothing that g cannot undo, so the largest coefficient is held.
     held = np.abs(inner).argmax()
     absorbed = jacobian @ span.T  # what a new g would make up for
@@ -161,9 +171,9 @@ def _newton_step(
     penalties = fit.noise * np.square(degrees**2 / (4 * inner[held]))
     gram, gradient = gram + np.diag(penalties), gradient - penalties * inner
     gram[held, held] += 1e3 * gram.diagonal().max()
-    covariance = linalg.cho_solve((cholesky(gram), True), np.eye(len(gram)))
-    step = covariance @ gradient
-    keep = np.square(inner + step) > _IDLE * fit.noise * covariance.diagonal()
+    equations = NormalEquations.damped(gram)
+    step = equations.solve(gradient)
+    keep = np.square(inner + step) > tuning.IDLE_SUMMAND * fit.noise * equations.inverse_diagonal()
     keep[held] = True
     kept = [term for term, is_kept in zip(summands, keep, strict=True) if is_kept]
     return [(), *kept], np.r_[0, inner[keep]], np.r_[0, step[keep]]
@@ -175,10 +185,10 @@ def _promising(training: Training, present: list[Term], gradient: np.ndarray) ->
     scores: dict[Term, float] = {}
     highest = dict(sorted(term[0] for term in present[1:]))
     for axis in range(polynomials.d):
-        size = min(highest.get(axis, 0) * 3 // 2 + 3, _largest_size(polynomials, axis))
+        size = min(highest.get(axis, 0) * 3 // 2 + 3, _largest_size(training, axis))
         table = polynomials(axis, size)
         own = np.square(table @ gradient) / (np.square(table) @ np.square(gradient) + 1e-300)
         scores |= {((axis, degree),): own[degree] for degree in range(1, size)}
     absent = sorted(scores.keys() - set(present), key=lambda term: (-scores[term], term))
     room = max(training.most_parameters - len(present), 0)
-    return [term for term in absent[:room] if scores[term] > _PROMISING]
+    return [term for term in absent[:room] if scores[term] > tuning.PROMISING_SUMMAND]

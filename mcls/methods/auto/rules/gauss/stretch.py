@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_MOST_PEAKS, _NARROWEST = 2, 1e-4
-# Weaker poles than this are artefacts of the rational fit.
-_LEAST_RESIDUE = 1e-9
+from mcls.methods.auto import tuning
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
         try:
             scaled = values / np.abs(values).max()
             rational = AAA(z, scaled, rtol=1e-11, max_terms=min(len(z) // 2, 40))
-            poles = rational.poles()[np.abs(rational.residues()) > _LEAST_RESIDUE]
+            poles = rational.poles()[np.abs(rational.residues()) > tuning.LEAST_RESIDUE]
         except ValueError:  # values that are constant in pieces have no fit at all
             return Stretch()
     # Gauss's error falls by the square of this factor with each node.
@@ -62,6 +60,6 @@ def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
         centre = float(np.clip(poles[place].real, 0, 1))
         width = float(abs(poles[place] - centre))
         is_new = all(abs(centre - other) > 2 * width for other, _ in peaks)
-        if 2 * nodes * gain_a_node[place] < 45 and width > _NARROWEST and is_new:
+        if 2 * nodes * gain_a_node[place] < 45 and width > tuning.NARROWEST_PEAK and is_new:
             peaks.append((centre, width))
-    return Stretch(tuple(peaks[:_MOST_PEAKS]))
+    return Stretch(tuple(peaks[: tuning.MOST_STRETCHED_PEAKS]))

@@ -1,46 +1,16 @@
-"""Polynomials whose coefficients form a tensor train, and the algebra of its cores.
+"""The algebra of the cores of a tensor train.
 
 Core j has shape (left rank, degrees, right rank). The coefficient of a multi-index is the product
 of the matrices core_j[:, index_j, :], so a product of d factors has rank 1 and a sum rank 2.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from mcls.methods.auto.sample import SURROGATE_TERMS, Polynomials
+from mcls.approximation.basis import Polynomials
 
 Cores = list[np.ndarray]
-
-
-@dataclass(frozen=True)
-class TensorTrain:
-    axes: list[int]  # the axis of each core
-    cores: Cores
-    gram: np.ndarray  # of the last linear problem that was solved for it
-
-    def __call__(self, polynomials: Polynomials) -> np.ndarray:
-        return partial_products(self.cores, self.axes, polynomials)[-1][0]
-
-    def mean(self) -> float:
-        product = np.ones(1)
-        for core in self.cores:
-            product = product @ core[:, 0]
-        return float(product[0])
-
-    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
-        """The multi-indices and coefficients of its largest terms."""
-        # With orthonormal cores to its right, a prefix's norm is that of all terms that extend it.
-        indices, prefixes = np.zeros((1, d), dtype=np.int32), np.ones((1, 1))
-        for axis, core in zip(self.axes, right_orthonormal(self.cores), strict=True):
-            prefixes = _times(prefixes, core).reshape(-1, core.shape[2])
-            energy = np.square(prefixes).sum(axis=1)
-            kept = np.argsort(-energy, kind="stable")[:SURROGATE_TERMS]
-            kept = kept[energy[kept] >= 1e-31 * energy.max()]
-            indices, prefixes = indices[kept // core.shape[1]], prefixes[kept]
-            indices[:, axis] = kept % core.shape[1]
-        return indices, prefixes[:, 0]
 
 
 def partial_products(cores: Cores, axes: Sequence[int], polynomials: Polynomials) -> Cores:
@@ -67,7 +37,7 @@ def left_orthonormal(cores: Cores) -> Cores:
     for j in range(len(cores) - 1):
         left, size, right = cores[j].shape
         q, r = np.linalg.qr(cores[j].reshape(-1, right))
-        cores[j], cores[j + 1] = q.reshape(left, size, -1), _times(r, cores[j + 1])
+        cores[j], cores[j + 1] = q.reshape(left, size, -1), times_core(r, cores[j + 1])
     return cores
 
 
@@ -88,7 +58,7 @@ def rounded(cores: Cores, ranks: Sequence[int], noise: float) -> Cores:
             parameters = left * size + cores[j + 1].shape[1] * ranks[j + 1] - 2 * rank + 1
             kept = int(np.clip((singular**2 > noise * max(parameters, 1)).sum(), 1, rank))
             cores[j] = u[:, :kept].reshape(left, size, kept)
-            cores[j + 1] = _times(singular[:kept, None] * vt[:kept], cores[j + 1])
+            cores[j + 1] = times_core(singular[:kept, None] * vt[:kept], cores[j + 1])
     return cores
 
 
@@ -115,5 +85,5 @@ def from_terms(indices: np.ndarray, coefficients: np.ndarray, noise: float) -> C
     return cores
 
 
-def _times(matrix: np.ndarray, core: np.ndarray) -> np.ndarray:
+def times_core(matrix: np.ndarray, core: np.ndarray) -> np.ndarray:
     return (matrix @ core.reshape(len(core), -1)).reshape(len(matrix), *core.shape[1:])

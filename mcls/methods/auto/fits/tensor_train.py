@@ -1,16 +1,27 @@
-"""Fit a tensor train to scattered values: Gauss-Newton steps, and growth once they converge."""
+"""A polynomial whose coefficients have low rank: Gauss-Newton steps, then growth, in turn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
-from mcls.methods.auto.sample import ROUNDING, Progress, Training, cholesky, mean_square, restraint
-from mcls.methods.auto.sparse import SparsePolynomial
-from mcls.methods.auto.tensor_train import (
+from mcls.approximation.basis import Polynomials
+from mcls.approximation.normal_equations import NormalEquations
+from mcls.domain.measures import Uniform
+from mcls.methods.auto import tuning
+from mcls.methods.auto.fits.interface import (
+    Fit,
+    Key,
+    PolynomialFit,
+    Search,
+    Training,
+    mean_square,
+    restraint,
+)
+from mcls.methods.auto.fits.sparse import SparsePolynomial, guides
+from mcls.methods.auto.fits.train_cores import (
     Cores,
-    TensorTrain,
     best_count,
     from_terms,
     left_orthonormal,
@@ -19,15 +30,52 @@ from mcls.methods.auto.tensor_train import (
     reversed_cores,
     right_orthonormal,
     rounded,
+    times_core,
 )
 
-# A new parameter must explain this multiple of the noise, and this share of what the best does.
-_SIGNIFICANT, _SHARE_OF_BEST = 2.0, 0.1
-# What one core costs a step in calls and small arrays, counted in multiplications.
-_CORE_OVERHEAD = 1.5e7
+
+@dataclass(frozen=True)
+class TensorTrain(PolynomialFit):
+    name = "tensor-train"
+
+    axes: list[int]  # the axis of each core
+    cores: Cores
+    gram: np.ndarray
+
+    @classmethod
+    def start(cls, training: Training, earlier: Mapping[Key, Fit]) -> Mapping[int, Fit]:
+        return {
+            output: _improved(training, output, first)
+            for output, sparse in guides(earlier).items()
+            if (first := _first_train(training, sparse))
+        }
+
+    def refit(self, training: Training, output: int) -> Mapping[int, Fit]:
+        return {output: _improved(training, output, self)}
+
+    def values(self, polynomials: Polynomials) -> np.ndarray:
+        return partial_products(self.cores, self.axes, polynomials)[-1][0]
+
+    def mean(self) -> float:
+        product = np.ones(1)
+        for core in self.cores:
+            product = product @ core[:, 0]
+        return float(product[0])
+
+    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
+        # With orthonormal cores to its right, a prefix's norm is that of all terms that extend it.
+        indices, prefixes = np.zeros((1, d), dtype=np.int32), np.ones((1, 1))
+        for axis, core in zip(self.axes, right_orthonormal(self.cores), strict=True):
+            prefixes = times_core(prefixes, core).reshape(-1, core.shape[2])
+            energy = np.square(prefixes).sum(axis=1)
+            kept = np.argsort(-energy, kind="stable")[: tuning.SURROGATE_TERMS]
+            kept = kept[energy[kept] >= 1e-31 * energy.max()]
+            indices, prefixes = indices[kept // core.shape[1]], prefixes[kept]
+            indices[:, axis] = kept % core.shape[1]
+        return indices, prefixes[:, 0]
 
 
-def first_train(training: Training, sparse: SparsePolynomial) -> TensorTrain | None:
+def _first_train(training: Training, sparse: SparsePolynomial) -> TensorTrain | None:
     """A start near the sparse fit; None where even rank 1 has too many parameters."""
     d, most = training.polynomials.d, training.most_parameters
     indices, coefficients = sparse.terms(d)
@@ -37,7 +85,7 @@ def first_train(training: Training, sparse: SparsePolynomial) -> TensorTrain | N
     if len(axes) < 2:
         return None
     within = indices[:, axes].sum(axis=1) == indices.sum(axis=1)
-    noise = sparse.left_out_error + ROUNDING**2 * mean_square(coefficients) + 1e-300
+    noise = sparse.left_out_error + tuning.ROUNDING**2 * mean_square(coefficients) + 1e-300
     while True:
         cores = from_terms(indices[within][:, axes], coefficients[within], noise)
         if parameter_count(cores) <= 0.6 * most:
@@ -47,19 +95,19 @@ def first_train(training: Training, sparse: SparsePolynomial) -> TensorTrain | N
         noise *= 4
 
 
-def fit_train(training: Training, output: int, start: TensorTrain) -> TensorTrain:
+def _improved(training: Training, output: int, start: TensorTrain) -> TensorTrain:
     """The train with the least generalised cross-validation error on the way from `start`."""
     target, count = training.targets[output], len(training.roots)
-    progress = Progress(patience=4, floor=ROUNDING**2 * mean_square(target))
+    search = Search(patience=4, floor=tuning.ROUNDING**2 * mean_square(target))
     frame, best, spent = _Frame(training, target, start.axes, start.cores), start, 0.0
     while spent < training.effort:
         before = mean_square(frame.residual)
         frame, gram, has_converged = _newton_step(frame)
-        spent += count * len(gram) * (len(gram) + 300) + len(frame.axes) * _CORE_OVERHEAD
+        spent += count * len(gram) * (len(gram) + 300) + len(frame.axes) * tuning.CORE_OVERHEAD
         error = mean_square(frame.residual)
-        if progress.improves(error / (1 - parameter_count(frame.left_cores) / count) ** 2):
+        if search.improves(error / (1 - parameter_count(frame.left_cores) / count) ** 2):
             best = TensorTrain(frame.axes, frame.left_cores, gram)
-        if progress.is_over:
+        if search.is_over:
             break
         grown = _grown(frame) if has_converged else None
         if grown is not None:
@@ -120,7 +168,8 @@ def _newton_step(frame: _Frame) -> tuple[_Frame, np.ndarray, bool]:
     ends = np.cumsum([c.shape[1] * rank for c, rank in zip(complements, frame.ranks, strict=True)])
     # Single precision halves the time, and the next step corrects what it gets wrong.
     # Polynomials of unbounded inputs are too badly conditioned for that.
-    real: Any = np.float32 if frame.training.polynomials.are_bounded else np.float64
+    are_bounded = all(measure == Uniform() for measure in frame.training.polynomials.measures)
+    real: Any = np.float32 if are_bounded else np.float64
     jacobian = np.empty((ends[-1], count), dtype=real)
     for j, rows in enumerate(np.split(jacobian, ends[:-1])):
         changed = complements[j].T @ _products(frame.lefts[j], frame.polynomials(j))
@@ -133,7 +182,7 @@ def _newton_step(frame: _Frame) -> tuple[_Frame, np.ndarray, bool]:
     gradient = jacobian @ frame.residual.astype(real)
     noise_share = mean_square(frame.residual) / (frame.target.var() + 1e-300)
     damping = max(restraint(noise_share, len(gram), count), 8 * np.finfo(real).eps)
-    step = lapack.dpotrs(cholesky(gram, float(damping)), gradient.astype(float), lower=1)[0]
+    step = NormalEquations.damped(gram, float(damping)).solve(gradient.astype(float))
     promised = np.square(frame.residual - step.astype(real) @ jacobian)
     # Where the basis is large at the points of large residual, the coefficients are noisier.
     reach = np.einsum("am,am->m", jacobian, jacobian).astype(float)
@@ -166,12 +215,15 @@ class _Offer:
 
 def _grown(frame: _Frame) -> Cores | None:
     offers = sorted(_offers(frame), key=lambda offer: -offer.gains.max())
-    best = max(((o.gains * (o.gains > _SIGNIFICANT * o.noise)).max() for o in offers), default=0)
+    best = max(
+        ((o.gains * (o.gains > tuning.SIGNIFICANT_GAIN * o.noise)).max() for o in offers), default=0
+    )
     room = frame.training.most_parameters - parameter_count(frame.left_cores)
     sizes, bridges, is_grown = [core.shape[1] for core in frame.left_cores], {}, False
     for offer in offers:
         taken = best_count(
-            offer.gains - np.maximum(_SIGNIFICANT * offer.noise, _SHARE_OF_BEST * best)
+            offer.gains
+            - np.maximum(tuning.SIGNIFICANT_GAIN * offer.noise, tuning.SHARE_OF_BEST_GAIN * best)
         )
         if 0 < taken * offer.parameters <= room:
             room, is_grown = room - taken * offer.parameters, True
@@ -197,7 +249,7 @@ def _offers(frame: _Frame) -> list[_Offer]:
         left, size, right = core.shape
         pulled = frame.lefts[j] * gradient
         spread = np.square(pulled).mean(axis=0)
-        larger = min(size + max(2, size // 2), polynomials.largest_size(frame.axes[j]))
+        larger = min(size + max(2, size // 2), frame.training.largest_size(frame.axes[j]))
         if larger > size:
             further = polynomials(frame.axes[j], larger)[size:]
             gains = np.square(further @ _products(pulled, frame.rights[j]).T).mean(axis=1)

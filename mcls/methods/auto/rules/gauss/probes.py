@@ -6,14 +6,11 @@ import numpy as np
 
 from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.domain.measures import Measure, Uniform
+from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.sample import Sample
-from mcls.methods.auto.stretch import Stretch, stretch_for
+from mcls.methods.auto.evaluated_points import Sample
+from mcls.methods.auto.rules.gauss.stretch import Stretch, stretch_for
 
-# Coefficients below this share of f are the rounding of the transform that gave them.
-RESOLVED = 2e-14
-# Symmetry can cancel single coefficients, so a spectrum's end is read off this many.
-TAIL = 4
 # On each axis: lines of a third and two thirds of the length, and two of the whole length.
 LENGTHS_AN_AXIS = 3
 
@@ -34,8 +31,10 @@ class Decay:
     @classmethod
     def of(cls, spectrum: np.ndarray) -> "Decay":
         envelope = _envelope(spectrum)
-        last = int(np.clip(np.count_nonzero(envelope > RESOLVED), 1, len(spectrum) - TAIL))
-        logs = np.log(np.maximum(envelope[: last + 1], RESOLVED / 100))
+        last = int(
+            np.clip(np.count_nonzero(envelope > tuning.RESOLVED), 1, len(spectrum) - tuning.TAIL)
+        )
+        logs = np.log(np.maximum(envelope[: last + 1], tuning.RESOLVED / 100))
         return cls(logs, (logs[last] - logs[last // 2]) / (last - last // 2))
 
     def __call__(self, degree: int) -> float:
@@ -51,7 +50,7 @@ class AxisPlan:
 
     def error(self, count: int) -> float:
         """Of `count` nodes: about coefficient 2 × count, if the decay has begun by `count`."""
-        return max(self.decay(2 * count), self.decay(count - TAIL) ** 4)
+        return max(self.decay(2 * count), self.decay(count - tuning.TAIL) ** 4)
 
     def nodes(self, count: int) -> np.ndarray:
         return self.stretch.z(gauss_rule(self.measure, count)[0])
@@ -79,9 +78,12 @@ def probed(
         lines, z = _lines(measures, stretches, budget, points[:1], count), _nodes(count)
         for axis in bounded:
             spectra = _spectra(Uniform(), lines[axis], scales)
-            hardest = spectra[-TAIL:].max(axis=0).argmax()
+            hardest = spectra[-tuning.TAIL :].max(axis=0).argmax()
             points[0, axis] = _roughest(lines[axis][:, hardest])
-            if count > length // 3 and Decay.of(spectra[:, hardest])(3 * nodes // 2) > RESOLVED:
+            if (
+                count > length // 3
+                and Decay.of(spectra[:, hardest])(3 * nodes // 2) > tuning.RESOLVED
+            ):
                 stretches[axis] = stretch_for(z, lines[axis][:, hardest], nodes)
     lines = _lines(measures, stretches, budget, points, length)
     return [
@@ -98,7 +100,7 @@ def _roughest(values: np.ndarray) -> float:
     """With their decay divided out, the degrees add up in phase at the nearest singularity."""
     z, coefficients = _nodes(len(values)), transform(Uniform(), len(values)) @ values
     envelope = _envelope(np.abs(coefficients))
-    count = np.count_nonzero(envelope > RESOLVED * envelope[0])
+    count = np.count_nonzero(envelope > tuning.RESOLVED * envelope[0])
     flattened = np.hanning(count) * coefficients[:count] / envelope[:count]
     pulse = flattened @ orthonormal(Uniform(), z, len(z))[:count]
     pulse *= (z * (1 - z)) ** 0.25  # against the growth of Legendre's polynomials at the ends

@@ -1,25 +1,18 @@
 """The error of a tensor Gauss rule, measured by refining its roughest line along each axis."""
 
-import functools
-
 import numpy as np
 
 from mcls.approximation.polynomials import gauss_rule, orthonormal
+from mcls.approximation.tensor_rules import tensor_weights
 from mcls.domain.measures import Measure
+from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.probes import TAIL, AxisPlan, Decay, transform
-
-# A line with less weight than this lies so far in a tail that its roughness counts for less.
-_SLIGHT_WEIGHT = 1e-5
-# A spectrum that ends above this share of its norm has hardly begun to fall.
-_UNRESOLVED = 0.03
-# Beside a singular corner, the lines that are missing would be rougher still.
-_MARGIN = 1.3
+from mcls.methods.auto.rules.gauss.probes import AxisPlan, Decay, transform
 
 
 def refined_length(size: int) -> int:
     """Enough nodes to see degree 2 × size, the first that the rule gets wrong."""
-    return 2 * (size + TAIL)
+    return 2 * (size + tuning.TAIL)
 
 
 def grid_error(plans: list[AxisPlan], values: np.ndarray, budget: Budget) -> np.ndarray:
@@ -39,7 +32,7 @@ def grid_error(plans: list[AxisPlan], values: np.ndarray, budget: Budget) -> np.
     refined = stretched_values(plans, np.concatenate(points), budget)
     parts = np.split(refined, np.cumsum([len(own) for own in points])[:-1])
     errors = [own.error(part) for own, part in zip(lines, parts, strict=True)]
-    return _MARGIN * np.sum(errors, axis=0)
+    return tuning.GRID_ERROR_MARGIN * np.sum(errors, axis=0)
 
 
 def stretched_values(plans: list[AxisPlan], z: np.ndarray, budget: Budget) -> np.ndarray:
@@ -56,13 +49,13 @@ class _Lines:
     def __init__(self, measure: Measure, values: np.ndarray, others: list[np.ndarray]) -> None:
         size, *shape, outputs = values.shape
         spectra = np.tensordot(transform(measure, size), values.reshape(size, -1, outputs), 1)
-        weights = functools.reduce(np.kron, [np.ones(1), *others])
+        weights = tensor_weights(others)
         self._measure, self._overall = measure, np.sqrt(weights @ np.square(spectra))
         self._norms = np.linalg.norm(self._overall, axis=0) + 1e-300
-        tails = np.abs(spectra[-TAIL:]).max(axis=0)
+        tails = np.abs(spectra[-tuning.TAIL :]).max(axis=0)
         self._mean_tail = weights @ tails
         roughest = np.argmax(
-            (tails / self._norms).max(axis=1) * np.minimum(weights / _SLIGHT_WEIGHT, 1)
+            (tails / self._norms).max(axis=1) * np.minimum(weights / tuning.SLIGHT_LINE_WEIGHT, 1)
         )
         self._roughest = spectra[:, roughest]
         self.place = [int(at) for at in np.unravel_index(roughest, shape)] if shape else []
@@ -74,10 +67,10 @@ class _Lines:
         for count in (size - 1, size + 1):  # one rule can be right by luck, but not three
             nodes, weights = gauss_rule(self._measure, count)
             means.append(orthonormal(self._measure, nodes, len(refined) - 1) @ weights @ spectrum)
-        own_tail = np.abs(self._roughest[-TAIL:]).max(axis=0) + 1e-30 * self._norms + 1e-300
+        own_tail = np.abs(self._roughest[-tuning.TAIL :]).max(axis=0) + 1e-30 * self._norms + 1e-300
         share = self._mean_tail / own_tail
         measured = np.abs(np.array(means) - spectrum[0]).max(axis=0) * share
         # Another output may be rough elsewhere; and of unresolved lines the worst is unknown.
-        is_telling = (share < 4) & (own_tail < _UNRESOLVED * np.linalg.norm(spectrum, axis=0))
+        is_telling = (share < 4) & (own_tail < tuning.UNRESOLVED * np.linalg.norm(spectrum, axis=0))
         extrapolated = [Decay.of(own)(2 * size) for own in (self._overall / self._norms).T]
         return np.where(is_telling, measured, extrapolated * np.linalg.norm(self._overall, axis=0))

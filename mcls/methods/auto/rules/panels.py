@@ -9,54 +9,47 @@ from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.approximation.residuals import EPSILON
 from mcls.domain import Domain
 from mcls.domain.measures import LEAST_UNIFORM, Uniform
+from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.gauss_grid import largest_terms
-from mcls.methods.auto.probes import RESOLVED, TAIL, transform
-from mcls.methods.auto.sample import ROUNDINGS
+from mcls.methods.auto.rules.gauss.grid import largest_terms
+from mcls.methods.auto.rules.gauss.probes import transform
+from mcls.methods.auto.rules.interface import Attempt
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL
-from mcls.methods.task import Task
 
-FEWEST_FOR_PANELS = 256
-_NODES = 16
-# A panel is cut into many pieces at once, so that f is called in few batches.
-_MOST_ROUNDS, _MOST_PIECES, _MOST_HALVINGS = 10, 16, 32
-_MOST_FIRST_PANELS = 256
-# The narrowest panel, in units of the spacing of floating-point numbers where it lies.
-_NARROWEST = 2**12
-# Widths of an end panel.
-_GRADED, _DEEPLY_GRADED = 2.0**-6, 2.0**-20
-_REPLICATES, _FEWEST_RANDOM = 8, 64
-# Beside a singularity most corrections are too small and a few too large.
-_SKEW_MARGIN = 1.25
 _SURROGATE_NODES = 256
 
 
-def by_panels(task: Task, budget: Budget) -> Estimate:
-    count = 4 if budget.has_tolerance else min(max(task.M // 256, 4), _MOST_FIRST_PANELS)
+def by_panels(attempt: Attempt) -> Estimate | None:
+    task, budget = attempt.task, attempt.budget
+    if task.domain.d > 1 or budget.left < tuning.FEWEST_FOR_PANELS:
+        return None
+    if not attempt.is_one_interval and attempt.pilot is None:
+        return None
+    count = 4 if budget.has_tolerance else min(max(task.M // 256, 4), tuning.MOST_FIRST_PANELS)
     for_random = budget.left // 3
     panels = _Panels(task.domain, budget, count)
-    for _ in range(_MOST_ROUNDS):
-        if not panels.refine((budget.left - for_random) // _NODES):
+    for _ in range(tuning.PANEL_ROUNDS):
+        if not panels.refine((budget.left - for_random) // tuning.PANEL_NODES):
             break
     value, end_error, is_divergent = panels.integral()
     draws: list[np.ndarray] = []
     before_draws = budget.left
-    count = _FEWEST_RANDOM if budget.has_tolerance else budget.left
+    count = tuning.FEWEST_CORRECTIONS if budget.has_tolerance else budget.left
     while True:
-        if budget.left < count + _FEWEST_RANDOM:
+        if budget.left < count + tuning.FEWEST_CORRECTIONS:
             count = budget.left
         draws.append(panels.corrections(count, task.rng) * count)
         corrections = sum(draws) / (before_draws - budget.left)
-        spread = _SKEW_MARGIN * np.std(corrections, axis=0, ddof=1)
-        stderr = np.hypot(spread / math.sqrt(_REPLICATES), end_error)
+        spread = tuning.SKEW_MARGIN * np.std(corrections, axis=0, ddof=1)
+        stderr = np.hypot(spread / math.sqrt(tuning.PANEL_REPLICATES), end_error)
         estimate = Estimate(
             value + np.mean(corrections, axis=0),
             stderr,
-            _REPLICATES - 1,
+            tuning.PANEL_REPLICATES - 1,
             cond=1.0,
             details={"rule": "panels", "fit": "interpolation"},
-            magnitude=ROUNDINGS * panels.magnitude,
+            magnitude=tuning.ROUNDINGS * panels.magnitude,
         )
         if budget.left == 0 or budget.may_stop(estimate):
             break
@@ -95,7 +88,7 @@ class _Panels:
         self._budget = budget
         reach = np.array([domain.low[0], domain.high[0]]) / (domain.volume if domain.is_box else 1)
         spacing = np.abs(np.where(np.isfinite(reach), reach, 0)) * EPSILON
-        self._narrowest = _NARROWEST * np.maximum(spacing, [LEAST_UNIFORM, EPSILON / 2])
+        self._narrowest = tuning.NARROWEST_PANEL * np.maximum(spacing, [LEAST_UNIFORM, EPSILON / 2])
         self._edges = np.linspace(0, 1, 2 ** int(math.log2(count)) + 1)
         self._coefficients = self._fitted(self._edges[:-1], self._edges[1:])
 
@@ -134,7 +127,7 @@ class _Panels:
             misfit = self._errors()[end] * self._is_rough_only_at(end)
             errors[end] = np.where(misfit > 0.01 * np.abs(masses[end]), misfit / 2, 0)
             distances = np.abs(self._edges[::inward] - self._edges[end])
-            if distances[1] > _GRADED:
+            if distances[1] > tuning.GRADED:
                 continue
             # Every cut is a halving, so the end panel's width times 2, 4 and 8 are edges too.
             *starts, stop = np.searchsorted(distances, distances[1] * np.array([0, 1, 2, 4, 8]))
@@ -143,7 +136,7 @@ class _Panels:
             is_singular = ~np.isnan(rest) & (self._errors()[end] > 1e-4 * np.abs(last))
             is_divergent |= bool((is_singular & np.isinf(rest)).any())
             is_singular &= np.isfinite(rest)
-            if distances[1] <= _DEEPLY_GRADED:
+            if distances[1] <= tuning.DEEPLY_GRADED:
                 self._is_extrapolated[end] = is_singular
                 masses[end] = np.where(is_singular, rest, last)
             else:  # f may still level off, so the series only widens the error bar
@@ -165,7 +158,9 @@ class _Panels:
         shares /= shares.sum()
         # Equal numbers of strata would all meet a jump alike, and could agree by chance.
         sizes = (
-            np.full(_REPLICATES, count // _REPLICATES) + np.arange(_REPLICATES) - _REPLICATES // 2
+            np.full(tuning.PANEL_REPLICATES, count // tuning.PANEL_REPLICATES)
+            + np.arange(tuning.PANEL_REPLICATES)
+            - tuning.PANEL_REPLICATES // 2
         )
         sizes[-1] += count - sizes.sum()
         t = np.concatenate([(np.arange(size) + rng.random(size)) / size for size in sizes])
@@ -179,7 +174,7 @@ class _Panels:
         panel = self._panel_of(z)
         local = (z - self._edges[panel]) / np.diff(self._edges)[panel]
         values = np.zeros((len(z), self._coefficients.shape[2]))
-        for degree, row in enumerate(orthonormal(Uniform(), local, _NODES - 1)):
+        for degree, row in enumerate(orthonormal(Uniform(), local, tuning.PANEL_NODES - 1)):
             values += row[:, None] * self._coefficients[panel, degree]
         return values
 
@@ -190,20 +185,20 @@ class _Panels:
         return np.searchsorted(self._edges[1:-1], z, side="right")
 
     def _fitted(self, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
-        z = lows[:, None] + np.outer(highs - lows, gauss_rule(Uniform(), _NODES)[0])
-        return transform(Uniform(), _NODES) @ self._f(z.ravel()).reshape(*z.shape, -1)
+        z = lows[:, None] + np.outer(highs - lows, gauss_rule(Uniform(), tuning.PANEL_NODES)[0])
+        return transform(Uniform(), tuning.PANEL_NODES) @ self._f(z.ravel()).reshape(*z.shape, -1)
 
     def _errors(self) -> np.ndarray:
         """Roughly how far each panel's polynomial is from f, times the panel's width."""
         coefficients = self._coefficients
-        errors = np.abs(coefficients[:, -TAIL:]).max(axis=1)
+        errors = np.abs(coefficients[:, -tuning.TAIL :]).max(axis=1)
         # A jump between a panel's edge and its nearest node shows only as a gap to its neighbour.
-        ends = orthonormal(Uniform(), np.array([0.0, 1.0]), _NODES - 1).T @ coefficients
+        ends = orthonormal(Uniform(), np.array([0.0, 1.0]), tuning.PANEL_NODES - 1).T @ coefficients
         gaps = np.abs(ends[1:, 0] - ends[:-1, 1])
         gaps = np.maximum(gaps - 20 * (errors[1:] + errors[:-1]), 0) / 100
         errors[1:] += gaps
         errors[:-1] += gaps
-        errors[errors < RESOLVED / 10 * np.linalg.norm(coefficients, axis=1)] = 0
+        errors[errors < tuning.RESOLVED / 10 * np.linalg.norm(coefficients, axis=1)] = 0
         return errors * np.diff(self._edges)[:, None]
 
     def _cuts(self, panel: int, pieces: int, narrowest: float) -> np.ndarray:
@@ -211,14 +206,16 @@ class _Panels:
         low, high = self._edges[panel : panel + 2]
         halvings = int(math.log2((high - low) / narrowest))
         if (low == 0 or high == 1) and self._is_rough_only_at(panel):
-            steps = (high - low) / 2.0 ** np.arange(1, min(pieces, halvings + 1, _MOST_HALVINGS))
+            steps = (high - low) / 2.0 ** np.arange(
+                1, min(pieces, halvings + 1, tuning.MOST_HALVINGS)
+            )
             return steps if low == 0 else 1 - steps
         return np.linspace(
-            low, high, 2 ** min(int(math.log2(min(pieces, _MOST_PIECES))), halvings) + 1
+            low, high, 2 ** min(int(math.log2(min(pieces, tuning.MOST_PIECES))), halvings) + 1
         )
 
     def _is_rough_only_at(self, end: int) -> bool:
         """The last coefficients then share a sign at the high end, and alternate at the low."""
-        tail = self._coefficients[end, -2 * TAIL :]
+        tail = self._coefficients[end, -2 * tuning.TAIL :]
         tail = tail[:, (np.abs(tail).sum(axis=0) / (self.magnitude + 1e-300)).argmax()]
         return bool((np.sign(tail[1:] * tail[:-1]) == (-1 if end == 0 else 1)).all())

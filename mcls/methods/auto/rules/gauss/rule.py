@@ -1,0 +1,19 @@
+"""A tensor Gauss grid, taken only if it predicts the random points that it has not seen."""
+
+from mcls.methods.auto.rules.gauss.grid import gauss_grid
+from mcls.methods.auto.rules.interface import Attempt
+from mcls.methods.design import Estimate
+
+
+def by_gauss_grid(attempt: Attempt) -> Estimate | None:
+    if attempt.is_one_interval or (pilot := attempt.pilot) is None:
+        return None
+    budget, points = attempt.budget, attempt.points
+    grid = attempt.grid = gauss_grid(points.measures, budget, pilot.sample, pilot.residuals)
+    if grid is None or not grid.is_trusted(pilot.sample):
+        return None
+    estimate = grid.estimate()
+    # What is left of M goes on a search for whatever the grid and the pilot both missed.
+    if budget.may_stop(estimate) or not points.grow(attempt.task.M):
+        return estimate
+    return estimate if grid.is_trusted(points.sample) else None

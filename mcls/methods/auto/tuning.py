@@ -1,0 +1,162 @@
+"""The constants of `auto` that were chosen by trial, each with its reason."""
+
+import math
+
+from mcls.approximation.residuals import EPSILON
+
+# ---- The budget and the pilot
+
+# The first interval that is narrow enough is often narrow by luck.
+EARLY_STOP_MARGIN = 1.3
+# Fewer points than this say too little about f to change the plan.
+FEWEST_PILOT_POINTS = 64
+# More points than this cost time in the fits and do not change the choice.
+MOST_PILOT_POINTS = 2048
+# With fewer points, too much of f is unseen for an error bar to justify stopping.
+FIRST_STAGE = 128
+# A residual this far below the values is rounding, and no larger fit would lower it.
+ROUNDING = 16 * EPSILON
+# Nodes, weights and coefficients carry roundings of their own, which raise the error bar's floor.
+ROUNDINGS = 8
+
+# ---- The error bar of the Sobol' rule. benchmarks/auto/margins.py derives these
+
+# The fits share training points and the mixture has seen them all, which no spread shows.
+SHARED_POINTS = 1.15
+# Fits that disagree beyond the outermost points also share an error there.
+UNSEEN_IN_FITS = 3.5
+# A residual that dwarfs the rest has larger ones beyond it.
+UNSEEN_BEYOND_OUTLIER = 1.5
+
+# ---- All fits
+
+# Multiplications that a first fit may spend per training point: about a second at M = 4096.
+EFFORT = 2e6
+# A refit starts near its goal, so it gets this share of the effort.
+REFIT_EFFORT = 0.4
+# These two keep a fit within a minute and 2 GB. Further points only average the residual.
+MOST_TRAINING_POINTS = 16_384
+MOST_TRAINING_COORDINATES = 2**21
+# Past this many outputs only the sparse fit, which they share, is worth its time.
+MOST_SEPARATE_OUTPUTS = 8
+# With fewer points per parameter, least squares on random points is unstable.
+POINTS_PER_PARAMETER = 3
+# The cost of a step grows as the cube of this.
+MOST_PARAMETERS = 1500
+# A search ends when its last few rounds have not cut the error to this share.
+STALLED = 0.85
+# A kind of fit whose first error is this many times the best seldom catches up.
+OUT_OF_THE_RACE = 1.5
+# A surrogate with more terms would be slow to call.
+SURROGATE_TERMS = 4096
+
+# ---- The sparse polynomial
+
+# Its share of the effort; the tensor train makes better use of the rest.
+SPARSE_EFFORT = 0.3
+# Squared t statistics. A term goes below the first and comes above the second; the gap stops
+# terms from coming and going in turn.
+IDLE_TERM = 1.5
+PROMISING_TERM = 2.5
+# The first set is a whole total degree of at most this size, which is still cheap to solve.
+FIRST_TERMS = 130
+# Each round adds half as many terms again, so the effort runs out before this does.
+SPARSE_ROUNDS = 25
+
+# ---- The tensor train
+
+# A new parameter must explain this multiple of the noise, as in Akaike's criterion.
+SIGNIFICANT_GAIN = 2.0
+# It must also explain this share of what the best one does, whose error masks smaller gains.
+SHARE_OF_BEST_GAIN = 0.1
+# What one core costs per step in calls and small arrays, counted in multiplications.
+CORE_OVERHEAD = 1.5e7
+
+# ---- The linked sum
+
+# Its share of the effort: it has few parameters.
+LINKED_SUM_EFFORT = 0.4
+# The points fill the middle of (0, π): near its ends a cosine series would have to be flat.
+HALF_RANGE_OF_ANGLES = math.pi / 4
+# The rule that gives the mean resolves no more than this.
+MOST_COSINES = 48
+# A function of one sum reaches rounding in fewer rounds than this.
+LINKED_SUM_ROUNDS = 30
+# Squared t statistics, stricter than those of the sparse fit, since g amplifies a wrong summand.
+IDLE_SUMMAND = 2.0
+PROMISING_SUMMAND = 4.0
+# The far points only have to pin down both ends of one curve.
+MOST_FAR_POINTS = 512
+# They are picked from a pool this many times the sample, so they reach that much further.
+FAR_POOL_PER_POINT = 64
+
+# ---- The sampling density
+
+# A spike goes as (u + offset)^(power - 1), which tames singular ends up to about u^-0.85.
+SPIKE_POWER = 0.25
+# This keeps the points distinct from the end of the axis.
+SPIKE_OFFSET = 1e-12
+# Far in the tail of a distribution lie inputs that few models survive, such as a negative length.
+SPIKE_OFFSET_IN_TAIL = 1e-4
+# This bounds the weights by 4 per axis.
+LEAST_UNIFORM_SHARE = 0.25
+# The largest few residuals count alike, or one point would decide the density.
+CAPPED_RESIDUALS = 5
+# An axis leaves the uniform density only for this gain in log-likelihood, which is seldom luck.
+DENSITY_EVIDENCE = 4.0
+# The pilot's points drop out of the mean, so the variance must fall to this share.
+WORTHWHILE_VARIANCE = 0.6
+
+# ---- The Gauss grid
+
+# A fixed rule's error bar is a rough one, so the rule must win by a wide margin.
+GRID_PROMISE = 1e-8
+# In one dimension its rival is the panels.
+GRID_PROMISE_ON_A_LINE = 1e-13
+# With fewer nodes per axis, or shorter probes, the decay of a spectrum cannot be read.
+FEWEST_GRID_NODES = 12
+SHORTEST_PROBE = 20
+# Longer transforms round above RESOLVED, and much sooner on an unbounded axis.
+LONGEST_PROBE = 384
+LONGEST_UNBOUNDED_PROBE = 64
+# How far the grid may differ from what the probes, and then the random points, lead us to expect.
+SURPRISE = 100
+# Coefficients below this share of f are the rounding of the transform that gave them.
+RESOLVED = 2e-14
+# Symmetry can cancel single coefficients, so a spectrum's end is read off this many.
+TAIL = 4
+# A line with less weight than this lies so far in a tail that its roughness counts for less.
+SLIGHT_LINE_WEIGHT = 1e-5
+# A spectrum that ends above this share of its norm has hardly begun to fall.
+UNRESOLVED = 0.03
+# Beside a singular corner, the lines that are missing would be rougher still.
+GRID_ERROR_MARGIN = 1.3
+# Each peak takes nodes from the others.
+MOST_STRETCHED_PEAKS = 2
+# A pole nearer to the axis than this marks a kink, which no stretch cures.
+NARROWEST_PEAK = 1e-4
+# Weaker poles than this are artefacts of the rational fit.
+LEAST_RESIDUE = 1e-9
+
+# ---- The panels
+
+# This pays for four panels, one refinement and the random points.
+FEWEST_FOR_PANELS = 256
+# Enough for rounding on a smooth piece, and few enough to close in on a rough one cheaply.
+PANEL_NODES = 16
+# A panel is cut into many pieces at once, so that f is called in few batches.
+PANEL_ROUNDS = 10
+MOST_PIECES = 16
+MOST_HALVINGS = 32
+# Beyond this, the random points search for narrow features more cheaply.
+MOST_FIRST_PANELS = 256
+# In units of the spacing of floating-point numbers, so that the nodes keep three digits.
+NARROWEST_PANEL = 2**12
+# An end panel narrower than the first may show a power law; below the second, it is believed.
+GRADED = 2.0**-6
+DEEPLY_GRADED = 2.0**-20
+# Seven degrees of freedom keep the t quantile near 2, and each replicate needs a few strata.
+PANEL_REPLICATES = 8
+FEWEST_CORRECTIONS = 64
+# Beside a singularity most corrections are too small and a few too large.
+SKEW_MARGIN = 1.25
