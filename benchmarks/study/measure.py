@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from mcls.study.storage.tables import read_table, write_table
+from mcls.study.storage.tables import read_parquet, write_parquet
 
 MCLS = [sys.executable, "-m", "mcls"]
 CURVES, SIZES, SEEDS = 100, [2**k for k in range(7, 17)], 1000
@@ -63,14 +63,14 @@ def stand_in_runs() -> list[str]:
     cells = ["--problem=runge", "--method=mcls-c0", "--n=3", f"--seeds={SEEDS}"]
     sizes = [str(M) for M in range(64, 64 + len(SIZES))]
     subprocess.run([*MCLS, "stage", "run", *cells, "--M", *sizes, "-o", "curve"], check=True)
-    curve = read_table(Path("curve"), "run")
+    curve = read_parquet(Path("curve"), "run")
     names = []
     for n in range(CURVES):
         rule = pa.array(np.full(len(curve), str(n)))
         table = curve.set_column(curve.column_names.index("n_rule"), "n_rule", rule)
         for start in range(0, len(table), 500):
             names.append(f"runs/{n}-{start}")
-            write_table(
+            write_parquet(
                 Path(names[-1]), table[start : start + 500], "run", {"seed": 0, "problems": {}}
             )
     return names

@@ -13,7 +13,7 @@ from mcls.parsing.arguments import whole_number
 from mcls.study import startup, warm_start
 
 if TYPE_CHECKING:
-    from mcls.study.cells import Settings
+    from mcls.study.settings import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -114,11 +114,11 @@ def _reference(arguments: argparse.Namespace) -> None:
 
 
 def _join(arguments: argparse.Namespace) -> None:
-    from mcls.study.storage.tables import read_tables, write_table
+    from mcls.study.storage.tables import read_parquets, write_parquet
 
-    table = read_tables(arguments.references, "references")
+    table = read_parquets(arguments.references, "references")
     files = list(map(str, arguments.references))
-    write_table(arguments.output, table, "references", {"files": files})
+    write_parquet(arguments.output, table, "references", {"files": files})
 
 
 def _aggregate(arguments: argparse.Namespace) -> None:
@@ -169,7 +169,7 @@ _STAGES = {
 
 
 def _settings(arguments: argparse.Namespace) -> "Settings":
-    from mcls.study.cells import Settings
+    from mcls.study.settings import Settings
 
     if arguments.settings:
         return Settings(**json.loads(arguments.settings))

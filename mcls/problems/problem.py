@@ -1,6 +1,6 @@
 """What a problem is, and the list of the built-in ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar
 
@@ -20,6 +20,9 @@ class Problem:
     vectorized: bool = True
     cache: str | None = None
     options: dict[str, Any] = field(default_factory=dict)  # of a built-in one, defaults included
+    # For `multilevel`: f(x, level) or models from coarse to fine, and what a level costs.
+    at_level: Callable[..., Any] | Sequence[Callable[..., Any]] | str | None = None
+    cost: Callable[[int], float] | Sequence[float] | str | None = None
 
 
 def _dimension(value: Any, name: str) -> int:

@@ -1,25 +1,14 @@
-"""What a run job is told: a curve of cells, and the settings that all curves share."""
+"""Cells, and the curves that they lie on."""
 
 import functools
-import hashlib
-import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-from mcls.errors import InputError, did_you_mean
 from mcls.parsing.n_rules import DegreeRule
-
-if TYPE_CHECKING:
-    from mcls.problems import Problem
+from mcls.study.hashing import hash_of
+from mcls.study.settings import Settings  # noqa: F401
 
 # The n-rule of a method that has a degree, in a sweep that gives none.
 DEFAULT_DEGREE = "default"
-
-Definition = Mapping[str, Any]
-# These say how a study treats the problem, not what it is.
-_STUDY_KEYS = ("files", "reference", "workers")
 
 degree_rule = functools.cache(DegreeRule)
 
@@ -37,66 +26,8 @@ class Curve(NamedTuple):
 
     def entropy(self, root_seed: int, M: int, seed: int) -> int:
         """The cell's random stream, from its own name: no other cell, block or job affects it."""
-        return int(digest([root_seed, *self, M, seed])[:32], 16)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The root seed and the user's problems, as checked from the config."""
-
-    seed: int = 0
-    problems: Mapping[str, Definition] = field(default_factory=dict)
-    # What the model files held when the jobs were planned.
-    model_digests: Mapping[str, str] = field(default_factory=dict)
-
-    def only(self, *names: str) -> "Settings":
-        return Settings(
-            self.seed,
-            {name: self.problems[name] for name in names if name in self.problems},
-            {name: self.model_digests[name] for name in names if name in self.model_digests},
-        )
-
-    def as_argument(self) -> str:
-        return f"--settings={json.dumps(asdict(self), sort_keys=True)}"
-
-    def workers(self, name: str) -> int:
-        return int(self.problems.get(name, {}).get("workers", 1))
-
-    def problem(self, name: str) -> "Problem":
-        # Here, so that the stages which only read tables import no scipy.
-        from mcls.problems import PROBLEMS, builtin_problem
-
-        if name not in self.problems:
-            family = name.partition("(")[0].strip()
-            if family in self.problems:
-                raise InputError(f"your problem {family!r} takes no options; write just its name.")
-            if family not in PROBLEMS:
-                nearest = did_you_mean(family, [*self.problems, *PROBLEMS])
-                raise InputError(f"unknown problem {family!r}. {nearest}")
-            return builtin_problem(name)
-
-        from mcls.problems.user import user_problem
-
-        definition = self.problems[name]
-        planned = self.model_digests.get(name)
-        if planned and planned != model_digest(definition):
-            raise InputError(
-                f"{definition['python']}, or a file that it uses, was edited while the study ran. "
-                "Run the study again."
-            )
-        return user_problem(name, **{k: v for k, v in definition.items() if k not in _STUDY_KEYS})
-
-
-def model_digest(definition: Definition) -> str:
-    from mcls.evaluation.sources import files_digest, model_files
-
-    named = map(Path, definition.get("files", ()))
-    return files_digest([*model_files(definition["python"]), *named])[:16]
+        return int(hash_of([root_seed, *self, M, seed])[:32], 16)
 
 
 def n_rule_label(text: str) -> str:
     return text if text == DEFAULT_DEGREE else degree_rule(text).label
-
-
-def digest(data: object) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

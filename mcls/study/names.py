@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from mcls.errors import InputError
-from mcls.study.cells import digest
+from mcls.study.hashing import hash_of
 
 _LONGEST = 60
 _PLAIN = re.compile(r"[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9_])?")
@@ -24,7 +24,7 @@ def slug(text: str) -> str:
     """A folder name for any text. Different texts differ, also where letter case does not count."""
     if _PLAIN.fullmatch(text) and text == text.lower() and len(text) <= _LONGEST:
         return text
-    return f"{_readable(text)}+{digest(text)[:8]}"
+    return f"{_readable(text)}+{hash_of(text)[:8]}"
 
 
 def _readable(text: str) -> str:

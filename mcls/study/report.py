@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mcls.errors import InputError
-from mcls.study.cells import digest
+from mcls.study.hashing import hash_of
 from mcls.study.storage.atomic import atomically
 
 _CAPTIONS = Path(".snakemake/mcls-captions")
@@ -32,7 +32,7 @@ def _caption_file(paragraphs: tuple[str, ...]) -> Path:
     """Snakemake takes a caption only as a file, which it reads as Jinja and reStructuredText."""
     escaped = (re.sub(r"([^A-Za-z0-9 ])", r"\\\1", " ".join(text.split())) for text in paragraphs)
     caption = "\n\n".join(filter(None, escaped)) + "\n"
-    path = _CAPTIONS / f"{digest(caption)[:16]}.rst"
+    path = _CAPTIONS / f"{hash_of(caption)[:16]}.rst"
     if not path.exists():
         with atomically(path) as partial:
             partial.write_text(caption, "utf-8")

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import NoReturn, TypeVar
+from typing import NoReturn, TypeVar, cast
 
 import yaml
 
@@ -19,6 +19,8 @@ from mcls.parsing.encodings import decode, read_bytes
 
 T = TypeVar("T")
 
+# A name with options on one line, which may hold parentheses once more.
+_CALL = re.compile(r"(?<![\w.'-])[\w.-]+\((?:[^()'\n]|\([^()'\n]*\))*\)")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
@@ -91,7 +93,7 @@ class Value:
             return [] if self.is_empty and may_be_empty else [self]
         if not self.node.value and not may_be_empty:
             self.fail("the list is empty.")
-        nodes = _rejoined(self.node.value) if self.node.flow_style else self.node.value  # type: ignore[attr-defined]
+        nodes = _rejoined(self.node.value)
         return [Value(node, self.source, f"{self.path}[{i}]") for i, node in enumerate(nodes)]
 
     def fields(
@@ -154,7 +156,7 @@ def is_utf8(data: bytes) -> bool:
 
 def parse_document(text: str, source: str) -> Value:
     try:
-        node = yaml.compose(text, yaml.SafeLoader)
+        node = _compose(text)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = " ".join(filter(None, [error.context, error.problem]))
@@ -169,6 +171,19 @@ def parse_document(text: str, source: str) -> Value:
     if node is None:
         raise ConfigError(f"{source} is empty. `mcls init` writes a config to start from.")
     return Value(node, source)
+
+
+def _compose(text: str) -> yaml.Node | None:
+    """Like `yaml.compose`, but `[sine(d=[2, 5]), runge]` needs no quotes."""
+    while True:
+        try:
+            return cast(yaml.Node | None, yaml.compose(text, yaml.SafeLoader))
+        except yaml.parser.ParserError as error:
+            stop = error.problem_mark.index if error.problem_mark else 0
+            calls = (call for call in _CALL.finditer(text) if call.start() < stop < call.end())
+            if text[stop : stop + 1] != "[" or (call := next(calls, None)) is None:
+                raise
+            text = f"{text[: call.start()]}'{call[0]}'{text[call.end() :]}"
 
 
 def _rejoined(nodes: list[yaml.Node]) -> list[yaml.Node]:

@@ -5,8 +5,8 @@ from typing import Any
 
 from mcls.domain import Domain
 from mcls.parsing.spec import parse_value
-from mcls.study.cells import Definition
 from mcls.study.config.located_yaml import Value
+from mcls.study.settings import Definition
 
 _KEYS = (
     *("expression", "python", "domain", "exact", "reference"),

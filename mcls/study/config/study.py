@@ -11,11 +11,11 @@ import yaml
 
 from mcls import limits
 from mcls.problems import PROBLEMS
-from mcls.study.cells import Settings, model_digest
 from mcls.study.config.located_yaml import ConfigError, Value, parse_document, read_document
 from mcls.study.config.problem_entry import read_definition
 from mcls.study.config.sweep_entry import Sweep, read_sweep
 from mcls.study.names import plain_name
+from mcls.study.settings import Settings, model_digest
 
 Files = Sequence[str | os.PathLike[str]]
 

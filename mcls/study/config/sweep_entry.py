@@ -1,7 +1,6 @@
 """One entry of `sweeps:`, read and checked."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,14 +9,15 @@ from mcls import limits
 from mcls.approximation.index_sets import basis_size
 from mcls.errors import LimitError, TooFewSamples
 from mcls.methods import choose_method
-from mcls.parsing.arguments import real_number
 from mcls.parsing.n_rules import DegreeRule
 from mcls.parsing.spec import Spec
 from mcls.problems import Problem
 from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
 from mcls.study.config.figure_kinds import FIGURE_KINDS, check_problem, choose_figure
 from mcls.study.config.located_yaml import Value
+from mcls.study.config.ranges import read_range
 from mcls.study.names import plain_name
+from mcls.study.options import expand_lists
 from mcls.study.report import topic_name
 
 T = TypeVar("T")
@@ -28,7 +28,6 @@ _KEYS = (
 )
 _DEFAULT_FIGURES = ("error", "condition")
 _DEFAULT_SEEDS = 32
-_MOST_SIZES = 10_000
 # These already mean something else inside results/.
 _RESERVED = (
     *("runs", "references", "references.parquet"),
@@ -103,7 +102,11 @@ def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
         entry.fields(required=["problem"])
 
     def each(key: str, parse: Callable[[str], T]) -> list[T]:
-        return [item.read(parse) for item in fields[key].items()] if key in fields else []
+        return [
+            entry
+            for item in (fields[key].items() if key in fields else [])
+            for entry in item.read(lambda text: list(map(parse, expand_lists(text))))
+        ]
 
     def text(key: str, default: str) -> str:
         return fields[key].text() if key in fields else default
@@ -118,7 +121,7 @@ def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
         name=name,
         problems={problem.name: problem.domain.d for problem in problems},
         methods={m.label: m.method.uses_degree for m in each("methods", choose_method)},
-        n_rules=tuple(dict.fromkeys(each("n", n_rule_label))) or (DEFAULT_DEGREE,),
+        n_rules=tuple(_n_rules(fields["n"])) if "n" in fields else (DEFAULT_DEGREE,),
         sizes=_sizes(fields["M"]) if has_cells else (),
         seeds=seeds if has_cells else 0,
         figures=figures,
@@ -148,25 +151,17 @@ def _figures(value: Value | None) -> tuple[Spec, ...]:
 def _sizes(value: Value) -> tuple[int, ...]:
     sizes: set[int] = set()
     for item in value.items():
-        sizes.update(_progression(item) if item.is_mapping else [item.whole_number("M")])
+        sizes.update(read_range(item, "M") if item.is_mapping else [item.whole_number("M")])
     return tuple(sorted(sizes))
 
 
-def _progression(value: Value) -> Iterable[int]:
-    fields = value.fields(("from", "to", "factor"), required=("from", "to"))
-    first = fields["from"].whole_number("from")
-    last = fields["to"].whole_number("to", minimum=first)
-    if last > limits.COORDINATES:
-        fields["to"].fail(f"M is at most {limits.COORDINATES:,}. Lower `to`.")
-    factor = 2.0
-    if "factor" in fields:
-        factor = fields["factor"].read(lambda text: real_number(text, "factor"))
-        if not 1 < factor < math.inf:
-            fields["factor"].fail(f"factor must be above 1, not {factor:g}.")
-    steps = int(math.log((last + 0.5) / first) / math.log(factor))
-    if steps >= _MOST_SIZES:
-        value.fail(f"this makes more than {_MOST_SIZES:,} values of M. Raise the factor.")
-    return (min(round(first * factor**step), last) for step in range(steps + 1))
+def _n_rules(value: Value) -> dict[str, Value]:
+    """Each n-rule, with its place in the config."""
+    rules = {}
+    for item in value.items():
+        labels = map(str, read_range(item, "n")) if item.is_mapping else [item.read(n_rule_label)]
+        rules |= dict.fromkeys(labels, item)
+    return rules
 
 
 def _whole_numbers(value: Value | None, keys: tuple[str, ...]) -> dict[str, int]:
@@ -181,10 +176,12 @@ def _check_limits(sweep: Sweep, fields: Mapping[str, Value]) -> None:
         fields["M"].fail(f"M is at most {limits.COORDINATES // d:,} at d = {d}. Lower it.")
     if "n" not in fields or not any(sweep.methods.values()):
         return
-    for item in fields["n"].items():
-        if item.text() != DEFAULT_DEGREE:
+    # A sweep over the dimension may well go past the limit at its end.
+    d = min(sweep.problems.values())
+    for rule, item in _n_rules(fields["n"]).items():
+        if rule != DEFAULT_DEGREE:
             with item.blamed():
-                _check_degrees(degree_rule(item.text()), sweep.sizes, d)
+                _check_degrees(degree_rule(rule), sweep.sizes, d)
 
 
 def _check_degrees(rule: DegreeRule, sizes: tuple[int, ...], d: int) -> None:

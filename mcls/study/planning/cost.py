@@ -8,7 +8,8 @@ from mcls import limits
 from mcls.approximation.index_sets import basis_size
 from mcls.errors import InputError
 from mcls.parsing.spec import parse_spec
-from mcls.study.cells import DEFAULT_DEGREE, Curve, Settings, degree_rule
+from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule
+from mcls.study.settings import Settings
 
 _CALL_SECONDS = 1e-3
 _AUTO_SECONDS = 0.15

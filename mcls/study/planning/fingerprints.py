@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mcls.study.cells import Curve, Settings, digest
+from mcls.study.cells import Curve
+from mcls.study.hashing import hash_of
+from mcls.study.settings import Settings
 
 _PACKAGE = Path(__file__).parents[2]
 
 _NOT_NUMERICAL = ("cli", "files", "plots", "study", "__init__", "__main__")
-_SAMPLING_STAGE = ("study.cells", "study.stages.run")
+_SAMPLING_STAGE = ("study.cells", "study.hashing", "study.settings", "study.stages.run")
 _REFERENCES = ("problems.reference",)
 # Keys of a problem that change how its values are obtained, but not the values.
 _NO_EFFECT = ("cache", "workers")
@@ -20,16 +22,16 @@ _LENGTH = 10
 def run_fingerprint(curve: Curve, settings: Settings) -> str:
     method = curve.method.partition("(")[0]
     problem = _problem(curve.problem, settings, ignored=("exact", "reference", *_NO_EFFECT))
-    return digest([settings.seed, problem, _method_code(method)])[:_LENGTH]
+    return hash_of([settings.seed, problem, _method_code(method)])[:_LENGTH]
 
 
 def reference_fingerprint(name: str, settings: Settings) -> str:
     problem = _problem(name, settings, ignored=_NO_EFFECT)
-    return digest([problem, _numerical_code(), code("study.stages.reference")])[:_LENGTH]
+    return hash_of([problem, _numerical_code(), code("study.stages.reference")])[:_LENGTH]
 
 
 def illustration_code() -> str:
-    return digest(
+    return hash_of(
         [_numerical_code(), code("study.stages.illustrations", "study.config.figure_kinds")]
     )[:_LENGTH]
 
@@ -103,7 +105,7 @@ def _within(module: str, packages: Iterable[str]) -> bool:
 
 
 def _digest_of(modules: Iterable[str]) -> str:
-    return digest({name: _sources()[name] for name in modules})[:_LENGTH]
+    return hash_of({name: _sources()[name] for name in modules})[:_LENGTH]
 
 
 @functools.cache

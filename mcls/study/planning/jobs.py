@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mcls.study.cells import Curve, Settings, digest
+from mcls.study.cells import Curve
 from mcls.study.config.sweep_entry import Sweep
+from mcls.study.hashing import hash_of
 from mcls.study.names import slug
 from mcls.study.planning.blocks import FIRST_SEEDS, JOB_SECONDS, seed_blocks, size_blocks
 from mcls.study.planning.cost import cell_cost, evaluation_seconds
 from mcls.study.planning.fingerprints import reference_fingerprint, run_fingerprint
+from mcls.study.settings import Settings
 
 RUN_PATH = "results/runs/{problem}/{method}/n-{n}/M-{M}/seeds-{seed}.{fingerprint}.parquet"
 REFERENCE_PATH = "results/references/{problem}.{fingerprint}.parquet"
@@ -109,4 +111,4 @@ def reference_job(problem: str, d: int, settings: Settings) -> tuple[str, Job]:
 def _sizes_name(sizes: Sequence[int]) -> str:
     if len(sizes) <= 3:
         return "-".join(map(str, sizes))
-    return f"{sizes[0]}-to-{sizes[-1]}+{digest(sizes)[:8]}"
+    return f"{sizes[0]}-to-{sizes[-1]}+{hash_of(sizes)[:8]}"

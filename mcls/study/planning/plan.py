@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterable
 
 from mcls.errors import LimitError
-from mcls.study.cells import digest
 from mcls.study.config.figure_kinds import FIGURE_KINDS
 from mcls.study.config.study import Study
 from mcls.study.config.sweep_entry import Sweep
+from mcls.study.hashing import hash_of
 from mcls.study.planning.fingerprints import code, illustration_code
 from mcls.study.planning.jobs import Job, reference_job, run_jobs
 from mcls.study.report import report_entry
@@ -71,7 +71,7 @@ class SweepPlan:
         settings = plan.study.settings
         self.name = self.rule_name = sweep.name
         if len(sweep.name) > _LONGEST_RULE:
-            self.rule_name = f"{sweep.name[: _LONGEST_RULE - 7]}-{digest(sweep.name)[:6]}"
+            self.rule_name = f"{sweep.name[: _LONGEST_RULE - 7]}-{hash_of(sweep.name)[:6]}"
         runs = (job for curve in sweep.curves() for job in run_jobs(curve, sweep, settings))
         self.runs = plan.add(runs, sweep)
         problems = sweep.problems.items() if sweep.cells else ()
@@ -112,7 +112,9 @@ class SweepPlan:
         self.illustrate = job([*shown, *about], len(shown), 0)
 
         # The order of the runs counts, since the rows follow it.
-        tabulating = code("study.stages.aggregate", "study.stages.summary", "study.storage.pages")
+        tabulating = code(
+            "study.stages.aggregate", "study.stages.summary", "study.storage.pages", "study.options"
+        )
         drawing = code("plots", "study.config.figure_kinds", "study.stages.figure_tables")
         stages = {
             "aggregate": (self.runs, [self.runs, self.references, tabulating]),
@@ -131,4 +133,4 @@ def _stamp(rule: str, inputs: object) -> str:
 
     Its name changes with `inputs`, so the rule reruns even where Snakemake's records are lost.
     """
-    return f".snakemake/mcls-stamps/{rule}/{digest(inputs)[:16]}"
+    return f".snakemake/mcls-stamps/{rule}/{hash_of(inputs)[:16]}"

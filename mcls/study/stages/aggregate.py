@@ -1,17 +1,21 @@
 """The aggregate stage: join runs to their references, and summarise over the seeds."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from mcls.errors import InputError
+from mcls.parsing.spec import format_value, parse_spec
 from mcls.study.cells import Curve
+from mcls.study.options import columns_for
 from mcls.study.stages.summary import summarise
 from mcls.study.storage import pages
 from mcls.study.storage.atomic import atomically
-from mcls.study.storage.tables import provenance, read_table, read_tables, write_table
+from mcls.study.storage.tables import provenance, read_parquet, read_parquets, write_parquet
 
 _NAMES = list(Curve._fields)
 _WHOLE_NUMBERS = ["n", "basis_size", "evaluations"]
@@ -28,7 +32,7 @@ _REFERENCE_COLUMNS = {
 
 def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) -> None:
     """Write errors.parquet and the summaries in `folder`. Curves keep the order of `runs`."""
-    tables = [read_table(path, "run") for path in runs]
+    tables = [read_parquet(path, "run") for path in runs]
     jobs = [provenance(table.schema)["settings"] for table in tables]
     settings = {
         "seed": sorted({job["seed"] for job in jobs}),
@@ -38,12 +42,12 @@ def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) ->
     }
     cells = pa.concat_tables(tables).to_pandas()
     del tables
-    known = read_tables(references, "references").to_pandas()
-    errors = _with_errors(cells, known)
+    known = read_parquets(references, "references").to_pandas()
+    errors = _with_options(_with_errors(cells, known), jobs)
     del cells
     summary = summarise(errors)
     table = pa.Table.from_pandas(errors, preserve_index=False)
-    write_table(folder / "errors.parquet", table, "errors", settings)
+    write_parquet(folder / "errors.parquet", table, "errors", settings)
     with atomically(folder / "summary.csv") as partial:
         summary.to_csv(partial, index=False, lineterminator="\n")
     pages.write_page(folder / "summary.html", _shown(summary))
@@ -81,6 +85,23 @@ def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     errors = errors.merge(references.rename(columns=_REFERENCE_COLUMNS), how="left")
     errors["error"] = (errors["estimate"] - errors["reference"]).abs()
     return errors.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
+
+
+def _with_options(errors: pd.DataFrame, jobs: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    labels = {owner: errors[owner].unique() for owner in ("problem", "method")}
+    # A label leaves out the defaults. A run file has them, unless it is from mcls 0.1.
+    options = {
+        (owner, label): parse_spec(label).options for owner in labels for label in labels[owner]
+    }
+    for job, owner in itertools.product(jobs, labels):
+        options.get((owner, job.get(owner)), {}).update(job.get(f"{owner}_options", {}))
+    for name, (owner, option) in columns_for(*labels.values()).items():
+        values = pd.Series({label: options[owner, label].get(option) for label in labels[owner]})
+        values = values.convert_dtypes()
+        if values.dtype == object:  # numbers beside words, which parquet cannot hold
+            values = values.map(format_value, na_action="ignore")
+        errors[name] = errors[owner].map(values)
+    return errors
 
 
 def _check_outputs(cells: pd.DataFrame, references: pd.DataFrame) -> None:

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mcls.problems.reference.values import reference_values
-from mcls.study.cells import Settings
+from mcls.study.settings import Settings
 from mcls.study.stages.run import failure_named
-from mcls.study.storage.tables import from_rows, write_table
+from mcls.study.storage.tables import from_rows, write_parquet
 
 _COLUMNS = {
     "problem": str,
@@ -36,4 +36,4 @@ def write_reference(name: str, settings: Settings, workers: int, path: Path) -> 
     ]
     # Not the root seed: a reference does not depend on it.
     job = {"problem": problem.name, "definition": settings.problems.get(name)}
-    write_table(path, from_rows(rows, _COLUMNS), "references", job)
+    write_parquet(path, from_rows(rows, _COLUMNS), "references", job)

@@ -18,8 +18,10 @@ from mcls.integration import integrate
 from mcls.methods import MethodChoice, choose_method
 from mcls.problems import Problem
 from mcls.result import Result
-from mcls.study.cells import DEFAULT_DEGREE, Curve, Settings, degree_rule, n_rule_label
-from mcls.study.storage.tables import from_rows, write_table
+from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
+from mcls.study.options import plain_options
+from mcls.study.settings import Settings
+from mcls.study.storage.tables import from_rows, write_parquet
 
 COLUMNS = {
     **dict.fromkeys(["problem"], str),
@@ -55,11 +57,13 @@ def run_cells(
     job = {
         **curve._asdict(),
         "options": method.options,
+        "problem_options": plain_options(problem.options),
+        "method_options": plain_options(method.method.defaults | method.fallbacks | method.options),
         "M": list(sizes),
         "seeds": [seeds[0], seeds[-1]],
         **asdict(settings.only(problem.name)),
     }
-    write_table(path, from_rows(rows, COLUMNS), "run", job)
+    write_parquet(path, from_rows(rows, COLUMNS), "run", job)
 
 
 @contextmanager

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mcls.study.options import option_columns
+
 _CURVE = ["problem", "d", "output", "method", "n_rule"]
 _NORMAL_975 = 1.959963984540054
 # An error within these multiples of rounding, or of the reference's uncertainty, has no slope.
@@ -39,6 +41,8 @@ def summarise(errors: pd.DataFrame) -> pd.DataFrame:
     for _, curve in summary.groupby(_CURVE):
         summary.loc[curve.index, "slope"] = _slope(curve)
     summary["expected_slope"] = columns["expected_slope"].first()
+    for name in option_columns(errors):
+        summary[name] = columns[name].first()
     return summary.reset_index(drop=True)
 
 

@@ -25,7 +25,7 @@ def from_rows(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, type]) ->
     return pa.Table.from_arrays(arrays, names=list(columns))
 
 
-def write_table(path: Path, table: pa.Table, kind: str, settings: Mapping[str, Any]) -> None:
+def write_parquet(path: Path, table: pa.Table, kind: str, settings: Mapping[str, Any]) -> None:
     versions = {name: sys.modules[name].__version__ for name in _PACKAGES if name in sys.modules}
     metadata = {
         "format_version": FORMAT_VERSION,
@@ -38,7 +38,7 @@ def write_table(path: Path, table: pa.Table, kind: str, settings: Mapping[str, A
         pq.write_table(table, file, write_page_checksum=True)
 
 
-def read_table(path: Path, kind: str) -> pa.Table:
+def read_parquet(path: Path, kind: str) -> pa.Table:
     try:
         with path.open("rb") as file:
             parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
@@ -57,8 +57,11 @@ def read_table(path: Path, kind: str) -> pa.Table:
         ) from None
 
 
-def read_tables(paths: Sequence[Path], kind: str) -> pa.Table:
-    return pa.concat_tables([read_table(path, kind) for path in paths])
+def read_parquets(paths: Sequence[Path], kind: str) -> pa.Table:
+    return pa.concat_tables([read_parquet(path, kind) for path in paths])
+
+
+read_table, write_table = read_parquet, write_parquet
 
 
 def provenance(schema: pa.Schema) -> dict[str, Any]:
