@@ -1,16 +1,17 @@
 """Arithmetic written as text, parsed into a list of numpy operations and never run as code."""
 
-import ast
 import functools
 import math
-import warnings
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mcls import limits
 from mcls.errors import InputError, LimitError, did_you_mean
+from mcls.parsing.lists import shortened
 
 Operation = Callable[..., Any]
 # A number, a variable's name, or an operation with its count of operands, in postfix order.
@@ -42,23 +43,30 @@ FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "max": (lambda *values: functools.reduce(np.maximum, values), None),
     "where": (lambda test, yes, no: np.where(np.isnan(test), test, np.where(test, yes, no)), 3),
 }
-_OPERATORS: dict[type, Operation] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
+# Each with how tightly it binds, as in Python.
+_COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 6)
+_BINARY: dict[str, tuple[Operation, int]] = {
+    "<": (np.less, _COMPARISON),
+    "<=": (np.less_equal, _COMPARISON),
+    ">": (np.greater, _COMPARISON),
+    ">=": (np.greater_equal, _COMPARISON),
+    "+": (np.add, _SUM),
+    "-": (np.subtract, _SUM),
+    "*": (np.multiply, _PRODUCT),
+    "/": (np.divide, _PRODUCT),
+    "//": (np.floor_divide, _PRODUCT),
+    "%": (np.mod, _PRODUCT),
+    "^": (np.power, _POWER),
+    "**": (np.power, _POWER),
 }
-_COMPARISONS: dict[type, Operation] = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-}
+_SIGNS: dict[str, Operation] = {"-": np.negative, "+": np.positive}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<function>\w+)\s*\(|(?P<name>\w+)|(?P<symbol>\*\*|//|[<>]=|\S)"
+)
+_ADVICE = (
+    "Use real numbers, variables, + - * / ^, comparisons and functions, as in 2*x^2 + exp(-x)."
+)
 
 
 class Formula:
@@ -71,9 +79,13 @@ class Formula:
     def __init__(self, text: str, variables: Sequence[str]) -> None:
         self.text = str(text).strip()
         self.variables = tuple(variables)
-        self._steps = self._compile(self._parse())
+        try:
+            self._steps = _Compiler(self.variables).compile(self.text)
+        except InputError as error:
+            raise type(error)(f"in the formula {shortened(self.text)!r}: {error}") from None
+        self.used = frozenset(step for step in self._steps if isinstance(step, str))
 
-    def __call__(self, **values: Any) -> Any:
+    def __call__(self, /, **values: Any) -> Any:
         stack: list[Any] = []
         # Whoever uses the values reports a NaN, with the point at which it arose.
         with np.errstate(all="ignore"):
@@ -88,84 +100,120 @@ class Formula:
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.text, self.variables)
 
-    def _problem(self, cause: str) -> str:
-        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
-        return f"in the formula {shown!r}: {cause}"
 
-    def _parse(self) -> ast.expr:
-        if len(self.text) > limits.FORMULA_CHARACTERS:
+@dataclass
+class _Waiting:
+    """An operator that waits for its last operand, or a bracket that waits to be closed."""
+
+    binding: int  # 0 for a bracket
+    operands: int
+    operations: list[Operation] = field(default_factory=list)  # several in a < b < c
+    function: str = ""
+
+
+class _Compiler:
+    """Dijkstra's shunting yard. It has no recursion, so a sum may have any number of terms."""
+
+    def __init__(self, variables: tuple[str, ...]) -> None:
+        self._variables = variables
+        self._steps: list[Step] = []
+        self._waiting: list[_Waiting] = []
+
+    def compile(self, text: str) -> list[Step]:
+        if len(text) > limits.FORMULA_CHARACTERS:
             raise LimitError(
-                self._problem(
-                    f"it is over {limits.FORMULA_CHARACTERS} characters long. "
-                    "Write it as a Python function."
-                )
+                f"it is over {limits.FORMULA_CHARACTERS} characters long. "
+                "Write it as a Python function."
             )
-        source = " ".join(self.text.replace("^", "**").replace("−", "-").split())
-        if "#" in source:  # Python's parser would drop the rest as a comment
-            raise InputError(self._problem("'#' has no meaning here."))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return ast.parse(source, mode="eval").body
-        except (RecursionError, MemoryError):
-            raise LimitError(self._problem("it is nested too deeply.")) from None
-        except (SyntaxError, ValueError) as error:
-            cause = getattr(error, "msg", error)
-            raise InputError(self._problem(f"{cause}. Write it like 2*x^2 + exp(-x).")) from None
+        needs_value = True
+        for token in _TOKEN.finditer(text.replace("−", "-")):
+            needs_value = self._read_value(token) if needs_value else self._read_operator(token[0])
+            if len(self._waiting) > limits.FORMULA_DEPTH:
+                raise LimitError("it is nested too deeply. Write it as a Python function.")
+        if needs_value:
+            raise InputError(f"it ends where a value should follow. {_ADVICE}")
+        if self._release(_COMPARISON):
+            raise InputError("a '(' is never closed.")
+        return self._steps
 
-    def _compile(self, root: ast.expr) -> list[Step]:
-        # No recursion: a sum of a thousand terms is a tree a thousand deep.
-        reversed_steps, pending = [], [root]
-        while pending:
-            step, operands = self._translate(pending.pop())
-            reversed_steps.append(step)
-            pending.extend(operands)
-        steps: list[Step] = []
-        for step in reversed(reversed_steps):
-            if isinstance(step, tuple) and all(isinstance(s, float) for s in steps[-step[1] :]):
-                with np.errstate(all="ignore"):
-                    steps[-step[1] :] = [float(step[0](*steps[-step[1] :]))]
+    def _read_value(self, token: re.Match[str]) -> bool:
+        """Like `_read_operator`, this says whether a value must come next."""
+        last = self._waiting[-1] if self._waiting else None
+        if token["number"]:
+            self._emit(float(token[0].replace("_", "")))
+        elif token["name"]:
+            self._emit(self._meaning(token[0]))
+        elif token["function"] or token[0] == "(":
+            self._waiting.append(_Waiting(0, 1, function=token["function"] or ""))
+            return True
+        elif token[0] in _SIGNS:
+            self._waiting.append(_Waiting(_SIGN, 1, [_SIGNS[token[0]]]))
+            return True
+        elif token[0] == ")" and last and last.function:  # as in max(x, 1,)
+            last.operands -= 1
+            self._read_operator(")")
+        else:
+            raise InputError(f"{token[0]!r} stands where a value should. {_ADVICE}")
+        return False
+
+    def _read_operator(self, symbol: str) -> bool:
+        if symbol in _BINARY:
+            operation, binding = _BINARY[symbol]
+            # Powers group to the right, and comparisons form a chain.
+            last = self._release(binding + (binding in (_POWER, _COMPARISON)))
+            if last and last.binding == binding == _COMPARISON:
+                last.operations.append(operation)
+                last.operands += 1
             else:
-                steps.append(step)
-            if isinstance(steps[-1], float) and not math.isfinite(steps[-1]):
-                raise InputError(self._problem("a constant in it is too large or undefined."))
-        return steps
+                self._waiting.append(_Waiting(binding, 2, [operation]))
+            return True
+        bracket = self._release(_COMPARISON)
+        if symbol == "," and bracket and bracket.function:
+            bracket.operands += 1
+            return True
+        if symbol != ")" or bracket is None:
+            raise InputError(f"{symbol!r} stands where an operator should. {_ADVICE}")
+        self._waiting.pop()
+        if bracket.function:
+            self._emit((_function(bracket.function, bracket.operands), bracket.operands))
+        return False
 
-    def _translate(self, node: ast.expr) -> tuple[Step, list[ast.expr]]:
-        match node:
-            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-                return (float(number) if abs(number) < 1e308 else math.inf), []
-            case ast.Name(id=name) if name in self.variables:
-                return name, []
-            case ast.Name(id=name) if name in CONSTANTS:
-                return CONSTANTS[name], []
-            case ast.Name(id=name):
-                names = self.variables
-                known = ", ".join(names if len(names) < 5 else [names[0], "...", names[-1]])
-                raise InputError(self._problem(f"unknown name {name!r}; it may use {known}."))
-            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-                return (_OPERATORS[type(operator)], 2), [left, right]
-            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-                return (_OPERATORS[type(sign)], 1), [operand]
-            case ast.Compare(left, tests, rest) if all(type(t) in _COMPARISONS for t in tests):
-                chain = functools.partial(_compare, [_COMPARISONS[type(t)] for t in tests])
-                return (chain, len(rest) + 1), [left, *rest]
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return (self._function(name, len(arguments)), len(arguments)), arguments
-        raise InputError(
-            self._problem(
-                "only real numbers, variables, + - * / ^, comparisons and functions "
-                "such as exp(x) are allowed."
-            )
-        )
+    def _release(self, binding: int) -> _Waiting | None:
+        """Apply the operators that bind at least so tightly, and return what still waits."""
+        while self._waiting and self._waiting[-1].binding >= binding:
+            ready = self._waiting.pop()
+            chain = functools.partial(_compare, ready.operations)
+            operation = chain if ready.binding == _COMPARISON else ready.operations[0]
+            self._emit((operation, ready.operands))
+        return self._waiting[-1] if self._waiting else None
 
-    def _function(self, name: str, count: int) -> Operation:
-        if name not in FUNCTIONS:
-            hint = did_you_mean(name, FUNCTIONS)
-            raise InputError(self._problem(f"unknown function {name!r}. {hint}"))
-        operation, expected = FUNCTIONS[name]
-        if count != expected and (expected is not None or count < 2):
-            raise InputError(self._problem(f"{name} takes {expected or '2 or more'} argument(s)."))
-        return operation
+    def _emit(self, step: Step) -> None:
+        steps = self._steps
+        if isinstance(step, tuple) and all(isinstance(s, float) for s in steps[-step[1] :]):
+            with np.errstate(all="ignore"):
+                steps[-step[1] :] = [float(step[0](*steps[-step[1] :]))]
+        else:
+            steps.append(step)
+        if isinstance(steps[-1], float) and not math.isfinite(steps[-1]):
+            raise InputError("a constant in it is too large or undefined.")
+
+    def _meaning(self, name: str) -> Step:
+        if name in self._variables:
+            return name
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        names = self._variables or tuple(CONSTANTS)
+        known = ", ".join(names if len(names) < 13 else [*names[:6], "...", names[-1]])
+        raise InputError(f"unknown name {name!r}; it may use {known}.")
+
+
+def _function(name: str, count: int) -> Operation:
+    if name not in FUNCTIONS:
+        raise InputError(f"unknown function {name!r}. {did_you_mean(name, FUNCTIONS)}")
+    operation, expected = FUNCTIONS[name]
+    if count != expected and (expected is not None or count < 2):
+        raise InputError(f"{name} takes {expected or '2 or more'} argument(s).")
+    return operation
 
 
 def _compare(tests: list[Operation], *values: Any) -> Any:
@@ -176,13 +224,29 @@ def _compare(tests: list[Operation], *values: Any) -> Any:
 
 
 class CoordinateFormula:
-    """A vectorised function of an (m, d) array, written in x1 ... xd (or x when d = 1)."""
+    """A vectorised function of an (m, d) array. `inputs` is d, or the names of the columns.
 
-    def __init__(self, text: str, d: int) -> None:
-        self._columns = {f"x{axis + 1}": axis for axis in range(d)} | ({"x": 0} if d == 1 else {})
-        self._formula = Formula(text, list(self._columns))
+    Besides its name, a column answers to x1 ... xd, and a lone column to x.
+
+    >>> CoordinateFormula("span * x2", ["span", "load"])(np.array([[2.0, 3.0]])).tolist()
+    [6.0]
+    """
+
+    def __init__(self, text: str, inputs: int | Sequence[str]) -> None:
+        columns = column_numbers(inputs)
+        self._formula = Formula(text, list(columns))
         self.text = self._formula.text
+        self.columns = {name: columns[name] for name in sorted(self._formula.used)}
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        values = self._formula(**{name: x[:, axis] for name, axis in self._columns.items()})
+        values = self._formula(**{name: x[:, column] for name, column in self.columns.items()})
         return values if np.ndim(values) else np.full(len(x), values)
+
+
+def column_numbers(inputs: int | Sequence[str]) -> dict[str, int]:
+    """Every name that a column answers to, with the user's own names first."""
+    count, names = (len(inputs), inputs) if isinstance(inputs, Sequence) else (inputs, ())
+    columns = {name: column for column, name in enumerate(names)}
+    for column in range(count):
+        columns.setdefault(f"x{column + 1}", column)
+    return {"x": 0} | columns if count == 1 else columns

@@ -10,8 +10,9 @@ from typing import Annotated, Any, Literal
 from mcls import limits
 from mcls.errors import InputError, LimitError, did_you_mean
 from mcls.parsing.arguments import one_of, real_number, true_or_false
+from mcls.parsing.lists import split_at_commas
 
-_CALL = re.compile(r"([^()]+?)\s*(?:\((.*)\))?", re.DOTALL)
+_CALL = re.compile(r"([^()]+)(?:\((.*)\))?", re.DOTALL)
 _KEYWORD = re.compile(r"([A-Za-z_][\w-]*)\s*=(?!=)(.*)", re.DOTALL)
 REQUIRED: Any = inspect.Parameter.empty
 
@@ -44,7 +45,7 @@ def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
         raise InputError(f"cannot read {text!r}: write name or name(option=value, ...).")
     positional: list[Any] = []
     options: dict[str, Any] = {}
-    for item in _split_at_outer_commas(match[2] or "", text):
+    for item in filter(None, split_at_commas(match[2] or "")):
         keyword = _KEYWORD.fullmatch(item)
         if keyword is None:
             positional.append(parse_value(item))
@@ -52,7 +53,7 @@ def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
             raise InputError(f"{text!r} gives {keyword[1]!r} twice.")
         else:
             options[keyword[1]] = parse_value(keyword[2])
-    return match[1], positional, options
+    return match[1].strip(), positional, options
 
 
 def parse_value(text: str) -> int | float | bool | str:
@@ -76,21 +77,9 @@ def format_value(value: Any) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, int | str):
         return str(value)
+    if isinstance(value, list) and all(isinstance(v, int | float | str | list) for v in value):
+        return f"[{', '.join(map(format_value, value))}]"
     return getattr(value, "__name__", "custom")
-
-
-def _split_at_outer_commas(inside: str, whole: str) -> list[str]:
-    items, start, depth = [], 0, 0
-    for position, character in enumerate(inside):
-        depth += (character in "([") - (character in ")]")
-        if depth < 0:
-            break
-        if character == "," and depth == 0:
-            items.append(inside[start:position])
-            start = position + 1
-    if depth:
-        raise InputError(f"the brackets in {whole!r} do not match.")
-    return [item.strip() for item in [*items, inside[start:]] if item.strip()]
 
 
 @dataclass(frozen=True)
