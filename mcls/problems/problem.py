@@ -20,6 +20,10 @@ class Problem:
     vectorized: bool = True
     cache: str | None = None
     options: dict[str, Any] = field(default_factory=dict)  # of a built-in one, defaults included
+    log: bool = False  # f is the integrand's logarithm, and `exact` the integral's
+    # With one of these, the answer is the probability that f is below or above it.
+    below: float | None = None
+    above: float | None = None
     # For `multilevel`: f(x, level) or models from coarse to fine, and what a level costs.
     at_level: Callable[..., Any] | Sequence[Callable[..., Any]] | str | None = None
     cost: Callable[[int], float] | Sequence[float] | str | None = None

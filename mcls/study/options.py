@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcls.errors import InputError, LimitError
-from mcls.parsing.spec import _split_at_outer_commas, parse_spec
+from mcls.parsing.lists import list_items
+from mcls.parsing.spec import parse_spec
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LIST = re.compile(r"\[([^][]*)\]")
+_LIST = re.compile(r"(\[[^][]*\])")
 _MOST_VARIANTS = 10_000
 # The columns that every errors.parquet or summary.csv has.
 FIXED_COLUMNS = frozenset(
@@ -39,16 +40,12 @@ def expand_lists(text: str) -> list[str]:
     parts = _LIST.split(text)
     if any(bracket in part for part in parts[::2] for bracket in "[]"):
         raise InputError(f"cannot read the lists in {text!r}: write them as name(option=[1, 2]).")
-    choices = [_items(part) if odd % 2 else [part] for odd, part in enumerate(parts)]
+    choices = [list_items(part) or [] if odd % 2 else [part] for odd, part in enumerate(parts)]
     if not all(choices):
         raise InputError(f"{text!r} has an empty list. Give it at least one value.")
     if math.prod(map(len, choices)) > _MOST_VARIANTS:
         raise LimitError(f"the lists make more than {_MOST_VARIANTS:,} entries. Shorten them.")
     return ["".join(choice) for choice in itertools.product(*choices)]
-
-
-def _items(inside: str) -> list[str]:
-    return _split_at_outer_commas(inside, inside)
 
 
 def columns_for(problems: Iterable[str], methods: Iterable[str]) -> dict[str, OptionColumn]:
