@@ -1,10 +1,22 @@
-"""Estimators. A method draws points and says how to combine the values found there."""
+"""Estimators. A method draws points and says how to combine the values found there.
+
+`task`, `design`, `registry` and `user_functions` say what a method is. Each other module or package
+holds one family of methods, or code that several families share.
+"""
 
 import importlib
 import pkgutil
 
 from mcls.methods.design import Design, Estimate, Estimator, Mean, load_estimator
-from mcls.methods.registry import METHODS, Method, MethodChoice, choose_method, register
+from mcls.methods.registry import (
+    METHODS,
+    Method,
+    MethodChoice,
+    MethodLike,
+    choose_method,
+    own_method,
+    register,
+)
 from mcls.methods.task import Task
 
 __all__ = [
@@ -15,9 +27,11 @@ __all__ = [
     "Mean",
     "Method",
     "MethodChoice",
+    "MethodLike",
     "Task",
     "choose_method",
     "load_estimator",
+    "own_method",
     "register",
 ]
 

@@ -16,11 +16,18 @@ from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
 
 @dataclass(frozen=True)
 class Estimate:
-    """The mean of each output over the standard coordinates; arrays have one entry an output."""
+    """A method's answer: the mean of f over the standard coordinates, before any volume.
+
+    A method gives `value` and `stderr`, as arrays with one entry per output; `stderr` is NaN where
+    there is no error bar. `dof` counts the degrees of freedom of the t interval. A `status` other
+    than "ok" becomes a warning that `message` explains, and `details` passes to the result as it
+    is. A method that fits a polynomial also gives its degree `n`, its `basis_size`, its condition
+    number `cond`, the `expansion` itself, and the textbook error bar `stderr_classic`.
+    """
 
     value: np.ndarray
     stderr: np.ndarray
-    dof: Any = math.inf  # of the t quantile: one number, or one an output
+    dof: Any = math.inf  # of the t quantile: one number, or one per output
     status: str = "ok"
     message: str = ""
     n: int | None = None
@@ -48,18 +55,27 @@ class Estimate:
 _ESTIMATORS: dict[str, type["Estimator"]] = {}
 
 
+def is_built_in(definition: object) -> bool:
+    """Whether mcls itself defines this function or class."""
+    return str(getattr(definition, "__module__", "")).startswith("mcls.")
+
+
 @dataclass(frozen=True)
 class Estimator:
-    """Subclasses are frozen dataclasses of JSON scalars.
+    """Turns the values of f at a design's points into an `Estimate`.
 
-    Design files store the class's name and its fields, so neither may ever be renamed.
+    A subclass is a frozen dataclass of JSON scalars that defines `__call__(design, values,
+    domain)`, where `values` has one row per point and one column per output. Design files store
+    the class's name and its fields, so neither may ever be renamed.
     """
 
     # Whether scaling f scales the estimate alike, so that extreme values may be rescaled first.
     scales_with_f: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
-        _ESTIMATORS[cls.__name__] = cls
+        # A user's class of the same name must not change what a stored design means.
+        if not is_built_in(_ESTIMATORS.get(cls.__name__)) or is_built_in(cls):
+            _ESTIMATORS[cls.__name__] = cls
 
     def __call__(self, design: "Design", values: np.ndarray, domain: Domain) -> Estimate:
         raise NotImplementedError
@@ -69,21 +85,30 @@ class Estimator:
 
 
 def load_estimator(description: Mapping[str, Any]) -> Estimator:
+    """The estimator whose `describe()` gave `description`."""
     settings = dict(description)
     try:
         return _ESTIMATORS[settings.pop("estimator")](**settings)
     except (KeyError, TypeError):
         raise InputError(
-            f"this version of mcls does not know the estimator {dict(description)}. Upgrade mcls."
+            f"this version of mcls does not know the estimator {dict(description)}. Upgrade mcls, "
+            "or, if the class is your own, import it and read the design from Python."
         ) from None
 
 
 @dataclass(frozen=True)
 class Design:
-    points: np.ndarray  # (m, d), in standard coordinates
+    """Where to evaluate f, and how to combine the values.
+
+    `points` is an (m, d) array in standard coordinates, as `Domain.from_cube` gives them. The
+    `estimator` receives the values there, and may use `weights`, which has one number per point.
+    `closed` says that points may lie on the boundary, and `details` passes to the result.
+    """
+
+    points: np.ndarray
     estimator: Estimator
-    weights: np.ndarray | None = None  # one number a point, for the estimator
-    closed: bool = False  # whether points may lie on the boundary
+    weights: np.ndarray | None = None
+    closed: bool = False
     details: dict[str, Any] = field(default_factory=dict)
 
     def estimate(self, values: np.ndarray, domain: Domain) -> Estimate:
@@ -134,3 +159,15 @@ def mean_of_groups(terms: np.ndarray, groups: int, nodes: int = 1) -> Estimate:
         terms = terms.reshape(outputs, groups, -1).mean(axis=2)
     stderr = terms.std(axis=1, ddof=1) / math.sqrt(groups)
     return Estimate(value, stderr, dof=groups - 1, magnitude=magnitude)
+
+
+def satterthwaite(variances: np.ndarray, dof: Any) -> np.ndarray:
+    """The degrees of freedom of a sum of variances along the last axis, each with its own `dof`.
+
+    A few terms may carry the whole sum, as the cells at a jump do, and leave it far less certain
+    than their number suggests. A sum of zeros has infinitely many.
+    """
+    total = variances.sum(axis=-1, keepdims=True)
+    shares = variances / np.where(total > 0, total, 1)
+    with np.errstate(divide="ignore"):
+        return 1 / (shares**2 / dof).sum(axis=-1)

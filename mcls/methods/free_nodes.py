@@ -9,12 +9,12 @@ from mcls.domain import Domain
 from mcls.methods.design import Design, Estimate, Estimator, Mean, mean_of_groups
 from mcls.methods.registry import register
 from mcls.methods.task import Task
-from mcls.sampling.points import points_slope
+from mcls.sampling.points import mapped_points_slope
 
 
-def _slope_with_a_pole(points: str, d: int) -> float:
+def _slope_with_a_pole(points: str, d: int) -> float | None:
     # The stratum next to the pole keeps the error near M^(-1/2), whatever the points.
-    return -0.5 if d > 1 else points_slope(points, d)
+    return -0.5 if d > 1 else mapped_points_slope(points, d)
 
 
 @register("one-free-node", points="iid", exact_degree=1, slope=_slope_with_a_pole)
@@ -55,7 +55,10 @@ class OneFreeNode(Estimator):
 
 
 @register(
-    "six-node", points="iid", exact_degree=1, slope=lambda points, d: points_slope(points, 2 * d)
+    "six-node",
+    points="iid",
+    exact_degree=1,
+    slope=lambda points, d: mapped_points_slope(points, 2 * d),
 )
 def six_node(task: Task) -> Design:
     """Three random nodes and their negatives; exact for odd functions and for each x_k^2."""
@@ -68,7 +71,7 @@ def six_node(task: Task) -> Design:
 
 
 def sphere_nodes(u: np.ndarray) -> np.ndarray:
-    """Three nodes in [-1, 1]^d, as (3, m, d), from (m, 2d) uniforms: a height and an angle an axis.
+    """Three nodes in [-1, 1]^d, as (3, m, d), from a uniform height and angle per axis, (m, 2d).
 
     Each component of a uniform point on the sphere is uniform on [-1, 1], as Archimedes knew.
     """

@@ -1,4 +1,4 @@
-"""The mean of f/q under a proposal density q."""
+"""The mean of f/q under a proposal density q (Kahn and Marshall, 1953)."""
 
 import functools
 import math
@@ -15,7 +15,8 @@ from mcls.methods.registry import register
 from mcls.methods.task import Task
 from mcls.parsing.arguments import positive_number
 from mcls.parsing.formula import FUNCTIONS, CoordinateFormula
-from mcls.sampling.points import uniform_points
+from mcls.parsing.lists import list_items
+from mcls.sampling.points import mapped_points_slope, uniform_points
 from mcls.sampling.rejection import density_values, sample_by_rejection
 
 Density = Callable[[np.ndarray], np.ndarray]
@@ -26,6 +27,7 @@ _CHECK_REPLICATES = 8
     "importance",
     points="iid",
     exact_degree=None,
+    slope=mapped_points_slope,
     example={"proposal": "beta(a=0.9, b=0.8)"},
 )
 def importance(
@@ -54,16 +56,15 @@ def _distributions(proposal: Any, domain: Domain) -> Domain:
     is_formula = isinstance(proposal, str) and _is_formula(proposal)
     if is_formula or (callable(proposal) and not hasattr(proposal, "cdf")):
         raise InputError("a proposal given as a density needs envelope=, a bound on its height.")
-    if isinstance(proposal, str) and proposal.startswith("["):
-        entries = [entry.strip(" ,") + ")" for entry in proposal.strip("[] ").split(")")[:-1]]
-    else:
-        entries = list(proposal) if isinstance(proposal, list | tuple) else [proposal] * domain.d
+    if isinstance(proposal, str):
+        proposal = list_items(proposal) or proposal
+    entries = list(proposal) if isinstance(proposal, list | tuple) else [proposal] * domain.d
     try:
         source = Domain(entries)
     except InputError as error:
         raise InputError(str(error).replace("domain", "proposal", 1)) from None
     if source.d != domain.d or not all(isinstance(axis, RandomInput) for axis in source.axes):
-        raise InputError(f"proposal must be one distribution, or {domain.d}: one an axis.")
+        raise InputError(f"proposal must be one distribution, or {domain.d}: one per axis.")
     for number, (q, axis) in enumerate(zip(source.axes, domain.axes, strict=True), 1):
         for end, wanted, outward in ((q.low, axis.low, -1), (q.high, axis.high, 1)):
             finite_ends = [abs(e) for e in (axis.low, axis.high) if math.isfinite(e)]

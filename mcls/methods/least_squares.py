@@ -1,4 +1,9 @@
-"""Fit a polynomial, integrate it exactly, and sample only what is left."""
+"""Fit a polynomial p, integrate it exactly, and sample only what is left: I = ∫p + ∫(f − p).
+
+Nakatsukasa (2018) calls this Monte Carlo with least squares. The weighted forms draw from the
+optimal density of Cohen and Migliorati (2017); Migliorati and Nobile (2022) analyse the unbiased
+estimate from two samples.
+"""
 
 import math
 from typing import Literal
@@ -10,10 +15,11 @@ from mcls.approximation.index_sets import basis_size
 from mcls.approximation.least_squares import check_memory
 from mcls.errors import InputError
 from mcls.methods.design import Design
-from mcls.methods.fitted import ConstantTerm, CorrectedFit
+from mcls.methods.fit_estimators import ConstantTerm, CorrectedFit
 from mcls.methods.registry import register
 from mcls.methods.task import Task
 from mcls.sampling.optimal import OptimalDensity
+from mcls.sampling.points import mapped_points_slope
 
 Sampler = Literal["rejection", "joint-rejection", "inversion"]
 _DEFAULT_BASIS_SIZE = 500
@@ -38,11 +44,11 @@ def mcls_c0(task: Task) -> Design:
 
 @register("qmcls", points="structured", uses_degree=True, unbiased=False)
 def qmcls(task: Task) -> Design:
-    """mcls-c0 on one point a stratum (d = 1), or on scrambled Sobol' points."""
+    """mcls-c0 on one point per stratum (d = 1), or on scrambled Sobol' points."""
     return mcls_c0(task)
 
 
-@register("wmcls", points="iid", uses_degree=True)
+@register("wmcls", points="iid", uses_degree=True, slope=mapped_points_slope)
 def wmcls(task: Task, *, sampler: Sampler = "rejection") -> Design:
     """mcls on two weighted samples from the optimal density. Unbiased."""
     n = _degree(task, weighted=True)
@@ -55,7 +61,7 @@ def wmcls(task: Task, *, sampler: Sampler = "rejection") -> Design:
     return Design(points, CorrectedFit(n, groups), weights, details=details)
 
 
-@register("wmcls-c0", points="iid", uses_degree=True, unbiased=False)
+@register("wmcls-c0", points="iid", uses_degree=True, unbiased=False, slope=mapped_points_slope)
 def wmcls_c0(task: Task, *, sampler: Sampler = "rejection") -> Design:
     """mcls-c0 on a weighted sample from the optimal density; stable at high degree."""
     return _optimal_design(task, _degree(task, weighted=True), sampler)[0]
@@ -90,12 +96,12 @@ def _degree(task: Task, weighted: bool) -> int:
 
 
 def _default_degree(task: Task, weighted: bool) -> int:
-    """The largest that leaves 20 points a term and keeps the fit well conditioned."""
+    """The largest that leaves 20 points per term and keeps the fit well conditioned."""
     if weighted:
         stable = _DEFAULT_DEGREE
     elif task.domain.is_uniform:
         stable = min(math.isqrt(task.M) // 3, _DEFAULT_DEGREE)
-    else:  # without weights, an unbounded input needs exponentially many points a degree
+    else:  # without weights, an unbounded input needs exponentially many points per degree
         stable = int(math.log10(task.M))
     most_terms = max(min(task.M // 20, _DEFAULT_BASIS_SIZE), 1)
     return max(n for n in range(stable + 1) if basis_size(task.domain.d, n) <= most_terms)

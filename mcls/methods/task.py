@@ -23,12 +23,21 @@ class Draws:
 
 @dataclass(frozen=True)
 class Task:
+    """One request to a method.
+
+    `M` is the budget of evaluations, `n` the degree if the method takes one, and `rng` the only
+    source of randomness. `domain.from_cube` carries points of the unit cube to the standard
+    coordinates that a `Design` holds. A method that places points after seeing values calls
+    `integrand`, which maps (m, d) standard coordinates to (m, k) real values; it is None when the
+    points go to a design file. `level`, `rtol` and `atol` are for a method that stops at a
+    tolerance. `method` is the label for messages, and the last three fields steer `draw`.
+    """
+
     method: str
     domain: Domain
     M: int
     n: int | None
     rng: np.random.Generator
-    # Standard coordinates to (m, k) real values. None when the points go to a design file.
     integrand: Callable[[np.ndarray], np.ndarray] | None = None
     level: float = 0.95
     rtol: float | None = None
@@ -37,6 +46,19 @@ class Task:
     scramble: bool = True
     replicates: int | None = None
 
+    @property
+    def has_tolerance(self) -> bool:
+        return self.rtol is not None or self.atol is not None
+
+    @property
+    def budget(self) -> int:
+        """The most evaluations to make. With a tolerance M is only a ceiling, and so is memory."""
+        return min(self.M, self._most_points) if self.has_tolerance else self.M
+
+    @property
+    def _most_points(self) -> int:
+        return limits.COORDINATES // self.domain.d
+
     def require(self, smallest: int) -> None:
         """Refuse an M below `smallest`, or one whose points would not fit in memory."""
         if smallest > self.M:
@@ -44,19 +66,22 @@ class Task:
                 f"M = {self.M} is too small for {self.method} in {self.domain.d} dimension(s): "
                 f"the smallest M that would do is {smallest}."
             )
-        if self.M * self.domain.d > limits.COORDINATES:
+        if max(self.budget, smallest) > self._most_points:
             raise LimitError(
                 f"M = {self.M} points in {self.domain.d} dimension(s) is over the limit of "
-                f"{limits.COORDINATES} coordinates. The largest M is "
-                f"{limits.COORDINATES // self.domain.d}."
+                f"{limits.COORDINATES} coordinates. The largest M is {self._most_points}."
             )
 
     def draw(self, dimension: int | None = None, cost: int = 1, fixed: int = 0) -> Draws:
-        """As many points as M pays for, at `cost` evaluations each and `fixed` more in all."""
+        """As many points as M pays for, at `cost` evaluations each and `fixed` more in all.
+
+        The points have `dimension` coordinates, d by default, and are of the kind that the user
+        chose with `points=`. An M that pays for none is refused.
+        """
         dimension = dimension or self.domain.d
         asked = None if self.points == "iid" else self.replicates
         self.require(fixed + cost * (asked or 1))
-        count = (self.M - fixed) // cost
+        count = (self.budget - fixed) // cost
         replicates = asked or min(DEFAULT_REPLICATES if self.scramble else 1, count)
         # With one stratum a replicate is one iid point, and eight of those would waste the budget.
         is_one_stratum = (

@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from mcls.domain.measures import GREATEST_UNIFORM, LEAST_UNIFORM
+from mcls.sampling.lattice import lattice_points
 
-POINT_KINDS = ("iid", "stratified", "sobol", "halton", "lhs")
+POINT_KINDS = ("iid", "stratified", "sobol", "halton", "lhs", "lattice")
 
 
 def uniform_points(
@@ -19,8 +20,9 @@ def uniform_points(
 ) -> np.ndarray:
     """`replicates` independent sets of `count` points, one set after another.
 
-    A stratified set has the largest k^d points that `count` allows. A sequence that is not
-    scrambled leaves out its origin, which lies on the boundary.
+    A stratified set has the largest k^d points that `count` allows, and a lattice in several
+    dimensions the largest prime or power of two. A sequence that is not scrambled leaves out
+    its origin, which lies on the boundary.
     """
     if kind == "iid":
         u = rng.random((replicates * count, d))
@@ -30,6 +32,8 @@ def uniform_points(
         u += grid(k, d)
         u = u.reshape(-1, d)
         u /= k
+    elif kind == "lattice":
+        u = lattice_points(count, d, rng, replicates)
     else:
         u = np.concatenate([_from_scipy(kind, count, d, rng, scramble) for _ in range(replicates)])
     return np.clip(u, LEAST_UNIFORM, GREATEST_UNIFORM, out=u)
@@ -42,7 +46,12 @@ def points_slope(kind: str, d: int) -> float:
     """
     stratified = -0.5 - 1 / d
     slopes = {"iid": -0.5, "stratified": stratified, "lhs": stratified if d == 1 else -0.5}
-    return slopes.get(kind, -1.0)
+    return -2.0 if kind == "lattice" else slopes.get(kind, -1.0)
+
+
+def mapped_points_slope(kind: str, d: int) -> float | None:
+    """The same, after a map that is not smooth everywhere: a lattice then has no fixed slope."""
+    return None if kind == "lattice" else points_slope(kind, d)
 
 
 def integer_root(count: int, d: int) -> int:

@@ -8,6 +8,7 @@ OPEN_ENDED = [
     "cyclic(map=shift, order=3)",
     "cyclic(map=rotation)",
     "cyclic(map=mobius)",
+    "cubic(replicates=2)",
 ]
 
 

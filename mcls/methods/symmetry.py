@@ -1,4 +1,8 @@
-"""Averages over the orbit of a map T of the domain onto itself, with T^order the identity."""
+"""Averages of f over points that a symmetry of the domain ties together, so that terms cancel.
+
+`antithetic` reflects each point in the centre (Hammersley and Morton, 1956). `cyclic` follows the
+orbit of any map T of the domain onto itself for which T^order is the identity.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +15,36 @@ from mcls.errors import InputError
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
 from mcls.methods.task import Task
-from mcls.parsing.arguments import at_least, one_of
-from mcls.sampling.points import points_slope
+from mcls.parsing.arguments import at_least, one_of, whole_number
+from mcls.sampling.points import grid, mapped_points_slope
 
 PointFunction = Callable[[np.ndarray], np.ndarray]
+
+
+def _reflection(value: Any, name: str) -> str | int:
+    if isinstance(value, str) and value[:1].isalpha():
+        return one_of("centre" if value == "center" else value, name, ("centre", "all"))
+    return whole_number(value, name, minimum=1)
+
+
+@register("antithetic", points="iid", exact_degree=1)
+def antithetic(task: Task, *, reflect: Annotated[str | int, _reflection] = "centre") -> Design:
+    """f averaged over x and -x (reflect=centre), or over the signs of all or the first k axes."""
+    d = task.domain.d
+    if reflect == "centre":
+        draws = task.draw(cost=2)
+        nodes = np.stack([draws.u, 1 - draws.u])
+    else:
+        k = d if reflect == "all" else int(reflect)
+        if k > d:
+            raise InputError(f"reflect={k} is more than the {d} axes. Use reflect=all.")
+        draws = task.draw(cost=2**k)
+        signs = np.c_[1 - 2 * grid(2, k), np.ones((2**k, d - k))]
+        # The reflected coordinates are drawn in one half, so that structured points stay so.
+        offsets = np.c_[draws.u[:, :k] / 2, draws.u[:, k:] - 0.5]
+        nodes = signs[:, None, :] * offsets
+        nodes += 0.5
+    return Design(task.domain.from_cube(nodes.reshape(-1, d)), Mean(draws.groups, len(nodes)))
 
 
 @dataclass(frozen=True)
@@ -36,7 +66,7 @@ def _function_option(value: Any, name: str) -> Any:
 
 def _slope_across_a_seam(points: str, d: int) -> float | None:
     # A shift wraps around, which puts a jump inside some strata unless order divides their number.
-    return None if points == "stratified" else points_slope(points, d)
+    return None if points == "stratified" else mapped_points_slope(points, d)
 
 
 @register("cyclic", points="iid", slope=_slope_across_a_seam)
@@ -110,7 +140,7 @@ def _users_map(
     def volume_change(u: np.ndarray) -> np.ndarray:
         values = np.abs(np.ravel(jacobian(domain.to_user(u)) if jacobian else 1.0))
         if len(values) not in (1, len(u)):
-            raise InputError(f"jacobian must return one number a point: shape ({len(u)},).")
+            raise InputError(f"jacobian must return one number per point: shape ({len(u)},).")
         return np.broadcast_to(values, len(u))
 
     cube_map = _CubeMap(apply, order, volume_change)

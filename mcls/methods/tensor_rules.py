@@ -1,12 +1,12 @@
 """Tensor products of the classical rules. They are not random, and have no error bar."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from mcls import limits
 from mcls.approximation.polynomials import gauss_rule
+from mcls.approximation.tensor_rules import tensor_points, tensor_weights
 from mcls.domain.measures import Measure, Uniform
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
@@ -48,7 +48,7 @@ def simpson(task: Task) -> Design:
 
 @register("gauss", unbiased=False, exact_degree=5, slope=None)
 def gauss(task: Task) -> Design:
-    """The tensor product of each axis's Gauss rule, exact to degree 2k - 1 with k nodes an axis."""
+    """The tensor-product Gauss rule, exact to degree 2k - 1 with k nodes per axis."""
 
     def rule(measure: Measure, k: int) -> tuple[np.ndarray, np.ndarray]:
         if measure != Uniform():
@@ -66,9 +66,6 @@ def _tensor(task: Task, rule: Rule, fewest: int = 1, closed: bool = False) -> De
     if closed:
         task.domain.require_bounded(task.method)
     rules = [rule(measure, integer_root(task.M, d)) for measure in task.domain.measures]
-    weights = functools.reduce(np.kron, [weights / weights.mean() for _, weights in rules])
-    points, earlier = np.empty((len(weights), d)), 1
-    for axis, (nodes, _) in enumerate(rules):
-        points.reshape(earlier, len(nodes), -1, d)[..., axis] = nodes[:, None]
-        earlier *= len(nodes)
+    points = tensor_points([nodes for nodes, _ in rules])
+    weights = tensor_weights([weights / weights.mean() for _, weights in rules])
     return Design(points, Mean(groups=1), weights, closed)

@@ -1,4 +1,4 @@
-"""Equal cells, with one point, a mirrored pair, or several points in each."""
+"""Classical stratified sampling: equal cells, with several points in each."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -9,38 +9,14 @@ import numpy as np
 from mcls.domain import Domain
 from mcls.domain.measures import inside_unit
 from mcls.errors import InputError
-from mcls.methods.design import Design, Estimate, Estimator, Mean, safe_scale
-from mcls.methods.plain import mc
+from mcls.methods.design import Design, Estimate, Estimator, safe_scale, satterthwaite
 from mcls.methods.registry import register
 from mcls.methods.task import Task
 from mcls.parsing.arguments import at_least
 from mcls.sampling.points import grid, integer_root
 
-# Points a cell when `cells` is not given. Neyman's pilot needs enough to see a cell's spread.
+# Points per cell when `cells` is not given. Neyman's pilot needs enough to see a cell's spread.
 _POINTS_PER_CELL = {"proportional": 4, "neyman": 16}
-
-
-@register("haber1", points="stratified", fixed_points=True)
-def haber1(task: Task) -> Design:
-    """One independent uniform point in each of k^d cubes."""
-    return mc(task)
-
-
-@register(
-    "haber2",
-    points="stratified",
-    fixed_points=True,
-    exact_degree=1,
-    slope=lambda _, d: -0.5 - 2 / d,
-)
-def haber2(task: Task) -> Design:
-    """haber1, with each point mirrored in the centre of its cube."""
-    draws, d = task.draw(cost=2), task.domain.d
-    k = integer_root(len(draws.u) // draws.groups, d)
-    pairs = np.empty((2, draws.groups, k**d, d))
-    pairs[0] = draws.u.reshape(pairs.shape[1:])
-    np.subtract((2 * grid(k, d) + 1) / k, pairs[0], out=pairs[1])
-    return Design(task.domain.from_cube(pairs.reshape(-1, d)), Mean(draws.groups, nodes=2))
 
 
 @register("stratified", slope=lambda _, d: -0.5 - 1 / d)
@@ -53,7 +29,7 @@ def stratified(
     """Several points in each of cells^d equal cells, shared equally or by a pilot's spreads."""
     d = task.domain.d
     k = cells or integer_root(max(task.M // _POINTS_PER_CELL[allocation], 1), d)
-    # Two points a cell give its variance, and the pilot needs two more.
+    # Two points per cell give its variance, and the pilot needs two more.
     task.require((2 if allocation == "proportional" else 4) * k**d)
     if allocation == "neyman":
         return _neyman(task, k)
@@ -109,8 +85,5 @@ def _cell_moments(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, n
 def _combine_cells(values: np.ndarray, counts: np.ndarray) -> Estimate:
     means, variances = _cell_moments(values, counts)
     parts = variances / counts
-    total = parts.sum(axis=1)
-    shares = parts / np.where(total > 0, total, 1)[:, None]
-    # Welch and Satterthwaite: few cells may carry all the variance, as at a jump.
-    dof = 1 / np.maximum((shares**2 / (counts - 1)).sum(axis=1), 1 / len(values))
-    return Estimate(means.mean(axis=1), np.sqrt(total) / len(counts), dof)
+    dof = np.minimum(satterthwaite(parts, counts - 1), len(values))
+    return Estimate(means.mean(axis=1), np.sqrt(parts.sum(axis=1)) / len(counts), dof)
