@@ -7,7 +7,7 @@ from mcls.cli import options
 from mcls.cli.printing import plain_warnings, print_result
 from mcls.domain import Domain
 from mcls.files.estimates import estimate_table
-from mcls.files.reading import read_table
+from mcls.files.reading import read_file_table
 from mcls.parsing.arguments import real_number
 
 parse = options.parse
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     domain = Domain(arguments.domain) if arguments.domain else None
     level = real_number(arguments.level, "level")
-    table = read_table(arguments.file, arguments.decimal)
+    table = read_file_table(arguments.file, arguments.decimal)
     with plain_warnings():
         found = estimate_table(table, domain, arguments.x, arguments.y, arguments.n, level)
     if found.unused:

@@ -1,1 +1,1 @@
-"""Calling f: the model, the checks on its values, blocks, workers, progress and the cache."""
+"""Calling f: its forms and values, blocks, workers, progress, external programs and the cache."""

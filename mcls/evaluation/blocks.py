@@ -17,8 +17,7 @@ class BlockSizer:
     def __init__(self, vectorized: bool, workers: int, cached: bool) -> None:
         self._vectorized = vectorized
         self._workers = workers
-        # An interruption loses the block in hand, so with a cache the blocks grow with caution.
-        self._growth = 16 if not cached else 2 if vectorized else 1
+        self._cached = cached
         self._size = 1
         self._longest = (0, 0.0)
 
@@ -29,19 +28,26 @@ class BlockSizer:
             group //= 2
         start = 0
         while start < count:
-            share = count if self._workers == 1 else count / (2 * self._workers)
+            group = group if self._vectorized else 1
+            # The last blocks are the shortest, so that no worker waits long for another.
+            share = count if self._workers == 1 else (count - start) / (2 * self._workers)
             size = group * math.ceil(min(self._size, share, LARGEST_BLOCK) / group)
             yield slice(start, min(start + size, count))
             start += size
 
-    def record(self, size: int, seconds: float) -> None:
+    def record(self, size: int, seconds: float, pointwise: bool = False) -> None:
+        self._vectorized &= not pointwise
+        # An interruption loses the block in hand, so with a cache the blocks grow with caution.
+        if self._cached and not self._vectorized:
+            self._size = 1
+            return
         shorter, shorter_seconds = self._longest
         # A model that is slow to start costs little more for twice the points.
-        cheaper_a_point = seconds * shorter <= 0.75 * shorter_seconds * size
+        is_cheaper_per_point = seconds * shorter <= 0.75 * shorter_seconds * size
         if seconds < _TARGET_SECONDS / 2:
-            factor = min(self._growth, _TARGET_SECONDS / max(seconds, 1e-9))
+            factor = min(2 if self._cached else 16, _TARGET_SECONDS / max(seconds, 1e-9))
             self._size = max(self._size, int(size * factor))
-        elif self._vectorized and size > shorter and cheaper_a_point:
+        elif self._vectorized and size > shorter and is_cheaper_per_point:
             self._size = max(self._size, 2 * size)
         if size > shorter:
             self._longest = (size, seconds)

@@ -1,168 +1,199 @@
-"""One call of the user's function, and the checks on what comes back."""
+"""Calls the user's function on a block of points, in whichever form it turns out to take them."""
 
+import contextlib
+import ctypes
+import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mcls.errors import InputError, IntegrandError
+from mcls.errors import InputError
 from mcls.evaluation.failures import (
     ONE_POINT_HINT,
     exited,
     explain,
-    require_one_argument,
-    show_point,
+    failure_reason,
+    how_it_was_called,
 )
+from mcls.evaluation.forms import Form
+from mcls.evaluation.values import WrongShape, as_numbers, changed_shape, wrong_shape
 
 if TYPE_CHECKING:
-    from mcls.evaluation.cache.watched_files import Inputs, Watch
+    from mcls.evaluation.cache.watched_files import FileDigests, Watch
 
 _CONSTANT_PROBES = 8
+# What a function raises when it is given an array for a number, or the other way round.
+_OF_ANOTHER_FORM = (
+    TypeError | ValueError | IndexError | AttributeError | AssertionError | ctypes.ArgumentError
+)
+_WANTS_NUMBERS = re.compile(r"arrays can be converted to Python|truth value of an array")
 
 
 class Outcome(NamedTuple):
-    """A block's values, the time that they took, and the files that went into them."""
-
-    values: np.ndarray
+    values: np.ndarray  # one entry along the first axis per row that is not in `failures`
+    failures: dict[int, str]  # why f failed, by row
     seconds: float
-    inputs: "Inputs"
+    pointwise: bool
+    files: "FileDigests"  # that went into the values
 
 
-@dataclass(frozen=True)
 class Caller:
-    """Calls f on a private copy of (m, d) points and returns a private (m, k) array."""
+    """Calls f on a private copy of (m, d) points, and returns a private (m, ...) array."""
 
-    f: Callable[..., Any]
-    vectorized: bool
-    watch: "Watch | None" = None
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        forms: list[Form],
+        args: tuple[Any, ...],
+        names: tuple[str, ...],
+        forgiving: bool,
+        watch: "Watch | None",
+    ) -> None:
+        self._f, self._forms, self._args, self._names = f, forms, args, names
+        self._forgiving, self._watch = forgiving, watch
+        self._shape_of_one_row: tuple[int, ...] | None = None
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        if not self.vectorized:
-            return self._point_by_point(x)
+    @property
+    def pointwise(self) -> bool:
+        return self._forms[0].pointwise
+
+    def __call__(self, x: np.ndarray) -> Outcome:
+        start = time.perf_counter()
+        with self._watch.during_call() if self._watch else contextlib.nullcontext({}) as files:
+            values, failures = self._evaluate(x)
+        return Outcome(values, failures, time.perf_counter() - start, self.pointwise, files)
+
+    def _evaluate(self, x: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+        """A block that fails is halved until the points at fault are found."""
+        pieces, failures, start, size = [], {}, 0, len(x)
+        while start < len(x):
+            block = x[start : start + size]
+            try:
+                values = self._leading_rows(block)
+            except Exception as error:
+                reason = failure_reason(error) if self._forgiving else None
+                if reason is None:
+                    raise
+                if len(block) > 1 and not self.pointwise:
+                    size = len(block) // 2
+                else:
+                    failures[start] = reason
+                    start += 1
+                continue
+            if self._forgiving and np.isnan(values).all():  # one NaN may stand for all outputs
+                failures |= dict.fromkeys(range(start, start + len(values)), "f returned nan")
+            else:
+                pieces.append(values)
+            start, size = start + len(values), min(2 * size, len(x))
+        return _stack(pieces), failures
+
+    def _leading_rows(self, x: np.ndarray) -> np.ndarray:
+        """The values at all of x, or at its first point if f takes one point at a time."""
+        errors = []
+        for form in self._forms:
+            try:
+                values = self._at_point(form, x[0]) if form.pointwise else self._at_block(form, x)
+            except Exception as error:
+                errors.append(error)
+                if _may_be_of_another_form(error, form, x):
+                    continue
+                break
+            if form.doubtful and values.shape[1:] == x.shape[1:]:
+                continue
+            # An array of one point passes for a number with many functions, so it proves nothing.
+            if form.pointwise or len(x) > 1:
+                self._forms = [form]
+            return values
+        raise next((error for error in errors if not _WANTS_NUMBERS.search(str(error))), errors[0])
+
+    def _at_point(self, form: Form, point: np.ndarray) -> np.ndarray:
+        values = self._call(form, point)
+        if values.size == 0:
+            raise WrongShape("f returned no values: expected a number, or an array of outputs.")
+        is_row = form.slots is None and values.ndim == 2 and len(values) == 1
+        return _without_unit_axis(values if is_row else values[None])
+
+    def _at_block(self, form: Form, x: np.ndarray) -> np.ndarray:
+        if form.slots is not None:
+            return self._from_columns(form, x)
         if len(x) == x.shape[1] > 1:
             # On a square array, a function that mistakes rows for coordinates has the right shape.
-            return _stack([self._batch(x[:1]), self._batch(x[1:])])
-        return self._batch(x)
+            return _stack([self._from_array(form, x[:1]), self._from_array(form, x[1:])])
+        return self._from_array(form, x)
 
-    def observed(self, x: np.ndarray) -> Outcome:
-        start = time.perf_counter()
-        if self.watch is None:
-            return Outcome(self(x), time.perf_counter() - start, {})
-        with self.watch.during_call() as inputs:
-            values = self(x)
-        return Outcome(values, time.perf_counter() - start, inputs)
-
-    def _batch(self, x: np.ndarray) -> np.ndarray:
-        m = len(x)
-        values = self._call(x)
-        if values.shape == (m,):
-            return values[:, None]
+    def _from_array(self, form: Form, x: np.ndarray) -> np.ndarray:
+        m, values = len(x), self._call(form, x)
         if values.ndim == 0:
-            self._require_constant(x, values)
-            return np.full((m, 1), values)
-        if values.ndim != 2 or len(values) != m or values.size == 0:
-            raise _wrong_shape(x.shape, values.shape)
-        # Either m outputs, or (m,) broadcast against (m, 1): a batch of another size tells which.
-        if values.shape[1] == m > 1 and self._call(x[:1]).shape != (1, m):
-            raise _wrong_shape(x.shape, values.shape)
-        return values
+            return self._constant(form, x, values)
+        if len(values) != m or values.size == 0:
+            raise wrong_shape(x.shape, values.shape)
+        # Either m outputs, or (m,) broadcast against (m, 1): a block of another size tells which.
+        if m > 1 and m in values.shape[1:] and self._call(form, x[:1]).shape != values[:1].shape:
+            raise wrong_shape(x.shape, values.shape)
+        return _without_unit_axis(values)
 
-    def _require_constant(self, x: np.ndarray, value: np.ndarray) -> None:
-        """A lone number is a constant, or else f has summed or averaged over the whole batch."""
-        if len(x) == 1:
-            return
-        for row in np.unique(np.linspace(0, len(x) - 1, _CONSTANT_PROBES).astype(int)):
-            if not np.array_equal(self._call(x[row : row + 1]), value, equal_nan=True):
-                raise IntegrandError(
+    def _from_columns(self, form: Form, x: np.ndarray) -> np.ndarray:
+        """The points may lie along the first axis of the values, or along the last, as they do
+        in [x * y, x + y]. The first point goes on its own, so that the two can be told apart."""
+        if self._shape_of_one_row is None and len(x) > 1:
+            return _stack([self._from_columns(form, x[:1]), self._from_columns(form, x[1:])])
+        m, values = len(x), self._call(form, x)
+        one = values.shape if m == 1 else self._shape_of_one_row or ()
+        self._shape_of_one_row = one
+        if values.ndim == 0:
+            return self._constant(form, x, values)
+        if values.size and one[:1] == (1,) and values.shape == (m, *one[1:]):
+            return _without_unit_axis(values)
+        if values.size and one[-1:] == (1,) and values.shape == (*one[:-1], m):
+            return _without_unit_axis(np.moveaxis(values, -1, 0))
+        raise wrong_shape(x.shape, values.shape)
+
+    def _constant(self, form: Form, x: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """A lone number is a constant, or else f has summed or averaged over the whole block."""
+        if len(x) > 1 and form.slots is not None:  # np.max([x, y]) may be constant almost all over
+            raise WrongShape(f"f returned one number for {len(x)} points: expected one per point.")
+        probes = np.linspace(0, len(x) - 1, _CONSTANT_PROBES if len(x) > 1 else 0)
+        for row in np.unique(probes.astype(int)):
+            if not np.array_equal(self._call(form, x[row : row + 1]), value, equal_nan=True):
+                raise WrongShape(
                     f"f returned one number for {len(x)} points, and is not constant: expected "
-                    f"shape ({len(x)},), one value a row. Give sums, products and norms axis=1. "
+                    f"shape ({len(x)},), one value per row. Give sums, products and norms axis=1. "
                     + ONE_POINT_HINT
                 )
+        return np.full(len(x), value)
 
-    def _point_by_point(self, x: np.ndarray) -> np.ndarray:
-        rows = []
-        for point in x:
-            values = self._call(point)
-            if values.size == 0 or (values.ndim > 1 and values.shape != (1, values.size)):
-                raise IntegrandError(
-                    f"f returned shape {values.shape} at x = {show_point(point)}: with "
-                    "vectorized=False, expected one number, or shape (k,) for k outputs."
-                )
-            rows.append(values.reshape(1, -1))
-        return _stack(rows)
-
-    def _call(self, x: np.ndarray) -> np.ndarray:
+    def _call(self, form: Form, x: np.ndarray) -> np.ndarray:
         try:
-            # Always in C order, because the rounding of a sum over axis 1 depends on the order.
-            returned = self.f(np.array(x, dtype=float, order="C"))
+            returned = form.call(self._f, x, self._args)
         except InputError:
             raise
         except SystemExit as request:
             raise exited("f", request) from None
         except Exception as error:
-            require_one_argument(self.f)
-            explain(error, x)
+            error.add_note(how_it_was_called(x, self._names, form.slots is not None, error))
+            explain(error)
             raise
-        return _numbers(returned)
+        return as_numbers(returned)
 
 
-def require_finite(x: np.ndarray, values: np.ndarray) -> None:
-    finite = np.isfinite(values)
-    if finite.all():
-        return
-    row, output = np.argwhere(~finite)[0]
-    which = f" for output {output + 1} of {values.shape[1]}" if values.shape[1] > 1 else ""
-    raise IntegrandError(
-        f"f returned {values[row, output]}{which} at the point x = {show_point(x[row])}. "
-        "It must be finite all over the domain: correct f, or narrow the domain."
-    )
+def _may_be_of_another_form(error: Exception, form: Form, x: np.ndarray) -> bool:
+    if isinstance(error, WrongShape):
+        # A function of one array that returns the wrong shape has a slip in it, such as axis=0.
+        return form.slots is not None or form.doubtful or x.shape[1] == 1
+    is_numbas = type(error).__module__.startswith("numba.")
+    return is_numbas or (isinstance(error, _OF_ANOTHER_FORM) and not isinstance(error, InputError))
 
 
-def _numbers(returned: Any) -> np.ndarray:
-    """A copy as float64 or complex128, since f may write into the same buffer next time."""
-    if type(returned) is np.ndarray and returned.dtype.kind in "fiub":
-        return returned.astype(float)
-    if returned is None:
-        raise IntegrandError("f returned None: expected numbers. Does it lack a `return`?")
-    try:
-        values = np.asarray(returned)
-        if values.dtype.kind == "O":  # fractions, decimals, mpmath
-            values = values.astype(complex)
-            values = values if values.imag.any() else values.real
-    except (TypeError, ValueError, OverflowError):
-        values = np.asarray("not numbers")
-    if values.dtype.kind not in "fiubc":
-        raise IntegrandError(
-            f"f returned a {type(returned).__name__} that is not an array of numbers: expected "
-            "shape (m,) for m points, or (m, k) for k outputs, as np.column_stack makes."
-        )
-    values = values.astype(complex if values.dtype.kind == "c" else float)
-    if hasattr(returned, "filled"):  # np.ma hides invalid values behind a mask
-        values[np.ma.getmaskarray(returned)] = np.nan
-    return values
+def _without_unit_axis(values: np.ndarray) -> np.ndarray:
+    return values[:, 0] if values.shape[1:] == (1,) else values
 
 
-def _stack(blocks: list[np.ndarray]) -> np.ndarray:
-    outputs = sorted({block.shape[1] for block in blocks})
-    if len(outputs) > 1:
-        raise IntegrandError(
-            f"f returned {outputs[0]} outputs for one point and {outputs[1]} for another: "
-            "expected the same number every time."
-        )
-    return np.concatenate(blocks)
-
-
-def _wrong_shape(given: tuple[int, ...], returned: tuple[int, ...]) -> IntegrandError:
-    m = given[0]
-    if returned == (m, m):
-        hint = "Shapes (m,) and (m, 1) were probably combined: write x[:, 0], not x."
-    elif len(returned) == 2 and returned[1] == m:
-        hint = "Put the outputs in columns, with np.column_stack."
-    else:
-        hint = f"Coordinate j of every point is x[:, j]. {ONE_POINT_HINT}"
-    return IntegrandError(
-        f"f returned shape {returned} for points of shape {given}: "
-        f"expected ({m},), or ({m}, k) for k outputs. {hint}"
-    )
+def _stack(pieces: list[np.ndarray]) -> np.ndarray:
+    if len(pieces) < 2:
+        return pieces[0] if pieces else np.empty(0)
+    for piece in pieces:
+        if piece.shape[1:] != pieces[0].shape[1:]:
+            raise changed_shape(pieces[0].shape[1:], piece.shape[1:])
+    return np.concatenate(pieces)

@@ -1,15 +1,13 @@
-"""What to tell the user when their own code raises."""
+"""What to tell the user when their own code raises, or a run fails."""
 
-import inspect
 import os
 import traceback
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from mcls.errors import IntegrandError
+from mcls.errors import InputError, IntegrandError
 
 ONE_POINT_HINT = (
     "If f takes one point at a time, pass vectorized=False "
@@ -19,30 +17,43 @@ _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _OWN_TRACEBACK = "_mcls_own_traceback"
 
 
-def require_one_argument(f: Callable[..., Any]) -> None:
-    """Refuses the likes of f(length, load)."""
-    try:
-        parameters = inspect.signature(f, follow_wrapped=False).parameters.values()
-    except (TypeError, ValueError):  # compiled code may have no signature
-        return
-    needed = [
-        parameter.name
-        for parameter in parameters
-        if parameter.default is parameter.empty
-        and parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-    ]
-    if len(needed) > 1:
-        names = ", ".join(needed)
-        raise IntegrandError(
-            f"f takes the arguments {names}, but must take one, which holds all the coordinates. "
-            f"Write `def f(x):`, and begin it with `{names} = x.T`."
-        ) from None
+class RunFailed(IntegrandError):
+    """One run gave no value. `allow_failed` forgives this, as it does f's own errors."""
 
 
-def explain(error: Exception, x: np.ndarray | None = None) -> None:
-    """Notes the points at which f raised, and keeps the traceback for `own_traceback`."""
-    if x is not None:
-        error.add_note(_how_it_was_called(x, error))
+class TooManyFailures(InputError):
+    """More runs failed than `allow_failed` permits."""
+
+
+class Failure(NamedTuple):
+    point: np.ndarray
+    reason: str
+
+
+def failure_reason(error: Exception) -> str | None:
+    """None for a mistake in how f is written, which no allowance should hide."""
+    if isinstance(error, RunFailed):
+        return str(error)
+    return None if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def too_many_failures(
+    failures: list[Failure], runs: int, allowed: float, names: tuple[str, ...], remedy: str = ""
+) -> TooManyFailures:
+    point, reason = failures[0]
+    return TooManyFailures(
+        f"{len(failures)} of {runs} runs failed, and allow_failed={allowed:g} permits "
+        f"{permitted_failures(allowed, runs)}. The first was at {show_point(point, names)}: "
+        f"{reason.rstrip('.')}. Mend the model, or raise allow_failed. {remedy}".strip()
+    )
+
+
+def permitted_failures(allowed: float, runs: int) -> int:
+    return int(allowed * runs + 1e-9)  # 0.29 * 100 falls just short of 29
+
+
+def explain(error: Exception) -> None:
+    """Keeps the traceback of an error in the user's code for `own_traceback`."""
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_PACKAGE)]
     # As text, since an exception leaves its frames behind when it comes back from a worker.
@@ -54,23 +65,33 @@ def own_traceback(error: BaseException) -> str | None:
     return vars(error).get(_OWN_TRACEBACK)
 
 
-def exited(who: str, request: SystemExit) -> IntegrandError:
+def exited(who: str, request: SystemExit) -> RunFailed:
     """Left alone, sys.exit(0) would end the run with no result and no sign of failure."""
-    return IntegrandError(
+    return RunFailed(
         f"{who} called sys.exit({request.code!r}). Return a value or raise an exception instead, "
         'and put the code of a script under `if __name__ == "__main__":`.'
     )
 
 
-def show_point(point: np.ndarray) -> str:
-    return str([float(coordinate) for coordinate in point])
+def show_point(point: np.ndarray, names: tuple[str, ...] = ()) -> str:
+    """`names` is empty unless the user has named the inputs."""
+    coordinates = [float(coordinate) for coordinate in point]
+    if not names:
+        return f"x = {coordinates}"
+    return ", ".join(f"{name} = {value}" for name, value in zip(names, coordinates, strict=True))
 
 
-def _how_it_was_called(x: np.ndarray, error: Exception) -> str:
+def how_it_was_called(
+    x: np.ndarray, names: tuple[str, ...], is_spread: bool, error: Exception
+) -> str:
     if x.ndim == 1:
-        given, hint = f"the point x = {show_point(x)}", "Its first coordinate is x[0]."
+        given, hint = f"the point {show_point(x, names)}", "Its first coordinate is x[0]."
+    elif is_spread:
+        given, hint = f"arrays of {len(x)} points", ONE_POINT_HINT
     else:
-        given, hint = f"an array of shape {x.shape}: one point a row", ONE_POINT_HINT
+        given, hint = f"an array of shape {x.shape}, with one point per row", ONE_POINT_HINT
+    if is_spread:
+        return f"mcls called f with one argument per input, for {given}."
     note = f"mcls called f with one argument, {given}."
     mistaken_shape = isinstance(error, TypeError | IndexError | ValueError)
     return f"{note} {hint}" if mistaken_shape else note

@@ -1,43 +1,38 @@
-"""An integrand written as a formula, or as a list of them with one for each output."""
+"""An integrand written as a formula, or as a list of them with one per output."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from mcls import limits
 from mcls.parsing.formula import CoordinateFormula
+from mcls.parsing.lists import list_items
 
 
-def formula_function(expression: object, d: int) -> Callable[[np.ndarray], np.ndarray]:
-    """Several outputs need brackets, as in [x, x^2], so that 0,5*x is a mistake and not two.
+class FormulaFunction:
+    """A vectorised function of an (m, d) array. `inputs` is d, or the names of the columns.
 
-    >>> formula_function("[x, max(x, 3)]", 1)(np.array([[2.0]])).tolist()
+    Several outputs need brackets, as in [x, x^2], so that 0,5*x is a mistake and not two outputs.
+
+    >>> FormulaFunction("[x, max(x, 3)]", 1)(np.array([[2.0]])).tolist()
     [[2.0, 3.0]]
     """
-    if isinstance(expression, list | tuple):
-        expression = f"[{', '.join(map(str, expression))}]"
-    text = str(expression).strip()
-    if text.startswith("[") and text.endswith("]") and len(text) <= limits.FORMULA_CHARACTERS:
-        return _Outputs([CoordinateFormula(part, d) for part in _split(text[1:-1])])
-    return CoordinateFormula(text, d)
 
-
-@dataclass(frozen=True)
-class _Outputs:
-    formulas: Sequence[CoordinateFormula]
+    def __init__(self, expression: object, inputs: int | Sequence[str]) -> None:
+        if isinstance(expression, list | tuple):
+            expression = f"[{', '.join(map(str, expression))}]"
+        items = list_items(str(expression))
+        self.is_list = items is not None
+        self.texts = [text.strip() for text in items or [str(expression)]]
+        self.names = numbered_names(inputs) if isinstance(inputs, int) else tuple(inputs)
+        self._formulas = [CoordinateFormula(text, inputs) for text in self.texts]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.column_stack([formula(x) for formula in self.formulas])
+        columns = [formula(x) for formula in self._formulas]
+        return np.column_stack(columns) if self.is_list else columns[0]
 
 
-def _split(text: str) -> list[str]:
-    """At the commas that are outside all parentheses."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if character == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return parts
+def numbered_names(count: int) -> tuple[str, ...]:
+    return tuple(f"x{number}" for number in range(1, count + 1))
+
+
+formula_function = FormulaFunction

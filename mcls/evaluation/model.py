@@ -1,143 +1,229 @@
-"""The user's integrand, evaluated in blocks: here or in other processes, with a cache or not."""
+"""The user's integrand, evaluated in blocks: here or by workers, with a cache or not."""
 
+import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from mcls.errors import InputError, IntegrandError
 from mcls.evaluation.blocks import LARGEST_BLOCK, BlockSizer
-from mcls.evaluation.calls import Caller, Outcome, require_finite
+from mcls.evaluation.calls import Caller, Outcome
+from mcls.evaluation.failures import Failure, permitted_failures, too_many_failures
+from mcls.evaluation.forms import Inputs, forms_of
+from mcls.evaluation.formulas import numbered_names
+from mcls.evaluation.programs import Program
 from mcls.evaluation.progress import Progress
-from mcls.parsing.arguments import whole_number
+from mcls.evaluation.sources import FileFunction
+from mcls.evaluation.values import changed_shape, is_valid, require_valid
+from mcls.parsing.arguments import real_number
 
 if TYPE_CHECKING:
+    from mcls.domain import Domain
     from mcls.evaluation.cache.store import Cache
-    from mcls.evaluation.workers import Pool
+    from mcls.evaluation.workers import Workers
+
+# Some rows of x, and their (count, k) values.
+Piece = tuple[Any, np.ndarray]
+_RETRY = "Failures are kept in the cache: give retry_failed to run them again."
 
 
 class Model:
-    """Maps (m, d) points to (m, k) finite values, float64 or complex128. Use it in a `with`.
+    """Maps (m, d) points to (m, k) values, float64 or complex128. Use it in a `with`.
 
+    The values are finite, but for -inf with `log`, and for a row of NaN where a run failed that
+    `allow_failed` forgives. `shape` is that of f's value at one point, once there has been one.
     `evaluations` counts the points asked for, whether f or the cache supplied their values.
+    `domain` supplies the names of the inputs.
     """
 
     def __init__(
         self,
         f: Callable[..., Any],
         vectorized: bool = True,
-        workers: int = 1,
+        workers: Any = 1,
         cache: str | os.PathLike[str] | None = None,
+        *,
+        domain: "Domain | None" = None,
+        args: Any = (),
+        log: bool = False,
+        recheck: bool = True,
+        allow_failed: float | None = 0.0,
+        retry_failed: bool = False,
     ) -> None:
         if not callable(f):
-            raise InputError(f"f must be a function of an (m, d) array of points, not {f!r}.")
-        if not isinstance(vectorized, bool | np.bool_):
-            raise InputError(f"vectorized must be True or False, not {vectorized!r}.")
+            raise InputError(f"f must be a function, a formula or a Program, not {f!r}.")
+        self._f, self._args, self._log = f, args if isinstance(args, tuple) else (args,), log
+        self._vectorized = _switch(vectorized, "vectorized") and not isinstance(f, Program)
+        self._recheck = _switch(recheck, "recheck")
+        self._retry_failed = _switch(retry_failed, "retry_failed")
+        self.allow_failed = allowed_share(allow_failed)
         self.evaluations = 0
-        self._caller = Caller(f, bool(vectorized))
-        self._workers = 1 if workers is None else _worker_count(workers)
-        self._progress = Progress() if _on_terminal() else None
-        self._pool: Pool | None = None
-        self._cache: Cache | None = None
-        self._outputs: int | None = None
+        self.failures: list[Failure] = []
+        self.shape: tuple[int, ...] | None = None
+        self._planned = 0
         self._dtype: np.dtype = np.dtype(float)
-        if cache is not None:
-            from mcls.evaluation.cache import store as caching
+        self._progress = Progress() if _on_terminal() else None
+        self._inputs = None if domain is None else _inputs_of(domain)
+        self.names = self._inputs.names if self._inputs and self._inputs.is_named else ()
+        self._workers: Workers | None = None
+        self._cache: Cache | None = None
+        if workers is not None and not (type(workers) is int and workers == 1):
+            from mcls.evaluation.workers import choose_workers
 
-            self._cache = caching.Cache(cache, f, bool(vectorized))
-            self._caller = Caller(f, bool(vectorized), self._cache.watch)
-        self._plain = self._workers == 1 and cache is None and self._progress is None
-        self._sizer = BlockSizer(bool(vectorized), self._workers, cached=cache is not None)
+            self._workers = choose_workers(workers)
+        if cache is not None:
+            from mcls.evaluation.cache import store
+
+            # The names decide which input goes to which parameter.
+            call = (self._args, self.names) if self._args or self.names else None
+            self._cache = store.Cache(cache, f, self._vectorized, call)
+        self._is_plain = not (self._workers or self._cache or self._progress or self.allow_failed)
+        self._caller = None if self._inputs is None else self._new_caller(self._inputs)
+        width = self._workers.width if self._workers else 1
+        self._sizer = BlockSizer(self._vectorized, width, cached=cache is not None)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for part in (self._progress, self._pool, self._cache):
+        for part in (self._progress, self._workers, self._cache):
             if part is not None:
                 part.close()
-        self._pool = None
 
     def plan(self, evaluations: int) -> None:
-        """Tells the progress bar how many points will be asked for in all."""
+        """Says how many points will be asked for in all, for the progress bar and the allowance."""
+        self._planned = evaluations
         if self._progress is not None:
             self._progress.planned = evaluations
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        count = len(x)
-        self.evaluations += count
-        if self._plain and 0 < count <= LARGEST_BLOCK:
-            return self._accept(x, self._caller(x)).astype(self._dtype, copy=False)
-        result = np.empty((count, self._outputs or 1), self._dtype)
-        for rows, values in self._plain_blocks(x) if self._plain else self._managed_blocks(x):
-            first = self._outputs is None
-            self._accept(x[rows], values)
-            if first:
-                result = np.empty((count, values.shape[1]), self._dtype)
-            elif result.dtype != self._dtype:
-                with np.errstate(invalid="ignore"):  # rows not yet filled hold anything
-                    result = result.astype(self._dtype)
+        self.evaluations += len(x)
+        caller = self._caller or self._new_caller(Inputs(numbered_names(x.shape[1])))
+        self._caller = caller
+        if self._is_plain:
+            blocks = (slice(row, row + LARGEST_BLOCK) for row in range(0, len(x), LARGEST_BLOCK))
+            pieces = [(rows, self._accept(x[rows], caller(x[rows]).values)) for rows in blocks]
+        else:
+            pieces = list(self._managed(caller, x))
+        if len(pieces) == 1 and len(pieces[0][1]) == len(x):
+            return pieces[0][1].astype(self._dtype, copy=False)
+        result = np.full((len(x), int(np.prod(self.shape or ()))), np.nan, self._dtype)
+        for rows, values in pieces:
             result[rows] = values
         return result
 
+    def _new_caller(self, inputs: Inputs) -> Caller:
+        f = self._f
+        if isinstance(f, Program):
+            forms = [f.form(inputs.names, self._args)]
+        else:
+            function = f.function if isinstance(f, FileFunction) else f
+            forms = forms_of(function, inputs, len(self._args), self._vectorized)
+        watch = self._cache.watch if self._cache else None
+        return Caller(f, forms, self._args, self.names, self.allow_failed > 0, watch)
+
     def _accept(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
-        outputs = values.shape[1]
-        if self._outputs not in (None, outputs):
-            raise IntegrandError(
-                f"f returned {self._outputs} outputs a point, and then {outputs}. For m points it "
-                "must return shape (m,), or (m, k) with the same k every time."
-            )
-        self._outputs = outputs
+        if self.shape not in (None, values.shape[1:]):
+            raise changed_shape(self.shape or (), values.shape[1:])
+        self.shape = values.shape[1:]
         if values.dtype.kind == "c":
+            if self._log:
+                raise IntegrandError("with log=True, f must return real logarithms, not complex.")
             self._dtype = values.dtype
-        require_finite(x, values)
+        values = values.reshape(len(values), -1)
+        require_valid(x, values, self._log, self.names)
         return values
 
-    def _plain_blocks(self, x: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
-        for start in range(0, len(x), LARGEST_BLOCK):
-            rows = slice(start, start + LARGEST_BLOCK)
-            yield rows, self._caller(x[rows])
-
-    def _managed_blocks(self, x: np.ndarray) -> Iterator[tuple[Any, np.ndarray]]:
+    def _managed(self, caller: Caller, x: np.ndarray) -> Iterator[Piece]:
         """Blocks short enough to move the progress bar, fill the cache and share among workers."""
-        wanted = None
-        if self._cache is not None:
+        wanted = np.arange(len(x))
+        if self._cache is not None and len(x):
+            if self._recheck:
+                self._cache.recheck(x, lambda points: self._afresh(caller, points))
+                self._recheck = False
             known, values = self._cache.look_up(x)
             if known.any():
-                yield known, values
-                wanted = np.flatnonzero(~known)
-                x = x[wanted]
-                if self._progress is not None:
-                    self._progress.planned -= len(values)
+                yield known, self._accept(x[known], values)
+            if self.allow_failed and not self._retry_failed:
+                failed = self._cache.failures(x, ~known)
+                self._note_failures(x, failed)
+                known[list(failed)] = True
+            wanted = wanted[~known]
         if self._progress is not None:
-            self._progress.expect(len(x))
-        for rows, (values, seconds, inputs) in self._run(x):
-            self._sizer.record(len(values), seconds)
+            self._progress.planned -= len(x) - len(wanted)
+            self._progress.expect(len(wanted))
+        with contextlib.closing(self._run(caller, x[wanted])) as outcomes:
+            for rows, outcome in outcomes:
+                yield from self._take(x, wanted[rows], outcome)
+
+    def _take(self, x: np.ndarray, rows: np.ndarray, outcome: Outcome) -> Iterator[Piece]:
+        self._sizer.record(len(rows), outcome.seconds, outcome.pointwise)
+        if self._progress is not None:
+            self._progress.advance(len(rows))
+        failed = {int(rows[row]): reason for row, reason in outcome.failures.items()}
+        rows, values = np.delete(rows, list(outcome.failures)), outcome.values
+        valid = is_valid(values, self._log).all(axis=tuple(range(1, values.ndim)))
+        if self._cache is not None:
+            self._cache.store(x[rows[valid]], values[valid], outcome.files)
+        if self.allow_failed:
+            for row, value in zip(rows[~valid], values[~valid], strict=True):
+                failed[int(row)] = f"f returned {value}"
+            rows, values = rows[valid], values[valid]
             if self._cache is not None:
-                self._cache.store(x[rows], values, inputs)
-            if self._progress is not None:
-                self._progress.advance(len(values))
-            yield rows if wanted is None else wanted[rows], values
+                self._cache.store_failures(x, failed)
+            self._note_failures(x, failed)
+        if len(rows):
+            yield rows, self._accept(x[rows], values)
 
-    def _run(self, x: np.ndarray) -> Iterator[tuple[slice, Outcome]]:
+    def _note_failures(self, x: np.ndarray, failed: dict[int, str]) -> None:
+        """Stops as soon as the allowance for the whole plan is spent."""
+        self.failures += [Failure(x[row], reason) for row, reason in failed.items()]
+        runs = max(self._planned, self.evaluations)
+        if len(self.failures) > permitted_failures(self.allow_failed, runs):
+            remedy = _RETRY if self._cache else ""
+            raise too_many_failures(self.failures, runs, self.allow_failed, self.names, remedy)
+
+    def _afresh(self, caller: Caller, x: np.ndarray) -> list[np.ndarray | None]:
+        """f's values at x, past the cache; None for a run that failed and is forgiven."""
+        found: list[np.ndarray | None] = [None] * len(x)
+        with contextlib.closing(self._run(caller, x)) as outcomes:
+            for rows, outcome in outcomes:
+                finished = np.delete(np.arange(len(x))[rows], list(outcome.failures))
+                for row, value in zip(finished, outcome.values, strict=True):
+                    if is_valid(value, self._log).all() or not self.allow_failed:
+                        found[row] = np.ravel(value)
+                if self._cache is not None:
+                    self._cache.note_files(outcome.files)
+        return found
+
+    def _run(self, caller: Caller, x: np.ndarray) -> Generator[tuple[slice, Outcome], None, None]:
         blocks = self._sizer.blocks(len(x))
-        if self._workers == 1 or len(x) == 0:
-            return ((rows, self._caller.observed(x[rows])) for rows in blocks)
-        if self._pool is None:
-            from mcls.evaluation import workers
-
-            self._pool = workers.Pool(self._caller, self._workers)
-        return self._pool.run(x, blocks)
+        if self._workers is None or len(x) == 0:
+            return ((rows, caller(x[rows])) for rows in blocks)
+        return self._workers.run(caller, x, blocks)
 
 
-def _worker_count(workers: object) -> int:
-    if workers in (-1, "-1"):
-        from joblib import cpu_count
+def allowed_share(allow_failed: object) -> float:
+    share = 0.0 if allow_failed is None else real_number(allow_failed, "allow_failed")
+    if not 0 <= share < 1:
+        raise InputError(
+            "allow_failed is the share of the runs that may fail, at least 0 and below 1, such "
+            f"as 0.05; not {allow_failed!r}."
+        )
+    return share
 
-        return int(cpu_count())
-    return whole_number(workers, "workers", minimum=1)
+
+def _inputs_of(domain: "Domain") -> Inputs:
+    return Inputs(tuple(domain.names), tuple(domain.vectors.items()), domain.is_named)
+
+
+def _switch(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def _on_terminal() -> bool:

@@ -1,20 +1,23 @@
 """The user's own source files: finding them, and loading `file.py:function`."""
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib
 import importlib.machinery
+import itertools
 import os
 import sys
 import sysconfig
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from mcls.errors import InputError, did_you_mean
-from mcls.evaluation.failures import exited, explain, require_one_argument
+from mcls.evaluation.failures import exited, explain
 from mcls.parsing.encodings import read_bytes
 
 # The local modules that the last model imported. The next one may have others of the same names.
@@ -22,14 +25,18 @@ _imported: set[str] = set()
 
 
 class FileFunction:
-    """The function that `file.py:function` names. Pickles as that name, for worker processes."""
+    """The function that `file.py:function` names. Pickles as that name, for worker processes.
+
+    The folders that the file imports from are on sys.path only while it is loaded or called.
+    """
 
     def __init__(self, python: str, expected_digest: str | None = None) -> None:
         self.path, self.name = split_reference(python)
         self.digest = files_digest(model_files(python))
         if expected_digest not in (None, self.digest):
             raise InputError(f"{self.path} or a module it imports changed during the run: rerun.")
-        found: Any = _run_file(self.path)
+        found: Any
+        found, self._folders, self._loaded = _run_file(self.path)
         for part in self.name.split("."):
             if not hasattr(found, part):
                 names = [name for name in dir(found) if callable(getattr(found, name, None))]
@@ -38,14 +45,73 @@ class FileFunction:
             found = getattr(found, part)
         if not callable(found):
             raise InputError(f"{self.name!r} in {self.path} is not a function.")
-        require_one_argument(found)
         self.function: Callable[..., Any] = found
 
-    def __call__(self, x: Any) -> Any:
-        return self.function(x)
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        with self._folders:
+            return self.function(*args, **keywords)
 
     def __reduce__(self) -> tuple[type, tuple[str, str]]:
         return FileFunction, (f"{self.path}:{self.name}", self.digest)
+
+    def importing(self) -> contextlib.AbstractContextManager[None]:
+        return self._folders
+
+    @property
+    def files(self) -> list[Path]:
+        """The file, the local modules that loading it imported, and those that a call may."""
+        with self._folders:
+            folders = [Path(os.path.abspath(folder)) for folder in sys.path]
+        local = [folder for folder in folders if is_local(str(folder))]
+        found = with_imports([self.path, *self._loaded], _import_folders(self.path) + local)
+        return [self.path, *sorted(set(found) - {self.path})]
+
+
+class _Folders:
+    """Puts folders on sys.path for as long as any thread is inside the `with`."""
+
+    def __init__(self, first: list[str], last: list[str]) -> None:
+        self._first, self._last = first, last
+        self._lock = threading.Lock()
+        self._inside = self._modules = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._inside += 1
+            if self._inside == 1:
+                sys.path[:] = [*self._first, *sys.path, *self._last]
+                self._modules = len(sys.modules)
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if self._inside == 0:
+                sys.path[:] = _without(_without(sys.path, self._first)[::-1], self._last)[::-1]
+                if len(sys.modules) > self._modules:
+                    _note_imports(list(sys.modules)[self._modules :], self._first + self._last)
+
+
+def _note_imports(names: Iterable[str], folders: list[str]) -> list[Path]:
+    """The files of those modules that are local. Those in `folders` go into `_imported`."""
+    files = []
+    for name in names:
+        if is_local_module(module := sys.modules.get(name)):
+            file = Path(os.path.abspath(vars(module)["__file__"]))
+            if file.suffix == ".py" and any(
+                map(file.is_relative_to, map(os.path.abspath, folders))
+            ):
+                _imported.add(name)
+            files.append(file)
+    return files
+
+
+def _without(entries: list[str], removed: list[str]) -> list[str]:
+    """`entries` less the first occurrence of each of `removed`."""
+    kept = list(entries)
+    for entry in removed:
+        if entry in kept:
+            kept.remove(entry)
+    return kept
 
 
 def split_reference(python: str) -> tuple[Path, str]:
@@ -124,8 +190,12 @@ def _imports_of(path: Path, folders: list[Path]) -> Iterator[Path]:
                 yield from module_files(".".join(filter(None, (node.module, alias.name))), where)
 
 
-def _run_file(path: Path) -> ModuleType:
-    """Runs the file afresh, as a module that can import its neighbours."""
+def _run_file(path: Path) -> tuple[ModuleType, _Folders, list[Path]]:
+    """Runs the file afresh, as a module that can import its neighbours.
+
+    Also returns the folders that its functions may import from, and the files of the local
+    modules that it imported.
+    """
     name = "mcls_model_" + hashlib.sha256(os.fsencode(path)).hexdigest()[:12]
     module = ModuleType(name)
     module.__file__ = str(path)
@@ -133,10 +203,10 @@ def _run_file(path: Path) -> ModuleType:
     module.__path__ = [str(path.parent)]
     while _imported:
         sys.modules.pop(_imported.pop(), None)
-    before = set(sys.modules)
+    before, callers_path = set(sys.modules), list(sys.path)
     sys.modules[name] = module
-    folders = [str(folder) for folder in _import_folders(path)]
-    sys.path[:0] = folders
+    beside = [str(folder) for folder in _import_folders(path)]
+    sys.path[:0] = beside
     importlib.invalidate_caches()
     # Bytecode files are checked only to the second, so they could outlive a quick edit.
     writes_no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
@@ -149,14 +219,10 @@ def _run_file(path: Path) -> ModuleType:
         raise
     finally:
         sys.dont_write_bytecode = writes_no_bytecode
-        # Kept for imports inside the function, but last, where they hide no library.
-        for folder in folders:
-            if folder in sys.path:
-                sys.path.remove(folder)
-            if folder not in sys.path:
-                sys.path.append(folder)
-        for new in set(sys.modules) - before:
-            file = vars(sys.modules[new])["__file__"] if is_local_module(sys.modules[new]) else ""
-            if file.endswith(".py") and any(map(Path(file).is_relative_to, folders)):
-                _imported.add(new)
-    return module
+        entries, sys.path[:] = _without(sys.path, beside), callers_path
+        added = [entry for entry in entries if entry not in callers_path]
+        loaded = _note_imports(sorted(set(sys.modules) - before), beside + added)
+    first = list(itertools.takewhile(added.__contains__, entries))
+    # The file's neighbours come last, where they hide no library.
+    folders = _Folders(first, _without(added, first) + beside)
+    return module, folders, [file for file in loaded if file.is_file()]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mcls.errors import InputError
-from mcls.files.reading import read_table
+from mcls.files.reading import read_file_table
 from mcls.files.records import StoredDesign, encode, is_record
 from mcls.files.table import Table
 
@@ -49,7 +49,7 @@ def holds_work(path: Path) -> bool:
     if not os.path.isfile(path) or path.stat().st_size == 0:
         return False
     try:
-        table = read_table(path)
+        table = read_file_table(path)
         column = design_column(table)
     except InputError:
         return True

@@ -12,7 +12,7 @@ from mcls.parsing.encodings import decode, read_bytes
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_table(path: str | os.PathLike[str], decimal: str | None = None) -> Table:
+def read_file_table(path: str | os.PathLike[str], decimal: str | None = None) -> Table:
     """The path "-" stands for standard input."""
     if path == "-":
         source, data = "standard input", sys.stdin.buffer.read()

@@ -17,6 +17,7 @@ from scipy import interpolate, sparse, stats
 
 import mcls
 from mcls.errors import InputError
+from mcls.evaluation.cache import records
 from mcls.evaluation.cache import store as caching
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
@@ -24,8 +25,9 @@ from mcls.evaluation.sources import FileFunction
 X = np.random.default_rng(0).random((64, 1))
 
 
-def evaluate(f, folder, x=X, **options):
-    with Model(f, cache=folder, **options) as model:
+def evaluate(f, folder, x=X, recheck=False, **options):
+    """Without the recheck, which would hide what the inspection of f misses."""
+    with Model(f, cache=folder, recheck=recheck, **options) as model:
         return model(x)
 
 
@@ -58,7 +60,7 @@ def test_an_interrupted_integral_resumes(tmp_path, seed):
     with pytest.raises(KeyboardInterrupt):
         mcls.integrate(f, [(0, 1)], cache=tmp_path, **options)
     resumed = mcls.integrate(f, [(0, 1)], cache=tmp_path, **options)
-    assert len(calls) == 64 + 1
+    assert len(calls) == 64 + 1 + 3  # the interrupted run, and three that are checked
     assert resumed.evaluations == 64
     assert resumed.value == mcls.integrate(f, [(0, 1)], **options | {"seed": seed or 0}).value
 
@@ -93,7 +95,7 @@ def test_a_killed_script_resumes_even_after_an_edit_around_the_model(tmp_path):
 
     assert start(SCRIPT).returncode == -signal.SIGKILL
     assert float(start("# A new comment.\n" + SCRIPT).stdout) == 3 * sum(range(50))
-    assert (tmp_path / "calls").stat().st_size == 50 + 1
+    assert (tmp_path / "calls").stat().st_size == 50 + 1 + 3
 
 
 @pytest.mark.parametrize(
@@ -295,7 +297,7 @@ def test_a_full_disk_is_explained_and_loses_nothing(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr(caching, "open", full, raising=False)
+        patch.setattr(records, "open", full, raising=False)
         with pytest.raises(InputError, match="No space left") as caught:
             evaluate(f, tmp_path)
     assert str(tmp_path) in str(caught.value)

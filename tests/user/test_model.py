@@ -1,7 +1,6 @@
 """Calling the user's function: shapes, failures, blocks, workers and the progress bar."""
 
 import io
-import math
 import os
 import sys
 import time
@@ -75,7 +74,6 @@ def test_mistaking_the_batch_for_a_point_is_refused(f, m):
     [
         (lambda x: x[1:, 0], r"shape \(19,\).*expected \(20,\), or \(20, k\)"),
         (lambda x: x * x[:, 0], r"write x\[:, 0\]"),
-        (lambda x: np.ones((len(x), 2, 2)), r"shape \(20, 2, 2\)"),
         (lambda x: [x[:, 0], 1.0], "column_stack"),
         (lambda x: ["1.0"] * len(x), "not an array of numbers"),
         (lambda x: None, "return"),
@@ -145,17 +143,6 @@ def test_the_users_own_traceback_comes_through(workers):
     shown = "".join(traceback.format_exception(caught.value))
     assert "in divide_by_zero" in shown
     assert "the point x = [" in shown
-
-
-def test_a_one_point_function_gets_the_remedy():
-    with pytest.raises(TypeError) as caught:
-        evaluate(lambda x: math.sin(x[0]), points())
-    assert "vectorized=False" in caught.value.__notes__[0]
-
-
-def test_a_function_of_several_arguments_gets_the_remedy():
-    with pytest.raises(InputError, match=r"a, b = x\.T"):
-        evaluate(lambda a, b, c=1: a * b * c, points())
 
 
 def test_plain_evaluation_makes_few_large_calls():

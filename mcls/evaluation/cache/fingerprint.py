@@ -4,6 +4,7 @@ Pickles will not serve: they hold a function by its name, or with the order of i
 line numbers and its path, which differ from run to run.
 """
 
+import contextlib
 import ctypes
 import dis
 import gc
@@ -23,6 +24,7 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.evaluation import sources
+from mcls.evaluation.cache.own_objects import OWN_VERSION, described
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.
@@ -51,12 +53,12 @@ def fingerprint(f: object) -> Fingerprint:
         walk.add_environment()
     except RecursionError:
         raise _cannot_examine("data that is nested too deeply") from None
-    return Fingerprint(walk.digest.hexdigest(), sources.files_digest(walk.files))
+    return Fingerprint(walk.hash.hexdigest(), sources.files_digest(walk.files))
 
 
 class _Walk:
     def __init__(self) -> None:
-        self.digest = hashlib.sha256()
+        self.hash = hashlib.sha256()
         self.files: dict[Path, None] = {}
         # Holds each object too, so that no id is used twice.
         self._seen: dict[int, tuple[int, object]] = {}
@@ -75,10 +77,12 @@ class _Walk:
         else:
             if kind is not tuple:  # whether equal tuples are one object is up to the compiler
                 self._seen[id(thing)] = (len(self._seen), thing)
-            parts = self._parts(thing)
-            self._write(kind.__qualname__, b"%d" % len(parts))
-            for part in parts:
-                self.add(part)
+            own = described(thing)
+            parts = own.parts if own else self._parts(thing)
+            self._write(own.label if own else kind.__qualname__, b"%d" % len(parts))
+            with thing.importing() if kind is sources.FileFunction else contextlib.nullcontext():
+                for part in parts:
+                    self.add(part)
 
     def add_module_attributes(self) -> None:
         """Of the user's modules, the attributes that any of the code seen mentions."""
@@ -99,8 +103,8 @@ class _Walk:
             self.add([(name, os.environ[name]) for name in names if not _OF_THE_JOB.match(name)])
 
     def _write(self, label: str, data: bytes) -> None:
-        self.digest.update(f"{label}:{len(data)}:".encode())
-        self.digest.update(data)
+        self.hash.update(f"{label}:{len(data)}:".encode())
+        self.hash.update(data)
 
     def _parts(self, thing: Any) -> list[Any]:
         """What makes `thing` what it is."""
@@ -113,8 +117,6 @@ class _Walk:
         if any(thing is shared for shared in _DIFFERENT_IN_EVERY_PROCESS):
             return []
         match thing:
-            case sources.FileFunction():
-                return [thing.digest, thing.function]
             case FunctionType():
                 return self._function_parts(thing)
             case CodeType():
@@ -190,6 +192,9 @@ class _Walk:
         return [kind.__qualname__, kind.__module__, _version(kind.__module__)]
 
     def _object_parts(self, thing: Any) -> list[Any]:
+        # numba's own reduction holds an identifier that is new in every process.
+        if type(thing).__module__.startswith("numba.") and hasattr(thing, "__wrapped__"):
+            return [thing.__wrapped__, getattr(thing, "targetoptions", None), _version("numba")]
         try:
             reduced = thing.__reduce_ex__(4)
         except Exception:
@@ -224,7 +229,10 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _version(module: str | None) -> str:
-    package = sys.modules.get((module or "").partition(".")[0])
+    name = (module or "").partition(".")[0]
+    if name == "mcls":
+        return OWN_VERSION
+    package = sys.modules.get(name)
     return str(vars(package).get("__version__", "")) if package else ""
 
 

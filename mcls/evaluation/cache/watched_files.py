@@ -20,13 +20,13 @@ from typing import Any, NamedTuple
 from mcls.evaluation.sources import is_local
 
 # Path to digest. A path in the working folder is relative, so that a project can be moved.
-Inputs = dict[str, str]
+FileDigests = dict[str, str]
 
 _NOT_DATA = re.compile(r"^/(proc|sys|dev)/|__pycache__")
 _WORD = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s'"<>|&;()=]+)""")
 # File times come from a coarse clock, which may lag by this many seconds.
 _TICK = 0.02
-_watching: list["Watch"] = []
+_listening: list["_Call"] = []
 
 
 class _State(NamedTuple):
@@ -42,28 +42,37 @@ class Watch:
         self._start = time.time()
         self._folder = Path.cwd()
         self._is_input: dict[str, bool] = {}
+
+    @contextlib.contextmanager
+    def during_call(self) -> Iterator[FileDigests]:
+        """Gives a dictionary, and fills it once the call is over."""
+        _install_hook()
+        files: FileDigests = {}
+        call = _Call(self._start, self._is_input)
+        _listening.append(call)
+        try:
+            yield files
+        finally:
+            _listening.remove(call)
+        for path, state in call.inputs():
+            inside = Path(path).is_relative_to(self._folder)
+            name = os.path.relpath(path, self._folder) if inside else path
+            files[name] = content_digest(path) if _state(path) == state else "changed while in use"
+
+
+class _Call:
+    """What was heard during one call of f. Threads may make several at once."""
+
+    def __init__(self, start: float, is_input: dict[str, bool]) -> None:
+        self._start, self._is_input = start, is_input
         self._read: dict[str, _State] = {}
         self._named: set[str] = set()
 
-    @contextlib.contextmanager
-    def during_call(self) -> Iterator[Inputs]:
-        """Gives a dictionary, and fills it once the call is over."""
-        _install_hook()
-        inputs: Inputs = {}
-        self._read, self._named = {}, set()
-        _watching.append(self)
-        try:
-            yield inputs
-        finally:
-            _watching.remove(self)
+    def inputs(self) -> list[tuple[str, _State]]:
         # Only now does it show whether a program wrote to a file on its command line.
-        for path in self._named:
+        for path in list(self._named):
             self._note_read(path)
-        for path, state in self._read.items():
-            if self._is_input[path]:
-                inside = Path(path).is_relative_to(self._folder)
-                name = os.path.relpath(path, self._folder) if inside else path
-                inputs[name] = digest(path) if _state(path) == state else "changed while in use"
+        return [(path, state) for path, state in self._read.copy().items() if self._is_input[path]]
 
     def hear(self, event: str, details: tuple[Any, ...]) -> None:
         match event, details:
@@ -81,8 +90,8 @@ class Watch:
 
     def _note_read(self, path: str) -> None:
         if path not in self._read and not _NOT_DATA.search(path) and (state := _state(path)):
-            self._read[path] = state
             self._is_input.setdefault(path, state.changed < self._start and is_local(path))
+            self._read[path] = state
 
     def _note_command(self, command: list[Any], folder: Any) -> None:
         # What the program writes must bear a later time than the start.
@@ -97,7 +106,7 @@ class Watch:
                     self._note_read(path)
 
 
-def digest(path: str) -> str:
+def content_digest(path: str) -> str:
     state = _state(path)
     if state is None:
         return "absent"
@@ -136,7 +145,7 @@ def _install_hook() -> None:
     """Once, because an audit hook cannot be taken away."""
 
     def hook(event: str, details: tuple[Any, ...]) -> None:
-        for watch in _watching:
-            watch.hear(event, details)
+        for call in tuple(_listening):
+            call.hear(event, details)
 
     sys.addaudithook(hook)
