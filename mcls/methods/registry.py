@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from mcls.errors import InputError
-from mcls.evaluation import sources
+from mcls.evaluation.sources import FileFunction
 from mcls.methods.design import Design, Estimate, is_built_in
 from mcls.methods.task import Task
-from mcls.methods.user_functions import UserFunction
+from mcls.methods.user_functions import UserFunction, definition_of
 from mcls.parsing.arguments import at_least, one_of, true_or_false
 from mcls.parsing.spec import (
     REQUIRED,
@@ -154,15 +154,18 @@ def own_method(function: Callable[..., Any], name: str | None = None) -> Method:
     """
     if name is not None:
         _refuse_built_in(name)
+    source = definition_of(function)
     for method in METHODS.values():
-        if getattr(method.function, "source", method.function) is function:
-            return dataclasses.replace(method, name=name or method.name)
-    named = function.func if isinstance(function, functools.partial) else function
+        if getattr(method.function, "source", method.function) is source:
+            name = name or method.name
+            run = method.function if method.built_in else UserFunction(function, name)
+            return dataclasses.replace(method, name=name, function=run)
+    named = source.func if isinstance(source, functools.partial) else source
     name = name or getattr(named, "__name__", type(named).__name__).replace("<lambda>", "custom")
-    run = UserFunction(function, name)
-    options = options_of(run)
-    points = None if run.is_plain or options.keys() & _POINT_OPTIONS else "iid"
-    return Method(name, run, options | _point_options(points), points, uses_degree=run.takes_degree)
+    own = UserFunction(function, name)
+    options = options_of(own)
+    points = None if own.is_plain or options.keys() & _POINT_OPTIONS else "iid"
+    return Method(name, own, options | _point_options(points), points, uses_degree=own.takes_degree)
 
 
 def _refuse_built_in(name: str) -> None:
@@ -272,9 +275,5 @@ def _unchecked(method: MethodLike) -> MethodChoice:
     in_a_file = _IN_A_FILE.fullmatch(method)
     spec = parse_spec(in_a_file[2] if in_a_file else method)
     if in_a_file:
-        path, name = sources.split_reference(f"{in_a_file[1]}:{spec.name}")
-        function = getattr(sources._run_file(path), name, None)
-        if not callable(function):
-            raise InputError(f"{path} defines no function {name!r}.")
-        return MethodChoice(own_method(function), spec.options)
+        return MethodChoice(own_method(FileFunction(f"{in_a_file[1]}:{spec.name}")), spec.options)
     return MethodChoice(METHODS[one_of(spec.name, "method", sorted(METHODS))], spec.options)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.evaluation.failures import explain, own_traceback
+from mcls.evaluation.sources import FileFunction
 from mcls.methods.design import Design, Estimate
 from mcls.methods.task import Task
 
@@ -25,8 +26,9 @@ class UserFunction:
     """
 
     def __init__(self, function: Callable[..., Any], name: str) -> None:
-        self.source, self._name, self.__doc__ = function, name, inspect.getdoc(function)
-        parameters = _parameters(function, name)
+        self._function, self._name, self.source = function, name, definition_of(function)
+        self.__doc__ = inspect.getdoc(self.source)
+        parameters = _parameters(self.source, name)
         positional = [p for p in parameters if p.kind in _POSITIONAL]
         required = [p.name for p in positional if p.default is p.empty]
         self.is_plain = len(positional) >= _PLAIN_ARGUMENTS and (
@@ -69,7 +71,7 @@ class UserFunction:
 
     def _called(self, /, *arguments: Any, **options: Any) -> Any:
         try:
-            return self.source(*arguments, **options)
+            return self._function(*arguments, **options)
         except Exception as error:
             if not isinstance(error, InputError) and own_traceback(error) is None:
                 explain(error)
@@ -133,6 +135,11 @@ class _OnTheCube:
         else:
             values = np.empty((0, self.outputs or 1))
         return values[:, 0] if values.shape[1] == 1 else values
+
+
+def definition_of(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function as the user wrote it, even if it was loaded from a file."""
+    return function.function if isinstance(function, FileFunction) else function
 
 
 def _parameters(function: Callable[..., Any], name: str) -> list[inspect.Parameter]:
