@@ -44,7 +44,7 @@ class FitzHughNagumo:
         return math.sqrt(self.T / self.steps / 3)
 
     def _mean_square(self, x: np.ndarray) -> np.ndarray:
-        (total,) = _aligned_zeros(1, len(x))
+        total = np.zeros(len(x))
         for _, _, square in self._scaled_states(x[:, 0], x[:, 1]):
             total += square
         return (total - square / 2) / (self.steps * self._scale**2)  # v starts at 0
@@ -54,10 +54,10 @@ class FitzHughNagumo:
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """u = s v, p = s dt (I - w) and u², with s² = dt/3; each step overwrites the last.
 
-        These units leave the fewest passes over the arrays: u <- u (1 + dt - u²) + p.
+        In these units a step is u <- u (1 + dt - u²) + p, which takes under half the time.
         """
         dt, s, count = self.T / self.steps, self._scale, len(a)
-        u, square, p, decay, drift = _aligned_zeros(5, count)
+        u, square, p, decay, drift = np.zeros((5, count))
         decay += 1 - dt * self.epsilon * b
         drift += s * dt * dt * self.epsilon * (b * self.current - a)
         coupling, growth = -dt * dt * self.epsilon, np.array(1 + dt)
@@ -72,14 +72,6 @@ class FitzHughNagumo:
             daxpy(u, p, count, coupling)
             u, square = following, np.square(following, u)
             yield u, p, square
-
-
-def _aligned_zeros(rows: int, count: int) -> np.ndarray:
-    """Rows that start on cache lines. A vector that straddles two is slower to load and store."""
-    stride = count + -count % 8
-    memory = np.zeros(rows * stride + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + rows * stride].reshape(rows, stride)[:, :count]
 
 
 @register_problem("fitzhugh-nagumo")

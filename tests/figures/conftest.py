@@ -4,11 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import mcls
+from mcls import plots
 from mcls.problems import builtin_problem
+from mcls.study.cells import Curve
+from mcls.study.config.figure_kinds import choose_figure
+from mcls.study.config.style import Style
+from mcls.study.settings import Settings
+from mcls.study.stages.aggregate import aggregate
+from mcls.study.stages.figure_tables import figure_tables
+from mcls.study.stages.illustrations import illustration_table
+from mcls.study.stages.reference import write_reference
+from mcls.study.stages.run import run_cells
 
 FITZHUGH_NAGUMO = 0.1175444495070526
 
@@ -82,11 +93,84 @@ def slope():
 @pytest.fixture(scope="session")
 def illustration():
     """An illustration's series by name, each as its rows x, y and z."""
-    from mcls.study.config.figure_kinds import choose_figure
-    from mcls.study.stages.illustrations import illustration_table
 
     def series(kind, *problems):
         table = illustration_table(choose_figure(kind), list(map(builtin_problem, problems)), 1)
         return {name: rows[["x", "y", "z"]].to_numpy().T for name, rows in table.groupby("series")}
 
     return series
+
+
+@pytest.fixture(scope="session")
+def sweep_tables(tmp_path_factory):
+    """The cells and the summary of a small sweep, as the real stages write them."""
+
+    def compute(problems, curves, sizes, seeds):
+        folder, settings = tmp_path_factory.mktemp("sweep"), Settings(seed=1)
+        runs, references = [], []
+        for problem in problems:
+            references.append(folder / f"reference-{len(references)}.parquet")
+            write_reference(problem, settings, 1, references[-1])
+            for method, n_rule in curves:
+                runs.append(folder / f"run-{len(runs)}.parquet")
+                curve = Curve(problem, method, n_rule)
+                run_cells(curve, sizes, range(seeds), settings, 1, runs[-1])
+        aggregate(runs, references, folder)
+        return next(figure_tables(["error"], folder))[1:]
+
+    return compute
+
+
+class Page:
+    """A figure as it was laid out."""
+
+    def __init__(self, figure):
+        self.figure, self.axes = figure, figure.axes
+
+    @property
+    def texts(self):
+        return [text.get_text() for text in self.figure.findobj(Text) if text.get_text()]
+
+    @property
+    def notes(self):
+        return " ".join(" ".join(text.get_text().split()) for text in self.figure.texts)
+
+    @property
+    def keys(self):
+        """The legend's sample for each label."""
+        return {
+            text.get_text(): handle
+            for legend in self.figure.legends
+            for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
+        }
+
+    def lines(self, label, panel=0):
+        """The lines of a panel that have the colour of this entry of the legend."""
+        colour = self.keys[label].get_color()
+        return [line for line in self.axes[panel].lines if line.get_color() == colour]
+
+    def assert_tidy(self):
+        """Nothing is cut off, and the legend and notes keep clear of the panels."""
+        figure, whole = self.figure, self.figure.bbox.padded(1)
+        around = [artist.get_window_extent() for artist in (*figure.legends, *figure.texts)]
+        panels = [ax.get_tightbbox() for ax in self.axes]
+        for box in around + panels:
+            assert whole.contains(*box.min) and whole.contains(*box.max)
+        assert not any(box.overlaps(panel) for box in around for panel in panels)
+
+
+@pytest.fixture
+def drawn(tmp_path):
+    """Draws a figure. It is saved, as `v1.2.png` and so on, only if `formats` is given."""
+
+    def draw(kind, table, summary=None, heading="Title", **style):
+        stem, style = tmp_path / "v1.2", Style(**{"formats": (), **style})
+        with warnings.catch_warnings():
+            # Matplotlib and numpy only warn about many things that spoil a figure.
+            warnings.simplefilter("error")
+            # What they deprecate in their own dependencies is no fault of a figure.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="(?!mcls)")
+            sheet = plots.draw(choose_figure(kind), table, summary, heading, stem, style)
+        return Page(sheet.figure)
+
+    return draw

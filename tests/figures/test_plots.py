@@ -12,22 +12,13 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import mcls
-from mcls import plots
 from mcls.methods import METHODS
-from mcls.plots import labels, sheet, style
-from mcls.plots.scales import LogScale
+from mcls.plots.page import labels, sheet, theme
+from mcls.plots.page.scales import LogScale
 from mcls.problems import Problem, builtin_problem
-from mcls.study.cells import Curve, Settings
 from mcls.study.config.figure_kinds import FIGURE_KINDS, choose_figure
 from mcls.study.config.study import load_study
-from mcls.study.stages.aggregate import aggregate
-from mcls.study.stages.figure_tables import figure_tables
 from mcls.study.stages.illustrations import illustration_table
-from mcls.study.stages.reference import write_reference
-from mcls.study.stages.run import run_cells
-
-# Matplotlib and numpy only warn about many things that spoil a figure.
-pytestmark = pytest.mark.filterwarnings("error")
 
 GENERAL = [name for name, kind in FIGURE_KINDS.items() if not kind.illustration]
 ODD_NAME = r"coût $\frac$ _5%"
@@ -41,73 +32,26 @@ SWEEPS = {
 
 
 @pytest.fixture(scope="module")
-def tables(tmp_path_factory):
-    made = {}
-    for name, (problems, curves, sizes, seeds) in SWEEPS.items():
-        folder, settings = tmp_path_factory.mktemp("sweep"), Settings(seed=1)
-        runs, references = [], []
-        for problem in problems:
-            references.append(folder / f"reference-{len(references)}.parquet")
-            write_reference(problem, settings, 1, references[-1])
-            for method, n_rule in curves:
-                runs.append(folder / f"run-{len(runs)}.parquet")
-                run_cells(
-                    Curve(problem, method, n_rule), sizes, range(seeds), settings, 1, runs[-1]
-                )
-        aggregate(runs, references, folder)
-        made[name] = next(figure_tables(["error"], folder))[1:]
-    return made
-
-
-@pytest.fixture
-def drawn(monkeypatch, tmp_path):
-    """Draws and saves a figure, and returns it as laid out."""
-    saved, save = [], sheet.Sheet.save
-
-    def keep(self, title, stem):
-        saved.append(self)
-        save(self, title, stem)
-
-    monkeypatch.setattr(sheet.Sheet, "save", keep)
-
-    def draw(kind, table, summary=None, title="Title"):
-        plots.draw(choose_figure(kind), table, summary, title, tmp_path / "v1.2")
-        return saved[-1]
-
-    return draw
-
-
-def texts(page):
-    return [text.get_text() for text in page.figure.findobj(Text) if text.get_text()]
+def tables(sweep_tables):
+    return {name: sweep_tables(*sweep) for name, sweep in SWEEPS.items()}
 
 
 def lines_of(ax, method):
-    return [
-        line for line in ax.lines if to_hex(line.get_color()) == style.method_colour(method).lower()
-    ]
+    colour = theme.method_colour(method).lower()
+    return [line for line in ax.lines if to_hex(line.get_color()) == colour]
 
 
 def height_of(ax, label):
     return ax.get_yticks()[[tick.get_text() for tick in ax.get_yticklabels()].index(label)]
 
 
-def assert_tidy(page):
-    """Nothing is cut off, and the legend and notes keep clear of the panels."""
-    figure = page.figure
-    around = [artist.get_window_extent() for artist in (*figure.legends, *figure.texts)]
-    panels = [ax.get_tightbbox() for ax in page.axes]
-    for box in around + panels:
-        assert figure.bbox.padded(1).contains(*box.min) and figure.bbox.padded(1).contains(*box.max)
-    assert not any(box.overlaps(panel) for box in around for panel in panels)
-
-
 @pytest.mark.parametrize("sweep", ["usual", "one cell", "impossible"])
 @pytest.mark.parametrize("kind", GENERAL)
 def test_every_kind_suits_every_sweep_and_names_stay_text(drawn, tables, kind, sweep):
     page = drawn(kind, *(table.assign(problem=ODD_NAME) for table in tables[sweep]), ODD_NAME)
-    assert ODD_NAME in texts(page)
+    assert ODD_NAME in page.texts
     assert not any(text.get_parse_math() for text in page.figure.findobj(Text) if text.get_text())
-    assert_tidy(page)
+    page.assert_tidy()
 
 
 @pytest.mark.parametrize(
@@ -125,19 +69,20 @@ def test_every_kind_suits_every_sweep_and_names_stay_text(drawn, tables, kind, s
 def test_every_illustration_is_drawn(drawn, kind, problem):
     page = drawn(kind, illustration_table(choose_figure(kind), [builtin_problem(problem)], 0))
     assert all(ax.has_data() for ax in page.axes)
-    assert_tidy(page)
+    page.assert_tidy()
 
 
 def test_the_files_hold_true_colours_and_are_the_same_each_time(drawn, tables, tmp_path):
-    contents = []
+    contents, formats = [], ("png", "pdf", "svg")
     for _ in range(2):
-        page = drawn("error", *tables["exact"])
-        contents.append([(tmp_path / f"v1.2.{end}").read_bytes() for end in ("png", "pdf")])
+        page = drawn("error", *tables["exact"], formats=formats)
+        contents.append([(tmp_path / f"v1.2.{end}").read_bytes() for end in formats])
     assert contents[0] == contents[1]
     assert contents[0][1].startswith(b"%PDF") and b"/Type3" not in contents[0][1]
     stored = np.asarray(Image.open(tmp_path / "v1.2.png").convert("RGB"), dtype=int)
+    page.figure.canvas.draw()
     assert np.abs(stored - np.asarray(page.figure.canvas.buffer_rgba())[..., :3]).mean() < 0.1
-    colour = np.round(255 * np.array(to_rgb(style.method_colour("antithetic"))))
+    colour = np.round(255 * np.array(to_rgb(theme.method_colour("antithetic"))))
     assert (stored == colour).all(axis=2).sum() > 500
 
 
@@ -156,7 +101,7 @@ def test_a_guide_has_the_slope_it_is_labelled_with(drawn, tables):
     ends = (ax.transAxes - ax.transData).transform(guide.get_xydata())
     run, rise = np.diff(np.log(ends), axis=0)[0]
     assert rise / run == pytest.approx(-0.5)
-    assert "−1/2" in texts(page)
+    assert "−1/2" in page.texts
 
 
 def test_zero_errors_have_their_own_place(drawn, tables):
@@ -179,23 +124,23 @@ def test_an_impossible_cell_is_a_cross_with_its_reason(drawn, tables):
     (ax,) = page.axes
     (cross,) = [line for line in lines_of(ax, "simpson") if line.get_marker() == "x"]
     assert cross.get_xydata().tolist() == [[8, height_of(ax, "n/a")]]
-    assert "n/a: no result (M-too-small)" in texts(page)
+    assert "n/a: no result (M-too-small)" in page.texts
 
 
 def test_a_doubtful_cell_is_hollow_with_its_reason(drawn, tables):
     page = drawn("error", *tables["usual"])
     hollow = [line for line in page.axes[0].lines if line.get_markerfacecolor() == "white"]
     assert [line.get_xdata()[0] for line in hollow] == [16]
-    assert any("underdetermined" in text for text in texts(page))
+    assert any("underdetermined" in text for text in page.texts)
 
 
 def test_the_floor_is_the_reference_uncertainty_where_that_is_larger(drawn, tables):
     errors, summary = tables["usual"]
-    assert "↓ rounding floor 6×10⁻¹⁷" in texts(drawn("error", errors, summary))
+    assert "↓ rounding floor 6×10⁻¹⁷" in drawn("error", errors, summary).texts
     page = drawn("error", errors, summary.assign(reference_uncertainty=1e-5))
     (band,) = page.axes[0].patches
     assert band.get_y() + band.get_height() == pytest.approx(1e-5)
-    assert "reference uncertainty" in texts(page)
+    assert "reference uncertainty" in page.texts
 
 
 def test_a_result_finer_than_its_reference_is_flagged(drawn, tables):
@@ -203,16 +148,16 @@ def test_a_result_finer_than_its_reference_is_flagged(drawn, tables):
     for kind in ("coverage", "mse-table"):
         for uncertainty, flagged in ((0.0, False), (1.0, True)):
             page = drawn(kind, errors, summary.assign(reference_uncertainty=uncertainty))
-            assert any("reference-too-coarse" in text for text in texts(page)) == flagged
+            assert any("reference-too-coarse" in text for text in page.texts) == flagged
 
 
 def test_the_table_holds_the_mse_and_its_prediction_also_beyond_floating_point(drawn, tables):
     errors, summary = tables["exact"]
     runs = errors.query("method == 'mc' and M == 64")
-    shown = texts(drawn("mse-table", errors, summary))
+    shown = drawn("mse-table", errors, summary).texts
     assert labels.scientific(np.mean(runs["error"] ** 2)) in shown
     assert labels.scientific(np.mean(runs["stderr"] ** 2)) in shown
-    shown = texts(drawn("mse-table", errors.assign(stderr=2e-200), summary.assign(rmse=3e200)))
+    shown = drawn("mse-table", errors.assign(stderr=2e-200), summary.assign(rmse=3e200)).texts
     assert {"4.0×10⁻⁴⁰⁰", "9.0×10⁴⁰⁰"} <= set(shown)
 
 
@@ -235,19 +180,13 @@ def test_the_band_of_coverage_is_binomial(drawn, tables):
     assert ends == pytest.approx(stats.binom(200, 0.95).interval(0.95))
 
 
-def test_a_default_option_is_named_where_a_variant_changes_it(drawn, tables):
-    names = {"mc": "antithetic(reflect=all)"}
-    page = drawn("error", *(t.astype({"method": str}).replace(names) for t in tables["exact"]))
-    assert {"antithetic(reflect=centre)", "antithetic(reflect=all)"} <= set(texts(page))
-
-
 def test_each_output_has_a_panel_and_an_excess_is_announced(drawn, tables, monkeypatch):
     monkeypatch.setattr(sheet, "MOST_PANELS", 3)
     several = [pd.concat([t.assign(output=k) for k in range(11)]) for t in tables["exact"]]
     page = drawn("error", *several)
     titles = [ax.get_title("left") for ax in page.axes]
     assert titles == [f"sine(d=1), output {k}" for k in range(3)]
-    assert any("first 3 of 11 panels" in text for text in texts(page))
+    assert "first 3 of 11 panels" in page.notes
 
 
 @pytest.mark.parametrize("values", [[1e-320, 1e308], [3.0], [0.0, np.inf, np.nan], [np.nan]])
@@ -256,9 +195,10 @@ def test_a_log_scale_holds_any_value(values):
     assert np.array_equal((shares > 0) & (shares < 1), ~np.isnan(values))
 
 
-def test_every_method_has_a_colour_of_its_own_whatever_its_options():
-    assert len({style.method_colour(name) for name in METHODS}) == len(METHODS)
-    assert style.method_colour("wmcls(points=stratified)") == style.method_colour("wmcls")
+def test_every_method_has_a_colour_of_its_own():
+    assert len({theme.method_colour(name) for name in METHODS}) == len(METHODS)
+    own = theme.method_looks(f"mine-{number}" for number in range(10)).values()
+    assert len({look["color"] for look in own} - set(map(theme.method_colour, METHODS))) == 10
 
 
 # Approximate simulations, as matrices on linear RGB.
@@ -274,7 +214,7 @@ TO_XYZ = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]  
 @pytest.mark.parametrize("vision", VISIONS)
 def test_methods_that_share_a_default_figure_look_different(vision):
     for sweep in load_study([Path(mcls.__file__).parents[1] / "config.yaml"]).sweeps.values():
-        colours = {style.method_colour(method) for method in sweep.methods}
+        colours = {theme.method_colour(method.partition("(")[0]) for method in sweep.methods}
         linear = np.reshape([to_rgb(colour) for colour in colours], (-1, 3)) ** 2.2
         x, y, z = np.cbrt(TO_XYZ @ np.clip(VISIONS[vision] @ linear.T, 0, 1))
         cielab = np.column_stack([116 * y, 500 * (x - y), 200 * (y - z)])
@@ -286,7 +226,8 @@ def test_methods_that_share_a_default_figure_look_different(vision):
     [
         ("eror", "Did you mean 'error'"),
         ("error(panel=n)", "Did you mean 'panels'"),
-        ("error(x=time)", "evaluations"),
+        ("error(M=64)", "shows every M"),
+        ("profile(M=most)", "largest"),
         ("hits(height=0)", "height"),
         ("proposal(density=2*y)", "y"),
     ],

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mcls.plots.illustrations import problem_note, reach_the_ends, series
-from mcls.plots.sheet import Sheet
-from mcls.plots.style import BLUE, DASHED_RULE, GREY, INK, ORANGE, Style
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.theme import BLUE, DASHED_RULE, GREY, INK, ORANGE, Look, scaled
 
 _COLOUR_BAR_MARGIN = 0.8
 
@@ -16,23 +16,25 @@ def trajectories(table: pd.DataFrame) -> Sheet:
     sheet = Sheet(["Voltage v", "Recovery w", "Phase plane", "Mean square voltage Q"], aspect=0.72)
     voltage, recovery, phase, quantity = sheet.axes
     paths = [name for name in table["series"].unique() if name.startswith("a = ")]
-    styles: list[Style] = [
+    looks: list[Look] = [
         {"color": BLUE, "linestyle": (0, (4, 1.5))},
         {"color": INK},
         {"color": ORANGE, "linestyle": (0, (5, 1.3, 1, 1.3))},
     ]
-    for name, style in zip(paths, styles, strict=True):
+    for name, look in zip(paths, looks, strict=True):
         t, v, w = series(table, name)
-        voltage.plot(t, v, **style)
-        recovery.plot(t, w, **style)
-        phase.plot(v, w, **style)
-        sheet.key(name, **style)
+        voltage.plot(t, v, **look)
+        recovery.plot(t, w, **look)
+        phase.plot(v, w, **look)
+        sheet.key(name, **look)
     voltage.set(xlabel="time t", ylabel="v", xlim=t[[0, -1]])
     recovery.set(xlabel="time t", ylabel="w", xlim=t[[0, -1]])
-    nullcline: Style = DASHED_RULE | {"color": GREY, "linestyle": (0, (1, 1.5))}
+    nullcline: Look = DASHED_RULE | {"color": GREY, "linestyle": (0, (1, 1.5))}
     phase.plot(*series(table, "nullcline")[:2], **nullcline)
     phase.plot(v[0], w[0], marker="o", color=INK)
-    phase.annotate("start", (v[0], w[0]), (0, 5), textcoords="offset points", size=7, ha="center")
+    phase.annotate(
+        "start", (v[0], w[0]), (0, 5), textcoords="offset points", size=scaled(7), ha="center"
+    )
     phase.set(xlabel="v", ylabel="w")
     sheet.key("v′ = 0", **nullcline)
     _contours(sheet, quantity, series(table, "Q"))
@@ -67,4 +69,4 @@ def _contours(sheet: Sheet, ax: Axes, grid: np.ndarray) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     bar = sheet.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     bar.ax.set_frame_on(False)
-    sheet.right_margin = _COLOUR_BAR_MARGIN
+    sheet.right_margin = scaled(_COLOUR_BAR_MARGIN)

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mcls.plots import labels
 from mcls.plots.illustrations import number, series
-from mcls.plots.scales import LogScale
-from mcls.plots.sheet import Sheet
-from mcls.plots.style import BLUE, DASHED_RULE, DOTS, INK, ORANGE, Style, method_colour
+from mcls.plots.page import labels
+from mcls.plots.page.scales import LogScale
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.theme import BLUE, DASHED_RULE, DOTS, INK, ORANGE, Look, method_colour
 
-_DENSITY: Style = {"color": INK, "linewidth": 1.0}
-_BARS: Style = {"alpha": 0.45}
+_DENSITY: Look = {"color": INK, "linewidth": 1.0}
+_BARS: Look = {"alpha": 0.45}
 
 
 def optimal_density(table: pd.DataFrame) -> Sheet:
@@ -41,8 +41,8 @@ def acceptance(table: pd.DataFrame) -> Sheet:
         ("rejection", "1/2 on each axis", BLUE, "o"),
         ("joint-rejection", "(4e)⁻ᵈ", ORANGE, "s"),
     ):
-        line: Style = {"color": colour, "linewidth": 0.9}
-        mark: Style = line | {"marker": marker, "markersize": 5}
+        line: Look = {"color": colour, "linewidth": 0.9}
+        mark: Look = line | {"marker": marker, "markersize": 5}
         ax.plot(*series(table, f"{sampler} expected")[:2], **line)
         ax.plot(*series(table, sampler)[:2], linestyle="", **mark)
         sheet.key(f"{sampler}: {theory}", **mark)
@@ -71,9 +71,9 @@ def samplers(table: pd.DataFrame) -> Sheet:
     inversion.set(ylim=(0, 1), ylabel="u, and F(x) = x²")
     inversion.grid(False)
     for name, colour, marker in (("accepted", BLUE, "o"), ("rejected", ORANGE, "x")):
-        style: Style = DOTS | {"color": colour, "marker": marker}
-        rejection.plot(*series(table, name)[:2], **style)
-        sheet.key(name, **style)
+        look: Look = DOTS | {"color": colour, "marker": marker}
+        rejection.plot(*series(table, name)[:2], **look)
+        sheet.key(name, **look)
     for ax, name in ((inverted, "inversion"), (accepted, "rejection")):
         centres, heights, _ = series(table, f"{name} histogram")
         _bars(ax, centres, heights, BLUE)

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mcls.plots import labels
 from mcls.plots.illustrations import number, problem_note, reach_the_ends, series
-from mcls.plots.scales import LogScale
-from mcls.plots.sheet import Sheet
-from mcls.plots.style import DASHED_RULE, DOTS, GREY, INK, Style, method_colour
+from mcls.plots.page import labels
+from mcls.plots.page.scales import LogScale
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.theme import DASHED_RULE, DOTS, GREY, INK, Look, method_colour
 
 
 def hits(table: pd.DataFrame) -> Sheet:
@@ -18,9 +18,9 @@ def hits(table: pd.DataFrame) -> Sheet:
         ("misses", GREY, "x"),
     ):
         x, y, _ = series(table, name)
-        style: Style = DOTS | {"color": colour, "marker": marker}
-        ax.plot(x, y, **style)
-        sheet.key(f"{len(x)} {name}", **style)
+        look: Look = DOTS | {"color": colour, "marker": marker}
+        ax.plot(x, y, **look)
+        sheet.key(f"{len(x)} {name}", **look)
     x, f, _ = series(table, "f")
     ax.plot(x, f, color=INK, linewidth=1.4)
     ax.set_ylim(0, number(table, "height"))
@@ -29,7 +29,7 @@ def hits(table: pd.DataFrame) -> Sheet:
     sheet.key("f", color=INK)
     sheet.note(
         f"{problem_note(table)}\n"
-        f"Variance a sample: {_variance(table, 'hit-or-miss')} for hit-or-miss, "
+        f"Variance per sample: {_variance(table, 'hit-or-miss')} for hit-or-miss, "
         f"{_variance(table, 'mc')} for mc."
     )
     return sheet
@@ -39,9 +39,9 @@ def proposal(table: pd.DataFrame) -> Sheet:
     sheet = Sheet(["Integrand and proposal density", "What each method averages"], "x", "value")
     shapes, terms = sheet.axes
     x, f, q = series(table, "f and q")
-    plain: Style = {"color": method_colour("mc"), "linewidth": 1.5}
-    weighted: Style = {"color": method_colour("importance"), "linewidth": 1.5}
-    density: Style = weighted | {"linestyle": (0, (4, 1.5))}
+    plain: Look = {"color": method_colour("mc"), "linewidth": 1.5}
+    weighted: Look = {"color": method_colour("importance"), "linewidth": 1.5}
+    density: Look = weighted | {"linestyle": (0, (4, 1.5))}
     shapes.plot(x, f, **plain)
     shapes.plot(x, q, **density)
     terms.plot(*series(table, "mc terms")[:2], **plain)
@@ -58,15 +58,15 @@ def proposal(table: pd.DataFrame) -> Sheet:
 
 
 def two_level_proposal(table: pd.DataFrame) -> Sheet:
-    sheet = Sheet([""], "density in the corners over density between them", "variance a sample")
+    sheet = Sheet([""], "density in the corners over density between them", "variance per sample")
     (ax,) = sheet.axes
     colour = method_colour("importance")
     ratios, variances, _ = series(table, "variance")
     LogScale([ratios], pad=(0.02, 0.02)).apply(ax, "x")
-    plain: Style = DASHED_RULE | {"color": method_colour("mc"), "linewidth": 1.1}
+    plain: Look = DASHED_RULE | {"color": method_colour("mc"), "linewidth": 1.1}
     ax.axhline(number(table, "mc variance"), **plain)
     ax.plot(ratios, variances, color=colour)
-    measured: Style = {"color": colour, "marker": "D", "markersize": 3.4, "linestyle": ""}
+    measured: Look = {"color": colour, "marker": "D", "markersize": 3.4, "linestyle": ""}
     ax.plot(*series(table, "measured")[:2], **measured)
     best, least, gain = series(table, "best")[:, 0]
     ax.annotate(
@@ -89,12 +89,12 @@ def free_node_errors(table: pd.DataFrame) -> Sheet:
     linear, near_edge = sheet.axes
     x, errors, _ = series(table, "draws")
     y_scale, distance = LogScale([np.abs(errors)]), LogScale([1 - x])
-    style: Style = DOTS | {"color": method_colour("one-free-node"), "alpha": 0.5, "markersize": 1.8}
-    linear.plot(x, errors, **style)
+    look: Look = DOTS | {"color": method_colour("one-free-node"), "alpha": 0.5, "markersize": 1.8}
+    linear.plot(x, errors, **look)
     linear.set(xlabel="x₁, the free node's first coordinate", xticks=np.linspace(-1, 1, 5))
     distance.apply(near_edge, "x")
     y_scale.apply(near_edge, "y")
-    near_edge.plot(distance.place(1 - x), y_scale.place(np.abs(errors)), **style)
+    near_edge.plot(distance.place(1 - x), y_scale.place(np.abs(errors)), **look)
     near_edge.set(xlabel="1 − x₁", ylabel="absolute error")
     sheet.note(f"{problem_note(table)} {len(x):,} independent draws, with x₁ scaled to [−1, 1].")
     return sheet

@@ -1,141 +1,217 @@
-"""The kinds of figure a sweep can ask for. The config check reads this without matplotlib."""
+"""The one list of the kinds of figure. It needs no matplotlib, so a config is checked quickly."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mcls.errors import InputError, did_you_mean
-from mcls.parsing.arguments import one_of, positive_number
+from mcls.parsing.arguments import one_of, positive_number, true_or_false, whole_number
 from mcls.parsing.formula import CoordinateFormula
-from mcls.parsing.spec import Spec, parse_spec
+from mcls.parsing.spec import Option, Spec, check_options, choice_option, parse_spec
 
 if TYPE_CHECKING:
     from mcls.problems import Problem
 
-Option = int | float | str
+# The values of `x` along which M varies. With any other, a figure shows one M.
+COSTS = ("evaluations", "M", "work")
+
+
+class Need(NamedTuple):
+    """The problems that a kind can show."""
+
+    description: str
+    is_met: Callable[["Problem"], bool]
+
+
+_ANY = Need("a problem", lambda problem: True)
+_BOX = Need("a problem on a finite box", lambda problem: problem.domain.is_box)
+_INTERVAL = Need(
+    "a problem on one finite interval",
+    lambda problem: problem.domain.is_box and problem.domain.d == 1,
+)
+_NEURON = Need(
+    "the problem fitzhugh-nagumo",
+    lambda problem: parse_spec(problem.name).name == "fitzhugh-nagumo",
+)
 
 
 @dataclass(frozen=True)
 class FigureKind:
-    """What a figure shows, and the options it takes with their defaults."""
+    """`function` is the "module:name" that draws it, in `mcls.plots.sweeps`.
 
+    An illustration is drawn from a table of its own, not from the sweep's cells. Its `function`
+    computes that table in `mcls.study.stages.illustrations`, and draws it in
+    `mcls.plots.illustrations`.
+    """
+
+    function: str
     caption: str
     options: Mapping[str, Option] = field(default_factory=dict)
-    # An illustration is drawn from a table of its own, not from the sweep's cells.
     illustration: bool = False
-    needs_problem: bool = True
+    is_table: bool = False
+    problem: Need | None = _ANY
+
+    @property
+    def needs_problem(self) -> bool:
+        return self.problem is not None
 
 
-_CHOICES = {
-    "x": ("evaluations", "M"),
-    "panels": ("auto", "method", "n", "problem"),
-    "statistic": ("median", "rmse"),
-}
-_BOX = "a problem on a finite box"
-_INTERVAL = "a problem on one finite interval"
-_NEURON = "the problem fitzhugh-nagumo"
-_PROBLEMS_WANTED = {
-    "trajectories": _NEURON,
-    "hits": _INTERVAL,
-    "proposal": _INTERVAL,
-    "two-level-proposal": _BOX,
-    "free-node-errors": _BOX,
-}
+def _size(value: Any, name: str) -> int | str:
+    if isinstance(value, str):
+        return one_of(value, name, ("largest", "all"))
+    return whole_number(value, name, minimum=1)
+
+
+def _formula(value: Any, name: str) -> str:
+    CoordinateFormula(str(value), 1)
+    return str(value)
+
+
+def _along(default: str) -> dict[str, Option]:
+    """Which names `x` may have depends on the sweep, so `check_sweep` sees to that."""
+    return {"x": Option(default, lambda value, name: str(value)), **_SIZE, **_PANELS}
+
+
+_SIZE = {"M": Option("largest", _size)}
+_PANELS = {"panels": choice_option("auto", ("auto", "method", "n", "problem"))}
+_STATISTIC = {"statistic": choice_option("median", ("median", "rmse"))}
+_RELATIVE = {"relative": Option(False, true_or_false)}
 
 FIGURE_KINDS: dict[str, FigureKind] = {
     "error": FigureKind(
-        "Error against cost, with its quartiles over the seeds. Lower is better; the dotted "
+        "convergence:error",
+        "The error, with its quartiles over the seeds. Lower is better; any dotted "
         "guides have the slopes that theory gives.",
-        {"x": "evaluations", "panels": "auto", "statistic": "median"},
+        _along("evaluations") | _STATISTIC | _RELATIVE,
     ),
     "condition": FigureKind(
-        "Condition number of the fit against M. Near 1 the fit is stable; near 1e16 rounding "
-        "decides it.",
-        {"panels": "auto"},
+        "convergence:condition",
+        "Condition number of the fit. Near 1 the fit is stable; near 1e16 rounding decides it.",
+        _along("M"),
     ),
     "coverage": FigureKind(
+        "error_bars:coverage",
         "Share of the 95% intervals that hold the reference value. A sound error bar puts 19 "
         "points in 20 or more inside the grey band.",
-        {"panels": "auto"},
+        _along("M"),
     ),
     "distribution": FigureKind(
-        "Histograms of the estimates over the seeds at the largest M, each on its own scale, "
-        "with their mean squared error. The bars above compare the methods' spreads."
+        "distribution:distribution",
+        "Histograms of the estimates over the seeds, each on its own scale, "
+        "with their mean squared error. The bars above compare the methods' spreads.",
+        _SIZE,
     ),
     "error-against-time": FigureKind(
+        "convergence:error_against_time",
         "Error against the run time of one estimate. The lowest curve gives most accuracy for "
         "the time, on the machine that ran the study.",
-        {"panels": "auto", "statistic": "median"},
+        _PANELS | _STATISTIC | _RELATIVE,
+    ),
+    "standard-error": FigureKind(
+        "convergence:standard_error",
+        "The estimated standard error beside the true error. With an honest error bar each dashed "
+        "line follows its solid one.",
+        _along("M"),
     ),
     "estimated-error": FigureKind(
+        "error_bars:estimated_error",
         "Each run's standard error against its true error. With an honest error bar, about one "
-        "run in twenty lies above the dashed line."
+        "run in twenty lies above the dashed line.",
     ),
     "estimate": FigureKind(
+        "error_bars:estimate",
         "The first seed's estimate and 95% interval as the cost grows, beside the reference.",
-        {"panels": "auto"},
+        _PANELS,
     ),
     "order": FigureKind(
-        "Fitted order of convergence against the dimension, beside the expected order."
+        "across_problems:order",
+        "Fitted order of convergence against the dimension, beside the expected order.",
+    ),
+    "profile": FigureKind(
+        "across_problems:profile",
+        "For each method, the share of the problems on which its error is within a factor of the "
+        "best method's. Higher is better, and the height at 1 is the share that it wins.",
+        _SIZE | _STATISTIC | {"up_to": Option(1e4, positive_number)},
     ),
     "mse-table": FigureKind(
-        "At the largest M: the mean squared error, what the error bars predict for it, and the "
-        "width of the 95% interval. With honest error bars the first two agree."
+        "tables:mse_table",
+        "The mean squared error, what the error bars predict for it, and the "
+        "width of the 95% interval. With honest error bars the first two agree.",
+        _SIZE,
+        is_table=True,
     ),
     "estimate-table": FigureKind(
+        "tables:estimate_table",
         "The first seed's estimate, its absolute and relative error and its 95% interval, at "
-        "each M."
+        "each M.",
+        is_table=True,
     ),
     "optimal-density": FigureKind(
+        "sampling:optimal_density",
         "The density that the weighted methods sample, over a histogram of its samples.",
         illustration=True,
-        needs_problem=False,
+        problem=None,
     ),
     "acceptance": FigureKind(
+        "sampling:acceptance",
         "Share of proposals that the two rejection samplers of the optimal density accept, "
         "against the dimension.",
         illustration=True,
-        needs_problem=False,
+        problem=None,
     ),
     "trajectories": FigureKind(
+        "problems:trajectories",
         "The FitzHugh-Nagumo model: v and w against time, the phase plane, and Q over (a, b).",
         illustration=True,
+        problem=_NEURON,
     ),
     "integrand": FigureKind(
+        "problems:integrand",
         "The integrand along the diagonal of its domain, and over its first two axes.",
         illustration=True,
     ),
     "two-level-proposal": FigureKind(
+        "variance:two_level_proposal",
         "Variance of importance sampling against the ratio of a proposal with two levels: one "
         "in the corners where the mean coordinate is below 1/4 or above 3/4, one between.",
         illustration=True,
+        problem=_BOX,
     ),
     "free-node-errors": FigureKind(
+        "variance:free_node_errors",
         "The error of each draw of one-free-node against the free node's first coordinate. The "
         "large errors sit near 1.",
         illustration=True,
+        problem=_BOX,
     ),
     "node-density": FigureKind(
+        "sampling:node_density",
         "A coordinate of six-node's nodes must be uniform. It is not when consecutive terms of "
         "one low-discrepancy sequence stand in for independent numbers.",
         illustration=True,
-        needs_problem=False,
+        problem=None,
     ),
     "hits": FigureKind(
-        "The points of hit-or-miss under and over the integrand, with the variance a sample.",
-        {"height": 1.0},
+        "variance:hits",
+        "The points of hit-or-miss under and over the integrand, with the variance per sample.",
+        {"height": Option(1.0, positive_number)},
         illustration=True,
+        problem=_INTERVAL,
     ),
     "proposal": FigureKind(
+        "variance:proposal",
         "An integrand f, a proposal density q and the ratio f/q that importance sampling "
         "averages. The flatter the ratio, the smaller the variance.",
-        {"density": "1.5*(1-x^2)", "envelope": 1.5},
+        {"density": Option("1.5*(1-x^2)", _formula), "envelope": Option(1.5, positive_number)},
         illustration=True,
+        problem=_INTERVAL,
     ),
     "samplers": FigureKind(
+        "sampling:samplers",
         "Two ways to sample the density 2x: inversion of F = x^2, and rejection under height 2.",
         illustration=True,
-        needs_problem=False,
+        problem=None,
     ),
 }
 
@@ -147,37 +223,49 @@ def choose_figure(text: str) -> Spec:
         raise InputError(
             f"There is no figure kind {figure.name!r}. {did_you_mean(figure.name, FIGURE_KINDS)}"
         )
-    defaults = FIGURE_KINDS[figure.name].options
-    for name, value in figure.options.items():
-        if name not in defaults:
-            raise InputError(
-                f"The figure {figure.name} has no option {name!r}. {did_you_mean(name, defaults)}"
-            )
-        if name in _CHOICES:
-            one_of(value, name, _CHOICES[name])
-        elif isinstance(defaults[name], float):
-            positive_number(value, name)
-        else:
-            CoordinateFormula(str(value), 1)
+    known = FIGURE_KINDS[figure.name].options
+    figure = Spec(figure.name, check_options(f"The figure {figure.name}", figure.options, known))
+    if "M" in figure.options and (x := figure_options(figure).get("x")) in COSTS:
+        raise InputError(
+            f"with x={x}, the figure {figure.name} shows every M. Leave M out, or choose another x."
+        )
     return figure
+
+
+def figure_options(figure: Spec) -> dict[str, Any]:
+    """The figure's options, with the defaults filled in."""
+    known = FIGURE_KINDS[figure.name].options
+    return {name: option.default for name, option in known.items()} | figure.options
+
+
+def figure_stems(figures: Iterable[Spec]) -> dict[str, Spec]:
+    """The names of a sweep's figures as files: `error`, and `error-2` for a second of that kind."""
+    counts: Counter[str] = Counter()
+    stems = {}
+    for figure in figures:
+        counts[figure.name] += 1
+        number = counts[figure.name]
+        stems[f"{figure.name}-{number}" if number > 1 else figure.name] = figure
+    return stems
+
+
+def check_sweep(figure: Spec, options: Collection[str], sizes: Collection[int]) -> None:
+    """Refuse an `x` or an `M` that a sweep with these option columns and sizes does not have."""
+    x, M = figure.options.get("x"), figure.options.get("M")
+    if x is not None and x not in (choices := [*COSTS, "d", "n", *options]):
+        raise InputError(
+            f"x={x} is neither a cost nor an option that this sweep sets. "
+            f"Choose from: {', '.join(choices)}."
+        )
+    if isinstance(M, int) and M not in sizes:
+        raise InputError(f"the sweep has no M = {M}. Choose from: {', '.join(map(str, sizes))}.")
 
 
 def check_problem(figure: Spec, problem: "Problem") -> None:
     """Refuse a problem that an illustration cannot show."""
-    wanted, domain = _PROBLEMS_WANTED.get(figure.name), problem.domain
-    suits = {
-        None: True,
-        _BOX: domain.is_box,
-        _INTERVAL: domain.is_box and domain.d == 1,
-        _NEURON: problem.name.partition("(")[0] == "fitzhugh-nagumo",
-    }
-    if not suits[wanted]:
+    need = FIGURE_KINDS[figure.name].problem
+    if need is not None and not need.is_met(problem):
         raise InputError(
-            f"The figure {figure.name} needs {wanted}, not {problem.name}. "
+            f"The figure {figure.name} needs {need.description}, not {problem.name}. "
             "Change the sweep's first problem, or use the figure integrand, which shows any."
         )
-
-
-def figure_options(figure: Spec) -> dict[str, Option]:
-    """The figure's options, with the defaults filled in."""
-    return {**FIGURE_KINDS[figure.name].options, **figure.options}

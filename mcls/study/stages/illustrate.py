@@ -7,11 +7,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from mcls.errors import InputError
-from mcls.study.cells import Settings
 from mcls.study.config.figure_kinds import FIGURE_KINDS, choose_figure
+from mcls.study.settings import Settings
 from mcls.study.stages.illustrations import illustration_table
 from mcls.study.stages.run import failure_named
-from mcls.study.storage.tables import write_table
+from mcls.study.storage.tables import write_parquet
 
 
 def write_illustrations(
@@ -28,4 +28,4 @@ def write_illustrations(
         with failure_named(f"the illustration {path}"):
             table = illustration_table(figure, problems, settings.seed)
         job = {"figure": str(figure), "problem": list(names), **asdict(settings.only(*names))}
-        write_table(path, pa.Table.from_pandas(table, preserve_index=False), "illustration", job)
+        write_parquet(path, pa.Table.from_pandas(table, preserve_index=False), "illustration", job)

@@ -1,17 +1,19 @@
-"""Logarithmic axes, with places of their own for 0, infinity and missing values."""
+"""Axes: logarithmic ones that can hold any value, and ones for the values of a parameter."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.markers import TICKDOWN, TICKLEFT
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import NullFormatter, NullLocator
 from numpy.typing import ArrayLike
 
-from mcls.plots import labels
-from mcls.plots.style import GREY, INK, Style
+from mcls.parsing.spec import parse_value
+from mcls.plots.page import labels
+from mcls.plots.page.text import text_width
+from mcls.plots.page.theme import GREY, scaled
 
 # Keeps the margins, and matplotlib's own arithmetic on the limits, from overflowing.
 _LARGEST_EXPONENT = 230
@@ -77,11 +79,11 @@ class LogScale:
         axis = ax.xaxis if which == "x" else ax.yaxis
         ax.set(**{f"{which}scale": "log"})
         ax.set(**{f"{which}lim": (10**self._bottom, 10**self._top)})
-        ticks = self._ticks(6 if which == "x" else 8)
+        ticks = self._ticks(_room_for_ticks(ax, which))
         ticks |= {10**exponent: name for name, exponent in self._strips.items()}
         axis.set_ticks(list(ticks), list(ticks.values()))
-        axis.set_minor_locator(NullLocator())
-        self._draw_minor_ticks(ax, which)
+        axis.set_ticks(self._minor_ticks(), minor=True)
+        axis.set_minor_formatter(NullFormatter())
         divide = ax.axvline if which == "x" else ax.axhline
         for edge, end in ((self._low, self._bottom), (self._high, self._top)):
             if edge != end:
@@ -105,20 +107,66 @@ class LogScale:
         step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100) if len(decades) <= most * s)
         return {10.0**e: labels.power_of_ten(e) for e in decades if e % step == 0}
 
-    def _draw_minor_ticks(self, ax: Axes, which: str) -> None:
-        """As markers of one line: real minor ticks would double the time a figure takes."""
+    def _minor_ticks(self) -> np.ndarray:
         if self.is_empty or self.decades > 40:
-            return
+            return np.array([])
         digits = np.arange(1, 10) if self.decades < 7 else [1]
         decades = np.arange(math.floor(self._low), math.ceil(self._high))
         exponents = np.add.outer(decades, np.log10(digits)).ravel()
-        at = 10 ** exponents[(exponents >= self._low) & (exponents <= self._high)]
-        look: Style = {"linestyle": "", "color": INK, "markersize": 1.7, "markeredgewidth": 0.4}
-        if which == "x":
-            along, marker, transform = (at, 0 * at), TICKDOWN, ax.get_xaxis_transform()
-        else:
-            along, marker, transform = (0 * at, at), TICKLEFT, ax.get_yaxis_transform()
-        ax.plot(*along, marker=marker, transform=transform, clip_on=False, **look)
+        return 10 ** exponents[(exponents >= self._low) & (exponents <= self._high)]
+
+
+class ValueScale:
+    """An x axis with a tick at each given place. It is logarithmic if that spaces them better."""
+
+    def __init__(self, ticks: Mapping[float, str]) -> None:
+        self._ticks = dict(sorted(ticks.items()))
+
+    def apply(self, ax: Axes, which: Literal["x"]) -> None:
+        places = np.array(list(self._ticks))
+        is_log = (
+            len(places) > 2 and places[0] > 0 and _unevenness(np.log(places)) < _unevenness(places)
+        )
+        along = np.log(places) if is_log else places
+        names, size = list(self._ticks.values()), rcParams["xtick.labelsize"]
+        widths = np.array([text_width(name, size) + scaled(0.05) for name in names])
+        # The margins hold the outer halves of the first and the last label.
+        wide = inches_of(ax)[0]
+        margins = np.clip(widths[[0, -1]] / 2 / wide, 0.05, 0.3)
+        span = (np.ptp(along) or 1.0) / (1 - margins.sum())
+        ends = along[[0, -1]] + span * margins * [-1, 1]
+        ax.set(xscale="log" if is_log else "linear", xlim=np.exp(ends) if is_log else ends)
+        ax.xaxis.set_minor_locator(NullLocator())
+        gaps = np.diff(along) / span * wide
+        crowded = (gaps < (widths[1:] + widths[:-1]) / 2).any()
+        if crowded and any(isinstance(parse_value(name), str) for name in names):
+            # A word cannot be read off its neighbours, so it is turned rather than left out.
+            ax.set_xticks(places, names, rotation=90)
+            return
+        edge = -math.inf
+        for index, middle in enumerate(np.r_[0, np.cumsum(gaps)]):
+            if middle - widths[index] / 2 < edge:
+                names[index] = ""
+            else:
+                edge = middle + widths[index] / 2
+        ax.set_xticks(places, names)
+
+
+def inches_of(ax: Axes) -> np.ndarray:
+    """The panel's width and height."""
+    return np.array(ax.bbox.size) / ax.figure.dpi
+
+
+def _room_for_ticks(ax: Axes, which: str) -> int:
+    wide, high = inches_of(ax)
+    if which == "x":
+        return int(np.clip(wide / scaled(0.28), 2, 6))
+    return int(np.clip(high / scaled(0.2), 3, 8))
+
+
+def _unevenness(places: np.ndarray) -> float:
+    gaps = np.diff(places)
+    return float(gaps.max() / gaps.sum())
 
 
 def _exponents(values: np.ndarray) -> np.ndarray:

@@ -7,54 +7,62 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mcls.plots import labels
-from mcls.plots.guides import UNCERTAINTY
-from mcls.plots.panels import CURVE, Curve, Looks, Panel, curves_of, grouped, seed_count, sheet_for
-from mcls.plots.sheet import Sheet
-from mcls.plots.style import INK
-from mcls.plots.traces import numbers
+from mcls.plots.page import labels
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.theme import INK
+from mcls.plots.sweeps.curves import (
+    PlottedCurve,
+    SweepTables,
+    at_size,
+    curves_of,
+    grouped,
+    size_note,
+)
+from mcls.plots.sweeps.guides import UNCERTAINTY
+from mcls.plots.sweeps.looks import Looks
+from mcls.plots.sweeps.panels import Panel, sheet_for
+from mcls.plots.sweeps.traces import numbers
 
 # With more methods than this, their ranges would squash the histogram.
 _MOST_RANGES = 6
 _RANGE_HEIGHT = 0.05
 
 
-def distribution(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
-    largest = table["M"].max()
-    runs = table[table["M"] == largest]
+def distribution(sweep: SweepTables, *, M: int | str) -> Sheet:
+    rows = at_size(sweep.summary, M)
+    subjects = grouped(curves_of(rows, sweep), "subject")
     deviations = {
-        key: _finite(numbers(rows["estimate"] - rows["reference"]))
-        for key, rows in runs.groupby(CURVE)
+        curve: _deviations(curve.among(sweep.cells)) for own in subjects.values() for curve in own
     }
-    subjects = grouped(curves_of(summary[summary["M"] == largest]), "subject")
     layout = [
         Panel(subject, "\n".join([subject] * (len(subjects) > 1) + _heading(curve)), [curve])
         for subject, curves in subjects.items()
         for curve in curves
     ]
     sheet = sheet_for(layout, "", "seeds")
-    sheet.note(f"M = {largest:,}; {seed_count(summary)}. Each panel has its own scale.")
+    sheet.note(f"{size_note(rows)} Each panel has its own scale.")
     looks = Looks([Panel(subject, "", curves) for subject, curves in subjects.items()])
     for ax, panel in zip(sheet.axes, layout, strict=False):
         (curve,) = panel.curves
-        if not deviations[curve.key].size:
+        if not deviations[curve].size:
             ax.set(xticks=[], yticks=[])
             continue
-        rivals = [other for other in subjects[curve.subject] if deviations[other.key].size]
+        rivals = [other for other in subjects[curve.subject] if deviations[other].size]
         if not 1 < len(rivals) <= _MOST_RANGES:
             rivals = []
-        unit = _histogram(ax, deviations[curve.key], looks(curve)["color"], len(rivals))
+        unit = _histogram(ax, deviations[curve], looks(curve)["color"], len(rivals))
         if (uncertainty := curve.rows["reference_uncertainty"].iloc[0] / unit) > 0.01:
             ax.axvspan(-uncertainty, uncertainty, linewidth=0, zorder=0.6, color=UNCERTAINTY)
             sheet.area_key("reference uncertainty", "marks", color=UNCERTAINTY)
         for row, rival in enumerate(rivals):
-            _range(ax, deviations[rival.key], unit, row, looks(rival)["color"])
+            _range(ax, deviations[rival], unit, row, looks(rival)["color"])
             sheet.area_key(rival.label, color=looks(rival)["color"])
             sheet.note("Bars: each method's middle 95%.")
     return sheet
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
+def _deviations(runs: pd.DataFrame) -> np.ndarray:
+    values = numbers(runs["estimate"] - runs["reference"])
     return values[np.isfinite(values)]
 
 
@@ -89,7 +97,7 @@ def _range(ax: Axes, deviations: np.ndarray, unit: float, row: int, colour: str)
         ax.plot([at], [height], color=colour, marker=marker, markersize=4.5, transform=place)
 
 
-def _heading(curve: Curve) -> list[str]:
+def _heading(curve: PlottedCurve) -> list[str]:
     row = curve.rows.iloc[0]
     if pd.isna(row["rmse"]):
         return [curve.label, f"no result ({row['status']})"]

@@ -1,62 +1,79 @@
 """What an error is read against: expected slopes, and the floor below which it means nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mcls.plots import labels
-from mcls.plots.scales import LogScale
-from mcls.plots.sheet import Sheet
-from mcls.plots.style import GREY, INK, PALE, Style, shade
-from mcls.plots.traces import Trace
+from mcls.plots.page import labels
+from mcls.plots.page.scales import LogScale, inches_of
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.text import wrap
+from mcls.plots.page.theme import GREY, INK, PALE, Look, scaled, shade
+from mcls.plots.sweeps.curves import PlottedCurve
+from mcls.plots.sweeps.traces import Trace, scale_for
 
-GUIDE: Style = {"color": INK, "linewidth": 0.9, "linestyle": (0, (1, 1.6))}
+GUIDE: Look = {"color": INK, "linewidth": 0.9, "linestyle": (0, (1, 1.6))}
 UNCERTAINTY = "#F5EBD3"
 _MOST_GUIDES = 5
-# As fractions of the axes.
-_GAP, _LABEL_HEIGHT, _LABEL_WIDTH = 0.035, 0.058, 0.14
+# In inches, for 8-point type.
+LABEL_WIDTH, _LABEL_HEIGHT = 0.36, 0.12
+# As a fraction of the axes.
+_GAP = 0.035
+
+
+def floor_levels(rows: pd.DataFrame) -> pd.Series:
+    """The rounding error of each row's reference, or its uncertainty where that is larger."""
+    levels = np.fmax(np.finfo(float).eps * rows["reference"].abs(), rows["reference_uncertainty"])
+    return levels.where(np.isfinite(levels), 0.0)
 
 
 @dataclass
 class Floor:
-    """The rounding error of the reference value, and its uncertainty if it was computed."""
+    """The level below which an error means nothing. It varies along x if the problem does."""
 
-    rounding: float
-    uncertainty: float
+    levels: pd.Series  # by place
+    computed: bool
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "Floor":
-        first = rows.iloc[0]
-        rounding = np.finfo(float).eps * abs(first["reference"])
-        return cls(
-            float(np.nan_to_num(rounding)), float(np.nan_to_num(first["reference_uncertainty"]))
-        )
+    def of(cls, curves: Sequence[PlottedCurve]) -> "Floor":
+        rows = pd.concat([curve.rows for curve in curves], ignore_index=True)
+        levels = floor_levels(rows)
+        computed = ((levels == rows["reference_uncertainty"]) & (levels > 0)).any()
+        return cls(levels.groupby(rows.get("place", rows["M"])).max(), bool(computed))
 
     @property
     def level(self) -> float:
-        return max(self.rounding, self.uncertainty)
+        return float(self.levels.max())
 
-    def levels_near(self, errors: np.ndarray) -> list[float]:
-        """The levels to make room for. A floor far below the errors would only squash them."""
+    def scale_for(self, traces: list[Trace], *extra: float) -> LogScale:
+        """It makes room for the floor, unless that would squash the errors."""
+        errors = np.concatenate([trace.values for trace in traces])
         known = errors[errors > 0]
-        near = self.level > 0 and known.size > 0 and known.min() < 300 * self.level
-        return [self.level, self.level / 3] if near else []
+        if known.size and known.min() < 300 * self.level:
+            return scale_for(traces, *extra, self.level, self.level / 3, pad=(0.03, 0.04))
+        return scale_for(traces, *extra, pad=(0.12, 0.04))
 
     def draw(self, sheet: Sheet, ax: Axes, scale: LogScale) -> None:
         if self.level == 0 or scale.is_empty:
             return
-        computed = self.uncertainty > self.rounding
-        name = "reference uncertainty" if computed else "rounding floor"
+        name = "reference uncertainty" if self.computed else "rounding floor"
+        varies = self.levels.nunique() > 1
         if self.level <= scale.lowest:
-            text = f"↓ {name} {labels.scientific(self.level, 1)}"
-            bottom = float(scale.fraction(scale.lowest))
-            ax.text(0.02, bottom + 0.018, text, size=6.5, color=GREY, transform=ax.transAxes)
+            text = f"↓ {name} {'≤ ' * varies}{labels.scientific(self.level, 1)}"
+            text = "\n".join(wrap(text, inches_of(ax)[0], scaled(6.5)))
+            bottom = float(scale.fraction(scale.lowest)) + 0.018
+            ax.text(0.02, bottom, text, size=scaled(6.5), color=GREY, transform=ax.transAxes)
             return
-        colour = UNCERTAINTY if computed else PALE
-        ax.axhspan(scale.lowest, self.level, color=colour, linewidth=0, zorder=0.6)
-        sheet.area_key(name, "marks", color=colour)
+        area: Look = {"color": UNCERTAINTY if self.computed else PALE, "zorder": 0.6}
+        if varies:
+            tops = np.maximum(self.levels, scale.lowest)
+            ax.fill_between(self.levels.index, scale.lowest, tops, linewidth=0, **area)
+        else:
+            ax.axhspan(scale.lowest, self.level, linewidth=0, **area)
+        sheet.area_key(name, "marks", **area)
 
 
 def flag_coarse_reference(summary: pd.DataFrame, accuracy: pd.Series) -> pd.DataFrame:
@@ -85,26 +102,29 @@ def draw_slopes(
         for slope, points in zip(slopes, resolved, strict=True)
         if slope < 0 and points.shape[1] > 1
     }
-    right = max((points[0, -1] for points in obstacles), default=0.0)
     ends: list[np.ndarray] = []
+    label = np.array([scaled(LABEL_WIDTH), scaled(_LABEL_HEIGHT)]) / inches_of(ax)
+    right = max((points[0, -1] for points in obstacles), default=0.0)
+    # A guide that ends near the end of the longest curve goes on, to put its label clear of it.
+    reach = (right - 2 * label[0], right)
     for slope in sorted(wanted)[-_MOST_GUIDES:]:
         candidates = [
-            (_clearance(line, obstacles) - penalty - _crowds(line[:, 1], ends), line, colour)
+            (_merit(line, obstacles, ends, label) - penalty, line, colour)
             for points, expected, colour in zip(resolved, slopes, colours, strict=True)
             if expected == slope and points.shape[1] > 1
-            for penalty, line in _guides_beside(points, slope * x.decades / y.decades, right)
+            for penalty, line in _guides_beside(points, slope * x.decades / y.decades, reach)
         ]
         _, line, colour = max(candidates, key=lambda candidate: candidate[0])
         obstacles.append(line)
         ends.append(line[:, 1])
         ink = shade(colour, 0.25) if len(wanted) > 1 else INK
-        style: Style = GUIDE | {"color": ink}
-        ax.plot(*line, transform=ax.transAxes, zorder=3, **style)
+        look: Look = GUIDE | {"color": ink}
+        ax.plot(*line, transform=ax.transAxes, zorder=3, **look)
         ax.text(
-            line[0, 1] + 0.025,
+            line[0, 1] + 0.12 * label[0],
             line[1, 1] - 0.005,
             labels.fraction(slope),
-            size=7,
+            size=scaled(7),
             color=ink,
             va="center",
             transform=ax.transAxes,
@@ -120,13 +140,12 @@ def _resolved(trace: Trace, floor: Floor, x: LogScale, y: LogScale) -> np.ndarra
 
 
 def _guides_beside(
-    points: np.ndarray, slope: float, right: float
+    points: np.ndarray, slope: float, reach: tuple[float, float]
 ) -> list[tuple[float, np.ndarray]]:
     """Lines above and below the curve's two ends, each with a penalty for fitting badly."""
     across, up = points
     length = max(0.45 * (across[-1] - across[0]), min(across[-1] - across[0], 0.25))
-    # Going on to where the longest curve ends puts the label clear of all the data.
-    last = right if right - across[-1] < 2 * _LABEL_WIDTH else across[-1]
+    last = reach[1] if across[-1] > reach[0] else across[-1]
     guides = []
     for start, stop, penalty in (
         (across[-1] - length, last, 0.0),
@@ -143,9 +162,11 @@ def _guides_beside(
     return guides
 
 
-def _clearance(line: np.ndarray, obstacles: list[np.ndarray]) -> float:
-    """How far the line and its label keep from everything else."""
-    grid = np.linspace(line[0, 0], line[0, 1] + _LABEL_WIDTH, 16)
+def _merit(
+    line: np.ndarray, obstacles: list[np.ndarray], ends: list[np.ndarray], label: np.ndarray
+) -> float:
+    """How far the line and its label keep from the curves, and from the labels at `ends`."""
+    grid = np.linspace(line[0, 0], line[0, 1] + label[0], 16)
     heights = np.interp(grid, *line)
     gaps = [
         np.interp(grid, points[0], points[1], left=np.nan, right=np.nan) - heights
@@ -153,9 +174,5 @@ def _clearance(line: np.ndarray, obstacles: list[np.ndarray]) -> float:
     ]
     crossings = sum((gap > 0).any() and (gap < 0).any() for gap in gaps)
     nearest = np.fmin(np.fmin.reduce(np.abs(gaps)), _GAP)
-    return float(3 * nearest.mean() - 0.1 * crossings)
-
-
-def _crowds(end: np.ndarray, others: list[np.ndarray]) -> bool:
-    """Whether a label at `end` would run into another."""
-    return any((np.abs(end - other) < (_LABEL_WIDTH, _LABEL_HEIGHT)).all() for other in others)
+    crowded = any((np.abs(line[:, 1] - end) < label).all() for end in ends)
+    return float(3 * nearest.mean() - 0.1 * crossings - crowded)

@@ -1,5 +1,6 @@
 """Draw a curve with its band, marking the cells that are doubtful or missing."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from mcls.plots import labels
-from mcls.plots.scales import LogScale
-from mcls.plots.sheet import Sheet
-from mcls.plots.style import GREY, Style
+from mcls.plots.page import labels
+from mcls.plots.page.scales import LogScale
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.theme import GREY, Look
 
-_CROSS: Style = {"marker": "x", "markersize": 4, "linestyle": ""}
+_CROSS: Look = {"marker": "x", "markersize": 4, "linestyle": ""}
 
 
 @dataclass
@@ -24,6 +25,11 @@ class Trace:
     status: np.ndarray
     band: tuple[np.ndarray, np.ndarray] | None = None
 
+    @classmethod
+    def of(cls, rows: pd.DataFrame, column: str, band: tuple[str, str] | None = None) -> "Trace":
+        edges = None if band is None else (numbers(rows[band[0]]), numbers(rows[band[1]]))
+        return cls(numbers(rows["place"]), numbers(rows[column]), rows["status"].to_numpy(), edges)
+
     @property
     def values(self) -> np.ndarray:
         return np.concatenate([self.y, *(self.band or ())])
@@ -33,10 +39,15 @@ def numbers(column: pd.Series) -> np.ndarray:
     return column.to_numpy(dtype=float, na_value=np.nan)
 
 
-def cost(rows: pd.DataFrame) -> np.ndarray:
-    """The evaluations of each row; a cell that could not run stands at its M."""
-    evaluations = numbers(rows["evaluations"])
-    return np.where(evaluations > 0, evaluations, numbers(rows["M"]))
+def cost(rows: pd.DataFrame, column: str = "evaluations") -> np.ndarray:
+    """The evaluations or the work of each row. A cell that could not run stands at its M."""
+    spent = numbers(rows.get(column, rows["evaluations"]))
+    return np.where(spent > 0, spent, numbers(rows["M"]))
+
+
+def root_mean_square(values: pd.Series) -> float:
+    known = values.dropna()
+    return math.hypot(*known) / math.sqrt(len(known)) if len(known) else math.nan
 
 
 def scale_for(
@@ -46,42 +57,42 @@ def scale_for(
     return LogScale([*(trace.values for trace in traces), extra], missing=missing, pad=pad)
 
 
-def draw_on_log_scale(ax: Axes, traces: list[Trace], styles: list[Style], scale: LogScale) -> None:
+def draw_on_log_scale(ax: Axes, traces: list[Trace], looks: list[Look], scale: LogScale) -> None:
     # Many bands overlap, and would turn to mud at the strength that suits one.
     strength = max(0.2 - 0.02 * len(traces), 0.07)
-    for trace, style in zip(traces, styles, strict=True):
+    for trace, look in zip(traces, looks, strict=True):
         if trace.band is not None:
             low, high = map(scale.place, trace.band)
             if len(np.unique(trace.x)) > 1:
                 ax.fill_between(
-                    trace.x, low, high, color=style["color"], alpha=strength, linewidth=0
+                    trace.x, low, high, color=look["color"], alpha=strength, linewidth=0
                 )
             else:
-                ax.vlines(trace.x, low, high, color=style["color"], alpha=0.4, linewidth=2)
-        draw_line(ax, Trace(trace.x, scale.place(trace.y), trace.status), style)
+                ax.vlines(trace.x, low, high, color=look["color"], alpha=0.4, linewidth=2)
+        draw_line(ax, Trace(trace.x, scale.place(trace.y), trace.status), look)
     if any(np.isnan(trace.y).any() for trace in traces):
-        draw_missing(ax, traces, styles, scale.missing)
+        draw_missing(ax, traces, looks, scale.missing)
 
 
-def draw_line(ax: Axes, trace: Trace, style: Style) -> None:
+def draw_line(ax: Axes, trace: Trace, look: Look) -> None:
     """A marker is hollow where some run's status is not "ok"."""
-    ax.plot(trace.x, trace.y, **style)
+    ax.plot(trace.x, trace.y, **look)
     doubtful = trace.status != "ok"
     if doubtful.any():
         hollow = {
             "linestyle": "",
             "markerfacecolor": "white",
-            "markersize": style["markersize"] + 0.6,
+            "markersize": look["markersize"] + 0.6,
         }
-        ax.plot(trace.x[doubtful], trace.y[doubtful], **(style | hollow))
+        ax.plot(trace.x[doubtful], trace.y[doubtful], **(look | hollow))
 
 
-def draw_missing(ax: Axes, traces: list[Trace], styles: list[Style], level: float) -> None:
+def draw_missing(ax: Axes, traces: list[Trace], looks: list[Look], level: float) -> None:
     """Crosses, set a little apart so that one curve's do not hide another's."""
     colours_at: dict[float, list[str]] = {}
-    for trace, style in zip(traces, styles, strict=True):
+    for trace, look in zip(traces, looks, strict=True):
         for x in np.unique(trace.x[np.isnan(trace.y)]):
-            colours_at.setdefault(x, []).append(style["color"])
+            colours_at.setdefault(x, []).append(look["color"])
     for x, colours in colours_at.items():
         for index, colour in enumerate(colours):
             inches = (index - (len(colours) - 1) / 2) * min(0.055, 0.25 / len(colours))

@@ -4,13 +4,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from mcls.plots import labels
-from mcls.plots.guides import UNCERTAINTY, Floor, flag_coarse_reference
-from mcls.plots.panels import CURVE, Looks, curves_of, panels_of, seed_count, sheet_for
-from mcls.plots.scales import LogScale
-from mcls.plots.sheet import Sheet, message_sheet
-from mcls.plots.style import DASHED_RULE, INK, PALE, RULE, Style
-from mcls.plots.traces import Trace, cost, draw_line, draw_missing, explain_marks, numbers
+from mcls.plots.page import labels
+from mcls.plots.page.scales import LogScale
+from mcls.plots.page.sheet import Sheet, message_sheet
+from mcls.plots.page.theme import DASHED_RULE, INK, PALE, RULE, Look
+from mcls.plots.sweeps.abscissa import along
+from mcls.plots.sweeps.curves import SweepTables, curves_of, seed_count
+from mcls.plots.sweeps.guides import UNCERTAINTY, Floor, flag_coarse_reference
+from mcls.plots.sweeps.looks import Looks
+from mcls.plots.sweeps.panels import panels_of, sheet_for
+from mcls.plots.sweeps.traces import Trace, cost, draw_line, draw_missing, explain_marks, numbers
 
 _LEVEL, _NORMAL_QUANTILE = 0.95, 1.96
 _COVERAGE_TICKS = (
@@ -18,20 +21,22 @@ _COVERAGE_TICKS = (
     (0.6, 0.7, 0.8, 0.9, _LEVEL, 1),
     (0, 0.25, 0.5, 0.75, _LEVEL),
 )
-_CLASSICAL: Style = {"linestyle": (0, (1, 1.2)), "marker": ".", "markersize": 4}
-_BAR: Style = {"linewidth": 2.5, "alpha": 0.3, "solid_capstyle": "butt"}
+_CLASSICAL: Look = {"linestyle": (0, (1, 1.2)), "marker": ".", "markersize": 4}
+_BAR: Look = {"linewidth": 2.5, "alpha": 0.3, "solid_capstyle": "butt"}
 # Above this many points a PDF gets a bitmap of them, to stay small.
 _MOST_VECTOR_POINTS = 2000
 
 
-def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Sheet:
-    summary = flag_coarse_reference(summary, summary["interval_width"] / 2)
-    layout = panels_of(curves_of(summary), "n" if panels == "auto" else panels)
-    sheet = sheet_for(layout, "sample size M", "coverage")
+def coverage(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet:
+    summary = flag_coarse_reference(sweep.summary, sweep.summary["interval_width"] / 2)
+    abscissa = along(x, summary, sweep, M)
+    summary = pd.concat([curve.rows for curve in abscissa.curves])
+    layout = panels_of(abscissa.curves, "n" if panels == "auto" else panels)
+    sheet = sheet_for(layout, abscissa.title, "coverage")
     looks = Looks(layout)
     looks.explain(sheet)
-    x_scale = LogScale([numbers(summary["M"])])
-    chance = _range_of_chance(summary["seeds"].min())
+    x_scale = abscissa.scale()
+    chance = _range_of_chance(int(summary["seeds"].min()))
     lowest = min(chance[0], *summary[["coverage", "coverage_classic"]].fillna(1).min())
     shares = next(shares for shares in _COVERAGE_TICKS if shares[0] <= lowest)
     ticks = {share: f"{share:.0%}" for share in shares}
@@ -46,19 +51,20 @@ def coverage(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
         ax.set_yticks(list(ticks), list(ticks.values()))
         ax.axhspan(*chance, color=PALE, linewidth=0, zorder=0.6)
         ax.axhline(_LEVEL, zorder=1, **RULE)
-        styles, own = [looks(curve) for curve in panel.curves], []
-        for curve, style in zip(panel.curves, styles, strict=True):
+        own_looks, own = [looks(curve) for curve in panel.curves], []
+        for curve, look in zip(panel.curves, own_looks, strict=True):
             rows = curve.rows
-            trace = Trace(numbers(rows["M"]), numbers(rows["coverage"]), rows["status"].to_numpy())
-            draw_line(ax, trace, style)
+            trace = Trace.of(rows, "coverage")
+            draw_line(ax, trace, look)
             own.append(trace)
             if rows["coverage_classic"].notna().any():
-                ax.plot(trace.x, numbers(rows["coverage_classic"]), **(style | _CLASSICAL))
+                ax.plot(trace.x, numbers(rows["coverage_classic"]), **(look | _CLASSICAL))
                 sheet.key("classical interval", "marks", color=INK, **_CLASSICAL)
-        draw_missing(ax, own, styles, missing_level)
+        draw_missing(ax, own, own_looks, missing_level)
         traces += own
     sheet.area_key("range of chance for a true 95%", "marks", color=PALE)
     explain_marks(sheet, traces, "no interval")
+    sheet.note(abscissa.note)
     sheet.note(f"Share of the 95% intervals that hold the reference; {seed_count(summary)}.")
     return sheet
 
@@ -71,32 +77,32 @@ def _range_of_chance(seeds: int) -> np.ndarray:
     return np.searchsorted(below, [0.025, 0.975]) / seeds
 
 
-def estimated_error(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
+def estimated_error(sweep: SweepTables) -> Sheet:
+    table = sweep.cells
     usable = table[table["stderr"].notna() & table["error"].notna()]
     if usable.empty:
         return message_sheet("No run of this sweep has an error bar.")
-    runs = dict(iter(usable.groupby(CURVE)))
-    curves = [curve for curve in curves_of(summary) if curve.key in runs]
+    runs = {curve: curve.among(usable) for curve in curves_of(sweep.summary, sweep)}
+    curves = [curve for curve, own in runs.items() if len(own)]
     layout = panels_of(curves, "auto" if any(curve.n_rule for curve in curves) else "method")
     sheet = sheet_for(layout, "estimated standard error", "true error")
     looks = Looks(layout)
     looks.explain(sheet, linestyle="")
     for ax, panel in zip(sheet.axes, layout, strict=False):
-        own = pd.concat([runs[curve.key] for curve in panel.curves])
-        floor, errors = Floor.of(own), numbers(own["error"])
-        x_scale = LogScale([numbers(own["stderr"])])
-        y_scale = LogScale(
-            [errors, numbers(own["stderr"]), floor.levels_near(errors)], pad=(0.12, 0.04)
-        )
+        own = pd.concat([runs[curve] for curve in panel.curves])
+        floor, estimated = Floor.of(panel.curves), numbers(own["stderr"])
+        x_scale = LogScale([estimated])
+        errors = Trace(estimated, numbers(own["error"]), own["status"].to_numpy())
+        y_scale = floor.scale_for([errors], estimated.min(), estimated.max())
         x_scale.apply(ax, "x")
         y_scale.apply(ax, "y")
         floor.draw(sheet, ax, y_scale)
         for curve in panel.curves:
-            rows, style = runs[curve.key], looks(curve)
-            style |= {"linestyle": "", "markersize": 0.65 * style["markersize"], "alpha": 0.75}
-            style |= {"markeredgewidth": 0.3, "rasterized": len(rows) > _MOST_VECTOR_POINTS}
+            rows, look = runs[curve], looks(curve)
+            look |= {"linestyle": "", "markersize": 0.65 * look["markersize"], "alpha": 0.75}
+            look |= {"markeredgewidth": 0.3, "rasterized": len(rows) > _MOST_VECTOR_POINTS}
             points = x_scale.place(rows["stderr"]), y_scale.place(rows["error"])
-            draw_line(ax, Trace(*points, rows["status"].to_numpy()), style)
+            draw_line(ax, Trace(*points, rows["status"].to_numpy()), look)
         ends = np.array([] if x_scale.is_empty else [x_scale.lowest, x_scale.highest])
         ax.plot(ends, ends, **RULE)
         ax.plot(ends, _NORMAL_QUANTILE * ends, **DASHED_RULE)
@@ -105,14 +111,14 @@ def estimated_error(table: pd.DataFrame, summary: pd.DataFrame) -> Sheet:
     explain_marks(sheet, [_estimates(usable)])
     sheet.note("One point for each run, over all M and seeds.")
     if len(usable) < len(table):
-        sheet.note(f"Not drawn: {len(table) - len(usable)} runs without an error bar.")
+        sheet.warn(f"Not drawn: {len(table) - len(usable)} runs without an error bar.")
     return sheet
 
 
-def estimate(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Sheet:
-    seed = table["seed"].min()
-    first = table[table["seed"] == seed]
-    layout = panels_of(curves_of(first), panels)
+def estimate(sweep: SweepTables, *, panels: str) -> Sheet:
+    seed = sweep.cells["seed"].min()
+    first = sweep.cells[sweep.cells["seed"] == seed]
+    layout = panels_of(curves_of(first, sweep), panels)
     sheet = sheet_for(layout, "evaluations of f", "estimate")
     looks = Looks(layout)
     looks.explain(sheet)
@@ -130,10 +136,10 @@ def estimate(table: pd.DataFrame, summary: pd.DataFrame, *, panels: str) -> Shee
             sheet.area_key("reference uncertainty", "marks", color=UNCERTAINTY)
         own = [_estimates(curve.rows) for curve in panel.curves]
         for curve, trace in zip(panel.curves, own, strict=True):
-            style = looks(curve)
+            look = looks(curve)
             ends = numbers(curve.rows["lower"]), numbers(curve.rows["upper"])
-            ax.plot([trace.x] * 2, ends, color=style["color"], **_BAR)
-            draw_line(ax, trace, style)
+            ax.plot([trace.x] * 2, ends, color=look["color"], **_BAR)
+            draw_line(ax, trace, look)
         low, high = ax.get_ylim()
         draw_missing(ax, own, [looks(curve) for curve in panel.curves], high + 0.02 * (high - low))
         # Matplotlib's own labels would put an offset or a factor on top of the panel's title.

@@ -1,13 +1,31 @@
-"""PNG files with a palette: 256 colours are enough for a plot, in a third of the bytes."""
+"""A figure as a file. None holds a date, so the same table always gives the same bytes."""
+
+import io
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from PIL import Image
 
 _PALETTE_SIZE = 256
+_DATE_KEYS = {".pdf": "CreationDate", ".svg": "Date"}
 
 
-def write_png(pixels: np.ndarray, path: str, dpi: int) -> None:
-    """`pixels` is opaque RGBA.
+def save(figure: Figure, path: Path, title: str) -> None:
+    """The suffix of `path` is .png, .pdf or .svg."""
+    if path.suffix in _DATE_KEYS:
+        figure.savefig(path, metadata={"Title": title, _DATE_KEYS[path.suffix]: None})
+        return
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 0})
+    image = Image.open(buffer)
+    pixels = np.asarray(image)
+    is_opaque = pixels[..., 3].min() == 255
+    (_with_palette(pixels) if is_opaque else image).save(path, dpi=image.info["dpi"])
+
+
+def _with_palette(pixels: np.ndarray) -> Image.Image:
+    """256 colours are enough for a plot, and take a third of the bytes.
 
     Pillow's quantisers average similar colours, which tints the text and shifts the methods'
     colours. Choosing among the picture's own colours keeps every line and area exact.
@@ -27,4 +45,4 @@ def write_png(pixels: np.ndarray, path: str, dpi: int) -> None:
     lookup[codes] = nearest
     image = Image.fromarray(lookup[packed])
     image.putpalette(np.ravel(palette[:_PALETTE_SIZE]).tolist())
-    image.save(path, dpi=(dpi, dpi))
+    return image

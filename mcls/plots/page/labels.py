@@ -1,6 +1,6 @@
 """Numbers and names as plain Unicode text.
 
-Nothing here uses matplotlib's mathtext, which is slow and would read a `$` in a name as markup.
+Nothing here uses matplotlib's mathtext, which would read a `$` in a name as markup.
 """
 
 import math

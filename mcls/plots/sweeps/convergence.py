@@ -1,0 +1,177 @@
+"""The error and the condition number, against the cost or against a parameter of the sweep."""
+
+import numpy as np
+import pandas as pd
+
+from mcls.plots.page.scales import LogScale
+from mcls.plots.page.sheet import Sheet, message_sheet
+from mcls.plots.page.theme import GREY, PALE, Look, scaled
+from mcls.plots.sweeps.abscissa import Abscissa, along
+from mcls.plots.sweeps.curves import CURVE, PlottedCurve, SweepTables, seed_count
+from mcls.plots.sweeps.guides import GUIDE, LABEL_WIDTH, Floor, draw_slopes
+from mcls.plots.sweeps.looks import Looks
+from mcls.plots.sweeps.panels import Panel, panels_of, sheet_for
+from mcls.plots.sweeps.traces import (
+    Trace,
+    draw_on_log_scale,
+    explain_marks,
+    numbers,
+    root_mean_square,
+    scale_for,
+)
+
+STATISTICS = {"median": ("error_median", "median"), "rmse": ("rmse", "root mean square")}
+_SINGULAR = 1 / np.finfo(float).eps
+_QUARTILES = ("error_q25", "error_q75")
+_ESTIMATED: Look = {"linestyle": (0, (3, 1.5)), "marker": "", "linewidth": 1.0}
+
+
+def error(
+    sweep: SweepTables, *, x: str, M: int | str, panels: str, statistic: str, relative: bool
+) -> Sheet:
+    abscissa = along(x, _relative(sweep.summary) if relative else sweep.summary, sweep, M)
+    return _errors(abscissa, panels, statistic, relative, slopes=x in ("evaluations", "M"))
+
+
+def error_against_time(sweep: SweepTables, *, panels: str, statistic: str, relative: bool) -> Sheet:
+    # Other jobs on the machine only ever add time, so the fastest seed is the best measure.
+    rows = sweep.summary_with(seconds=sweep.by_point("seconds").min())
+    # A cell that could not run took no time, so it has no place on this axis.
+    ran = rows["rmse"].notna() & (rows["seconds"] > 0)
+    if not ran.any():
+        return message_sheet("No cell of this sweep could run.")
+    abscissa = along("seconds", (_relative(rows) if relative else rows)[ran], sweep)
+    sheet = _errors(abscissa, panels, statistic, relative, slopes=False)
+    sheet.right_margin = scaled(0.3)  # for the long label of a last tick
+    if not ran.all():
+        sheet.warn(f"Not drawn: {(~ran).sum()} of {len(ran)} points, which have no result.")
+    return sheet
+
+
+def standard_error(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet:
+    """An honest standard error has the same root mean square as the error."""
+    rows = sweep.summary_with(rms_stderr=sweep.by_point("stderr").agg(root_mean_square))
+    abscissa = along(x, rows, sweep, M)
+    layout = panels_of(abscissa.curves, panels)
+    sheet = sheet_for(layout, abscissa.title, "absolute error")
+    looks = Looks(layout)
+    looks.explain(sheet)
+    true, estimated = _traces(layout, "rmse"), _traces(layout, "rms_stderr")
+    for index, (ax, panel) in enumerate(zip(sheet.axes, layout, strict=False)):
+        shared = _on_one_scale(panel, layout, true)
+        guesses = [y for trace in _on_one_scale(panel, layout, estimated) for y in trace.y]
+        floor = Floor.of(panel.curves)
+        y_scale = floor.scale_for(shared, *guesses)
+        abscissa.scale().apply(ax, "x")
+        y_scale.apply(ax, "y")
+        floor.draw(sheet, ax, y_scale)
+        own = [looks(curve) for curve in panel.curves]
+        for trace, look in zip(estimated[index], own, strict=True):
+            ax.plot(trace.x, y_scale.place(trace.y), **(look | _ESTIMATED))
+        draw_on_log_scale(ax, true[index], [look | {"linestyle": "-"} for look in own], y_scale)
+    sheet.key("true error", "marks", color=GREY, marker="o")
+    sheet.key("estimated standard error", "marks", color=GREY, **_ESTIMATED)
+    explain_marks(sheet, [trace for panel in true for trace in panel])
+    sheet.note(f"{abscissa.note} Both lines: root mean square over {seed_count(rows)}.")
+    if rows["rms_stderr"].isna().any():
+        sheet.note("A dashed line is missing where the method has no error bar.")
+    return sheet
+
+
+def condition(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet:
+    cond = sweep.by_point("cond")
+    # Interpolating between two infinite values would give NaN.
+    rows = sweep.summary_with(
+        cond_q25=cond.quantile(0.25, interpolation="lower"),
+        cond_q75=cond.quantile(0.75, interpolation="higher"),
+    )
+    fitted = rows.groupby(CURVE)["cond_median"].transform("count") > 0
+    fits = rows[fitted | (rows["n_rule"] != "")]
+    if fits.empty:
+        return message_sheet(
+            "No method of this sweep makes a fit, so there is no condition number."
+        )
+    abscissa = along(x, fits, sweep, M)
+    layout = panels_of(abscissa.curves, panels)
+    sheet = sheet_for(layout, abscissa.title, "condition number")
+    traces = _traces(layout, "cond_median", ("cond_q25", "cond_q75"))
+    everything = [trace for panel in traces for trace in panel]
+    y_scale = scale_for(everything, 1.0, 10.0)
+    looks = Looks(layout)
+    for ax, panel, own in zip(sheet.axes, layout, traces, strict=False):
+        abscissa.scale().apply(ax, "x")
+        y_scale.apply(ax, "y")
+        if y_scale.highest > _SINGULAR:
+            ax.axhspan(_SINGULAR, y_scale.highest, color=PALE, linewidth=0, zorder=0.6)
+        draw_on_log_scale(ax, own, [looks(curve) for curve in panel.curves], y_scale)
+    looks.explain(sheet)
+    if y_scale.highest > _SINGULAR:
+        sheet.area_key("singular to rounding", "marks", color=PALE)
+    explain_marks(sheet, everything)
+    sheet.note(_spread_note("median", abscissa))
+    return sheet
+
+
+def _errors(abscissa: Abscissa, split: str, statistic: str, relative: bool, slopes: bool) -> Sheet:
+    column, name = STATISTICS[statistic]
+    layout = panels_of(abscissa.curves, split)
+    sheet = sheet_for(layout, abscissa.title, "relative error" if relative else "absolute error")
+    traces = _traces(layout, column, _QUARTILES)
+    # The slopes are labelled to the right of the data.
+    label = min(scaled(LABEL_WIDTH) / sheet.panel_width, 0.3)
+    has_guides = slopes and any(_guide_slope(curve) < 0 for curve in abscissa.curves)
+    x_scale = abscissa.scale(label / (1 - label) if has_guides else 0.04)
+    looks = Looks(layout)
+    looks.explain(sheet)
+    for ax, panel, own in zip(sheet.axes, layout, traces, strict=False):
+        floor = Floor.of(panel.curves)
+        y_scale = floor.scale_for(_on_one_scale(panel, layout, traces))
+        x_scale.apply(ax, "x")
+        y_scale.apply(ax, "y")
+        floor.draw(sheet, ax, y_scale)
+        own_looks = [looks(curve) for curve in panel.curves]
+        draw_on_log_scale(ax, own, own_looks, y_scale)
+        if has_guides and isinstance(x_scale, LogScale):
+            expected = [_guide_slope(curve) for curve in panel.curves]
+            colours = [look["color"] for look in own_looks]
+            if draw_slopes(ax, own, expected, colours, floor, x_scale, y_scale):
+                sheet.key("slope guide", "marks", **GUIDE)
+    explain_marks(sheet, [trace for panel in traces for trace in panel])
+    sheet.note(_spread_note(name, abscissa))
+    return sheet
+
+
+def _relative(rows: pd.DataFrame) -> pd.DataFrame:
+    size = rows["reference"].abs()
+    columns = ["reference", "reference_uncertainty", "rmse", "error_median", *_QUARTILES]
+    return rows.assign(**{column: rows[column] / size for column in columns})
+
+
+def _on_one_scale(panel: Panel, layout: list[Panel], traces: list[list[Trace]]) -> list[Trace]:
+    """The panels of one problem share a scale; different problems have nothing in common."""
+    return [
+        trace
+        for other, theirs in zip(layout, traces, strict=True)
+        if other.subject == panel.subject
+        for trace in theirs
+    ]
+
+
+def _spread_note(statistic: str, abscissa: Abscissa) -> str:
+    rows = pd.concat([curve.rows["seeds"] for curve in abscissa.curves]).to_frame()
+    if rows["seeds"].max() == 1:
+        return f"{abscissa.note} One seed."
+    return f"{abscissa.note} Lines: {statistic} over {seed_count(rows)}. Bands: quartiles."
+
+
+def _guide_slope(curve: PlottedCurve) -> float:
+    """A method's slope holds at a fixed degree; with a growing one the error follows no power."""
+    if curve.n_rule and curve.rows["n"].nunique() > 1:
+        return np.nan
+    return float(numbers(curve.rows["expected_slope"])[0])
+
+
+def _traces(
+    layout: list[Panel], column: str, band: tuple[str, str] | None = None
+) -> list[list[Trace]]:
+    return [[Trace.of(curve.rows, column, band) for curve in panel.curves] for panel in layout]
