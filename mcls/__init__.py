@@ -6,16 +6,37 @@ from typing import TYPE_CHECKING, Any
 from mcls.errors import InputError, IntegrationWarning
 
 if TYPE_CHECKING:
-    from mcls.domain import Domain
+    from mcls.domain import Ball, Breaks, Density, Discrete, Domain, Simplex, Sphere
+    from mcls.evaluation.programs import Program
     from mcls.integration import from_samples, integrate
+    from mcls.integration.contract import check_method
     from mcls.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Domain", "InputError", "IntegrationWarning", "Result", "from_samples", "integrate"]
+__all__ = [
+    "Ball",
+    "Breaks",
+    "Density",
+    "Discrete",
+    "Domain",
+    "InputError",
+    "IntegrationWarning",
+    "Program",
+    "Result",
+    "Simplex",
+    "Sphere",
+    "check_method",
+    "from_samples",
+    "integrate",
+]
 
 # Loaded on first use, so that the command line starts without numpy.
 _HOMES = {
-    "Domain": "domain",
+    **dict.fromkeys(
+        ["Ball", "Breaks", "Density", "Discrete", "Domain", "Simplex", "Sphere"], "domain"
+    ),
+    "check_method": "integration.contract",
+    "Program": "evaluation.programs",
     "Result": "result",
     "from_samples": "integration",
     "integrate": "integration",

@@ -1,7 +1,8 @@
 """The errors and the warning that mcls raises."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -16,12 +17,31 @@ class LimitError(InputError):
     """A request past one of the limits in `mcls.limits`."""
 
 
+class OutOfMemory(InputError, MemoryError):
+    """A request within the limits for which this machine has too little memory."""
+
+
 class IntegrandError(InputError):
     """The integrand returned something unusable: a NaN, an infinity or the wrong shape."""
 
 
 class IntegrationWarning(UserWarning):
-    """Raised with every result whose status is not "ok"."""
+    """Raised with every result whose status is not "ok", and for an argument that looks amiss."""
+
+
+@contextlib.contextmanager
+def explaining_lack_of_memory() -> Iterator[None]:
+    """Turns a bare MemoryError into one that names the remedy. It also serves as a decorator."""
+    try:
+        yield
+    except OutOfMemory:
+        raise
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        raise OutOfMemory(
+            f"out of memory{cause}. Lower M or n, return fewer outputs, or use a machine with "
+            "more memory."
+        ) from None
 
 
 def did_you_mean(word: object, choices: Iterable[str]) -> str:

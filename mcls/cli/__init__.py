@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from mcls.errors import InputError, did_you_mean
+from mcls.errors import InputError, did_you_mean, explaining_lack_of_memory
 
 # Summaries live here so that `mcls --help` imports no subcommand, and so no numpy.
 COMMANDS = {
@@ -14,6 +14,7 @@ COMMANDS = {
     "design": "write the points at which to run a model elsewhere",
     "estimate": "compute an integral from a filled-in design, or from any samples",
     "list": "show the methods, their options, and the problems",
+    "check": "test a method of your own for bias, slope and coverage",
     "init": "write a starter config.yaml",
     "study": "run the study in ./config.yaml; other options go to Snakemake",
     "stage": "run one stage of a study, as the workflow's rules do",
@@ -24,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else [*argv]  # the submodule `list` hides the builtin
     try:
         if words and not words[0].startswith("-"):
-            return _run_command(words[0], words[1:])
+            with explaining_lack_of_memory():
+                return _run_command(words[0], words[1:])
         parser = _overview()
         parser.parse_args(words)
         parser.print_help()
@@ -37,6 +39,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; Python would complain again as it flushes
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Exception as error:
+        from mcls.evaluation.failures import own_traceback
+
+        if (shown := own_traceback(error)) is None:
+            raise
+        print(shown, end="", file=sys.stderr)  # the user's own code raised it
+        return 1
 
 
 def _run_command(name: str, words: Sequence[str]) -> int:

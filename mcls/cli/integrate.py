@@ -2,17 +2,16 @@
 
 import argparse
 import re
-import sys
 from typing import Any
 
 from mcls.cli import options
 from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
 from mcls.errors import InputError, did_you_mean
-from mcls.evaluation.failures import own_traceback
+from mcls.evaluation.formulas import FormulaFunction
+from mcls.evaluation.sources import FileFunction
 from mcls.integration import integrate
 from mcls.parsing.spec import parse_value
 from mcls.problems import PROBLEMS, Problem, builtin_problem
-from mcls.problems.user import user_problem
 from mcls.result import Result
 
 parse = options.parse
@@ -39,18 +38,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_reporting(parser)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    try:
-        with plain_warnings(), chatter_to_stderr():
-            result = _integrate(arguments)
-    except Exception as error:
-        shown = own_traceback(error)
-        if shown is None or isinstance(error, InputError):
-            raise
-        print(shown, end="", file=sys.stderr)
-        return 1
+def run(arguments: argparse.Namespace) -> None:
+    with plain_warnings(), chatter_to_stderr():
+        result = _integrate(arguments)
     print_result(result, arguments.json)
-    return 0
 
 
 def _integrate(arguments: argparse.Namespace) -> Result:
@@ -59,7 +50,7 @@ def _integrate(arguments: argparse.Namespace) -> Result:
         for name in ("level", "rtol", "atol", "workers")
         if (text := getattr(arguments, name)) is not None
     }
-    problem = _problem(arguments.integrand.strip(), arguments.domain, arguments.vectorized)
+    problem = read_problem(arguments)
     return integrate(
         problem.f,
         problem.domain,
@@ -69,9 +60,13 @@ def _integrate(arguments: argparse.Namespace) -> Result:
     )
 
 
-def _problem(integrand: str, domain: list[str] | None, vectorized: bool) -> Problem:
+def read_problem(arguments: argparse.Namespace) -> Problem:
+    """The problem that the integrand and the domain on a command line describe."""
+    integrand, vectorized = arguments.integrand.strip(), arguments.vectorized
+    domain = options.read_domain(arguments)
     is_file = re.search(r"\.py(:|$)", integrand, re.I)
-    if not is_file and integrand.partition("(")[0].strip() in PROBLEMS:
+    name = integrand.partition("(")[0].strip()
+    if not is_file and name in PROBLEMS and not (domain and name in domain.names):
         if domain:
             raise InputError(f"the problem {integrand} has its own domain: leave out --domain.")
         return builtin_problem(integrand)
@@ -83,11 +78,11 @@ def _problem(integrand: str, domain: list[str] | None, vectorized: bool) -> Prob
             "(see `mcls list`) need none."
         )
     if is_file:
-        return user_problem(integrand, domain=domain, python=integrand, vectorized=vectorized)
+        return Problem(integrand, FileFunction(integrand), domain, vectorized=vectorized)
     d = max(map(int, re.findall(r"\bx(\d{1,6})\b", integrand)), default=0)
-    if d > len(domain):
+    if d > len(domain.names) and f"x{d}" not in domain.names:
         raise InputError(
             f"the formula uses x{d}, so it needs --domain {d} times, once for each input, and not "
-            f"{len(domain)}."
+            f"{len(domain.names)}."
         )
-    return user_problem(integrand, domain=domain, expression=integrand)
+    return Problem(integrand, FormulaFunction(integrand, domain.names), domain)

@@ -4,8 +4,10 @@ import argparse
 import re
 from typing import Any
 
+from mcls.domain import Domain
 from mcls.errors import InputError, did_you_mean
 from mcls.methods import METHODS
+from mcls.parsing.arguments import FIRST_GUESSES
 from mcls.parsing.spec import parse_value
 
 # argparse takes any word that starts with a dash for an option, unless something precedes it.
@@ -27,7 +29,8 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
     for word in words:
         flag = word.partition("=")[0]
         if re.fullmatch(r"--[A-Za-z][\w-]*|-[^x\W\d]", flag) and flag not in flags:
-            raise InputError(f"unknown option {flag}. {did_you_mean(flag, flags)}")
+            hint = FIRST_GUESSES.get(flag.lstrip("-").replace("-", "_"), did_you_mean(flag, flags))
+            raise InputError(f"unknown option {flag}. {hint}")
         is_option = flag in flags or word == "--" or re.fullmatch(r"-[Mn]\d\S*", word)
         shielded.append(_SHIELD + word if word.startswith("-") and not is_option else word)
     arguments = vars(parser.parse_args(shielded))
@@ -39,9 +42,23 @@ def add_domain(parser: argparse.ArgumentParser, required: bool = False) -> None:
         "--domain",
         action="append",
         required=required,
-        metavar="AXIS",
-        help='once for each input: 0:1, -inf:inf, or a distribution, "norm(loc=10, scale=0.1)"',
+        metavar="INPUT",
+        help="once for each input: an interval such as 0:1, -inf:inf, 0:x1 or 0:1/3:1 (with a "
+        'break point), a distribution such as "poisson(3)", or a region such as "ball([0, 0], 1)". '
+        'Put a name first to use it in formulas and files: "load=gamma(a=4)"',
     )
+    parser.add_argument(
+        "--correlation",
+        metavar="MATRIX",
+        help='of the normal scores of the inputs: "[[1, 0.5], [0.5, 1]]", or one number for all',
+    )
+
+
+def read_domain(arguments: argparse.Namespace) -> Domain | None:
+    """What `add_domain` collected."""
+    if arguments.correlation is not None and not arguments.domain:
+        raise InputError("--correlation needs the inputs: give one --domain for each.")
+    return Domain(arguments.domain, arguments.correlation) if arguments.domain else None
 
 
 def add_degree(parser: argparse.ArgumentParser, default: str) -> None:
@@ -50,7 +67,11 @@ def add_degree(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def add_sampling(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--method", default="auto", help="see `mcls list` (default: auto)")
+    parser.add_argument(
+        "--method",
+        default="auto",
+        help="a name from `mcls list`, or file.py:function for one of your own (default: auto)",
+    )
     parser.add_argument("-M", "--M", default="4096", help="the sample size (default: 4096)")
     add_degree(parser, "the method's choice")
     parser.add_argument("--seed", help="a whole number that makes the run repeatable")

@@ -2,17 +2,14 @@
 
 import contextlib
 import json
-import math
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from mcls.errors import IntegrationWarning
-from mcls.result import Result
+from mcls.result import Result, display
 
 
 @contextlib.contextmanager
@@ -50,36 +47,4 @@ def print_result(result: Result, as_json: bool, outputs: Sequence[str] = ()) -> 
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
         return
-    estimates = np.column_stack([result.value, result.stderr, *result.interval])
-    rows = []
-    for index, (value, stderr, lower, upper) in enumerate(estimates):
-        if outputs or len(estimates) > 1:
-            rows.append(("output", outputs[index] if outputs else str(index + 1)))
-        error = abs(stderr)
-        rows.append(("value", _digits(value, error)))
-        if math.isnan(error):
-            rows.append(("stderr", "none: this result has no error estimate"))
-        else:
-            rows.append(("stderr", f"{error:.2g}"))
-            interval = f"{_digits(lower, error)} to {_digits(upper, error)}"
-            rows.append((f"{100 * result.level:g}% interval", interval))
-    rows += [("method", result.method), ("evaluations", str(result.evaluations))]
-    if result.basis_size:
-        degree = "" if result.n is None else f"degree {result.n}, "
-        cond = "" if math.isnan(result.cond) else f", cond {result.cond:.3g}"
-        rows.append(("fit", f"{degree}basis size {result.basis_size}{cond}"))
-    rows.append(("status", result.status))
-    print("\n".join(f"{name:<14} {text}" for name, text in rows))
-
-
-def _digits(value: complex, error: float) -> str:
-    """Down to the second digit of the error: any further ones are noise."""
-    if value.imag:
-        sign = "-" if value.imag < 0 else "+"
-        return f"{_digits(value.real, error)} {sign} {_digits(abs(value.imag), error)}i"
-    real = float(value.real)
-    if not (real and math.isfinite(real) and 0 < error < math.inf):
-        return f"{real:.15g}"
-    digits = math.floor(math.log10(abs(real))) - math.floor(math.log10(error)) + 2
-    whole_digits = len(f"{abs(real):.0f}") if 1 <= abs(real) < 1e6 else 0
-    return f"{real:#.{min(max(digits, whole_digits, 2), 16)}g}".replace(".e", "e").rstrip(".")
+    print(display.as_text(display.table_rows(result, outputs)))

@@ -1,12 +1,14 @@
 """One axis of a domain: a map from a standard variable z to the user's variable x."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from mcls.domain.measures import Measure, Uniform, inside_unit
+from mcls.domain.measures import Measure, Normal, Uniform, inside_unit
 from mcls.parsing.spec import format_value
 
 
@@ -16,6 +18,17 @@ class Axis(ABC):
     low: float
     high: float
     text: str
+    has_text = True  # whether `text` reads back as this axis
+    has_infinite_limits = False
+    is_discrete = False
+    has_spread = True
+
+    @property
+    def inner_ends(self) -> tuple[float, float]:
+        """The least and the greatest x at which f may be called."""
+        if self.is_discrete:
+            return self.low, self.high
+        return math.nextafter(self.low, self.high), math.nextafter(self.high, self.low)
 
     @abstractmethod
     def to_user(self, z: np.ndarray) -> np.ndarray: ...
@@ -26,6 +39,21 @@ class Axis(ABC):
     @abstractmethod
     def density(self, x: np.ndarray) -> np.ndarray:
         """The density of x when z follows the measure."""
+
+    def jacobian(self, z: np.ndarray) -> np.ndarray | None:
+        """The factor on f that the map brings; None where there is none."""
+        return None
+
+    def from_score(self, score: np.ndarray) -> np.ndarray:
+        """The x whose quantile is that of `score` under the standard normal distribution."""
+        if self.measure == Normal():
+            return self.to_user(score)
+        tail = inside_unit(ndtr(-np.abs(score)))
+        return self.to_user(np.where(score < 0, self.measure.ppf(tail), self.measure.isf(tail)))
+
+    def to_score(self, x: np.ndarray) -> np.ndarray:
+        z = self.to_standard(x)
+        return z if self.measure == Normal() else ndtri(inside_unit(self.measure.cdf(z)))
 
 
 class _Span(Axis):
@@ -53,6 +81,8 @@ class Interval(_Span):
 
 class InfiniteInterval(_Span):
     """A half line or the whole line, reached from (0, 1) by a rational map of scale 1."""
+
+    has_infinite_limits = True
 
     def __init__(self, start: float, end: float) -> None:
         super().__init__(start, end)
@@ -85,6 +115,24 @@ class InfiniteInterval(_Span):
         return 1 / self.jacobian(self.to_standard(x))
 
 
+class UnmappedInterval(InfiniteInterval):
+    """An infinite interval on which z is x itself, for a caller that brings its own map."""
+
+    def to_user(self, z: np.ndarray) -> np.ndarray:
+        return z
+
+    def to_standard(self, x: np.ndarray) -> np.ndarray:
+        return x
+
+    def jacobian(self, z: np.ndarray) -> np.ndarray:
+        return np.ones(len(z))
+
+
+def interval(start: float, end: float) -> Axis:
+    is_infinite = start != end and (math.isinf(start) or math.isinf(end))
+    return InfiniteInterval(start, end) if is_infinite else Interval(start, end)
+
+
 class RandomInput(Axis):
     """Any continuous distribution, through its inverse distribution function."""
 
@@ -92,6 +140,12 @@ class RandomInput(Axis):
         self.distribution = distribution
         self.low, self.high = (float(end) for end in distribution.support())
         self.text = text
+
+    @functools.cached_property
+    def has_spread(self) -> bool:  # type: ignore[override]
+        with np.errstate(all="ignore"):
+            low, high = self.to_user(self.measure.ppf(np.array([0.001, 0.999])))
+            return bool(np.isinf(high) or high - low > 4 * np.spacing(abs(low)))
 
     def to_user(self, z: np.ndarray) -> np.ndarray:
         quantile = getattr(self.distribution, "ppf", None) or self.distribution.icdf

@@ -1,140 +1,145 @@
 """Reads one entry of a domain, in any of the ways that users may write it."""
 
-import math
-from collections.abc import Mapping
+import inspect
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcls.domain.axes import (
-    Axis,
-    ClassicalInput,
-    InfiniteInterval,
-    Interval,
-    LognormalInput,
-    RandomInput,
-)
-from mcls.domain.measures import Beta, Gamma, Measure, Normal, Uniform
+from mcls.domain import distributions
+from mcls.domain.axes import Axis, interval
+from mcls.domain.cells import BrokenAxis, Discrete
+from mcls.domain.densities import Density
+from mcls.domain.dependent import DependentInterval, Limit
+from mcls.domain.joints import Dirichlet, Joint, MultivariateT, multivariate_normal
+from mcls.domain.regions import Ball, Simplex, Sphere
 from mcls.errors import InputError, did_you_mean
-from mcls.parsing.arguments import real_number
-from mcls.parsing.formula import Formula
-from mcls.parsing.spec import Spec, parse_call
+from mcls.parsing.arguments import constant, real_array
+from mcls.parsing.formula import CoordinateFormula
+from mcls.parsing.lists import shortened
+from mcls.parsing.spec import bind_parameters, parse_call
 
 
-def read_axis(entry: Any) -> Axis:
-    if isinstance(entry, Axis):
+@dataclass(frozen=True)
+class Breaks:
+    """An interval or a distribution with known break points, as an entry of a domain.
+
+    f may have a kink, a jump or an integrable singularity at each point, and is never called there.
+    As text, an interval with a break point is written "0:1/3:1".
+
+    Parameters
+    ----------
+    entry
+        An interval such as (0, 1), or a continuous distribution.
+    at : float or sequence of float
+        The break points, in the units of x.
+
+    Examples
+    --------
+    >>> import mcls
+    >>> round(mcls.integrate("abs(x)^-0.5", [mcls.Breaks((-1, 4), at=0)], seed=0).value, 5)
+    6.0
+    """
+
+    entry: Any
+    at: Any
+
+
+# What may be written as name(parameter=value), besides scipy's distributions of one variable.
+_BY_NAME: dict[str, Callable[..., Any]] = {
+    "ball": Ball,
+    "breaks": Breaks,
+    "density": Density,
+    "dirichlet": Dirichlet,
+    "discrete": Discrete,
+    "multivariate_normal": multivariate_normal,
+    "multivariate_t": MultivariateT,
+    "simplex": Simplex,
+    "sphere": Sphere,
+}
+
+
+def read_entry(entry: Any, earlier: Sequence[str]) -> Axis | Joint:
+    """`earlier` names the columns that come before this entry, on which its limits may depend."""
+    if isinstance(entry, Axis | Joint):
         return entry
+    if isinstance(entry, Breaks):
+        return _broken(read_entry(entry.entry, earlier), real_array(entry.at, "at").ravel())
     if isinstance(entry, str):
-        if entry.count(":") == 1:
-            return _interval(*entry.split(":"))
+        is_call = (
+            entry.rstrip().endswith(")") and entry.partition("(")[0].strip().lower() == "breaks"
+        )
+        if ":" in entry and not is_call:
+            return _from_limits(entry.split(":"), earlier)
         if entry.strip()[:1].isalpha():
-            return _named_distribution(*parse_call(entry))
+            return read_entry(_from_name(*parse_call(entry)), earlier)
     elif isinstance(entry, Mapping):
-        if "dist" in entry:
+        if "dist" in entry or "values" in entry:
             parameters = {str(key): value for key, value in entry.items() if key != "dist"}
-            return _named_distribution(str(entry["dist"]), [], parameters)
-    elif hasattr(entry, "cdf"):
-        return _distribution(entry)
-    elif (isinstance(entry, list | tuple) or np.ndim(entry) == 1) and len(entry) == 2:
-        return _interval(*entry)
+            return read_entry(
+                _from_name(str(entry.get("dist", "discrete")), [], parameters), earlier
+            )
+    elif distributions.is_distribution(entry):
+        return distributions.read_distribution(entry)
+    elif callable(entry):  # as in scipy's nquad, it returns both limits
+        return DependentInterval(Limit(entry, earlier, item=0), Limit(entry, earlier, item=1))
+    elif isinstance(entry, list | tuple) or np.ndim(entry) == 1:
+        if len(entry) == 2:
+            return _from_limits(list(entry), earlier)
+        raise InputError(
+            f"cannot read {shortened(repr(entry))}. Each input has one pair (low, high), unlike in "
+            "scipy's (lows, highs). For break points write 'low:point:high' or "
+            "mcls.Breaks((low, high), at=points), and for a list of values mcls.Discrete(values)."
+        )
     raise InputError(
-        f"cannot read {entry!r}. An axis is (low, high), written 'low:high' as text, or a "
-        "continuous scipy.stats distribution such as norm(loc=10, scale=0.1)."
+        f"cannot read {shortened(repr(entry))}. An input is (low, high), written 'low:high' as "
+        "text, or a scipy.stats distribution such as norm(loc=10, scale=0.1). "
+        "help(mcls.Domain) lists the other forms."
     )
 
 
-def _number(value: Any, name: str) -> float:
-    """A number, infinity, or a constant formula such as 2*pi."""
-    if isinstance(value, str):
-        text = value.strip().lower().replace(".inf", "inf")
-        try:
-            value = float(text)
-        except ValueError:
-            value = Formula(value, ["pi", "e"])(pi=math.pi, e=math.e)
-    return real_number(value, name, finite=False)
+def _from_limits(limits: list[Any], earlier: Sequence[str]) -> Axis | Joint:
+    if len(limits) > 2:
+        points = [constant(limit, "a break point") for limit in limits]
+        if len({a < b for a, b in itertools.pairwise(points) if a != b}) > 1:
+            raise InputError(f"the break points of {':'.join(limits)} must lie in order.")
+        return _broken(interval(points[0], points[-1]), np.array(points[1:-1]))
+    start = _limit(limits[0], "the lower limit", earlier)
+    end = _limit(limits[1], "the upper limit", earlier)
+    if isinstance(start, float) and isinstance(end, float):
+        return interval(start, end)
+    return DependentInterval(Limit(start, earlier), Limit(end, earlier))
 
 
-def _interval(low: Any, high: Any) -> Axis:
-    start, end = _number(low, "the lower limit"), _number(high, "the upper limit")
-    if start != end and (math.isinf(start) or math.isinf(end)):
-        return InfiniteInterval(start, end)
-    return Interval(start, end)
-
-
-def _parameter_names(family: Any) -> list[str]:
-    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-
-
-def _named_distribution(name: str, positional: list[Any], keywords: dict[str, Any]) -> Axis:
-    import scipy.stats
-
-    families = {k: v for k, v in vars(scipy.stats).items() if hasattr(v, "shapes")}
-    if name not in families:
-        hint = "Write 'norm'." if name.lower() == "normal" else did_you_mean(name, families)
-        raise InputError(f"scipy.stats has no distribution {name!r}. {hint}")
-    names = _parameter_names(families[name])
-    for key in keywords:
-        if key not in names:
-            raise InputError(f"{name} has no parameter {key!r}. {did_you_mean(key, names)}")
-    values = [_number(value, f"a parameter of {name}") for value in positional]
-    keywords = {key: _number(value, key) for key, value in keywords.items()}
+def _limit(given: Any, name: str, earlier: Sequence[str]) -> Any:
+    """A number where the limit is constant, and else its formula or function."""
+    if callable(given):
+        return given
+    is_formula = isinstance(given, str) and not given.strip().lower().endswith(("inf", "infinity"))
     try:
-        frozen = families[name](*values, **keywords)
-    except TypeError:
-        raise InputError(f"{name} takes the parameters {', '.join(names)}.") from None
-    return _distribution(frozen)
+        if is_formula and CoordinateFormula(given, earlier).columns:
+            return given
+    except InputError as error:
+        raise InputError(f"{error} A limit may depend on earlier inputs only.") from None
+    return constant(given, name)
 
 
-def _distribution(frozen: Any) -> Axis:
-    import scipy.stats
-
-    if isinstance(frozen, scipy.stats.rv_continuous):
-        if frozen.numargs:
-            raise InputError(f"give {frozen.name} its parameters: {frozen.shapes}.")
-        frozen = frozen()
-    family = getattr(frozen, "dist", None)
-    continuous = isinstance(family, scipy.stats.rv_continuous) or (
-        hasattr(frozen, "icdf")
-        and not any("Discrete" in kind.__name__ for kind in type(frozen).__mro__)
-    )
-    if not continuous:
-        raise InputError("a distribution must be continuous and of one variable.")
-    support = np.asarray(frozen.support(), dtype=float)
-    if support.shape != (2,):
-        raise InputError("a distribution has arrays as parameters; give one distribution an axis.")
-    if np.isnan(support).any():
-        raise InputError("a distribution has invalid parameters; a scale must be positive.")
-    if family is None:
-        if isinstance(frozen, scipy.stats.Normal):
-            return _distribution(scipy.stats.norm(frozen.mean(), frozen.standard_deviation()))
-        return RandomInput(frozen, str(frozen))
-    given = dict(zip(_parameter_names(family), frozen.args, strict=False)) | frozen.kwds
-    parameters = {"loc": 0.0, "scale": 1.0} | {key: float(value) for key, value in given.items()}
-    text = str(Spec(family.name, parameters))
-    # A user's subclass may reuse a name, so the class must be scipy's too.
-    if type(family) is not type(getattr(scipy.stats, family.name, None)):
-        return RandomInput(frozen, text)
-    return _with_own_polynomials(frozen, text, parameters)
+def _broken(whole: Axis | Joint, points: np.ndarray) -> Axis:
+    if not isinstance(whole, Axis):
+        raise InputError("break points need constant limits, or a distribution of one variable.")
+    return BrokenAxis(whole, points.tolist()) if whole.length else whole
 
 
-def _with_own_polynomials(frozen: Any, text: str, parameters: dict[str, float]) -> Axis:
-    loc, scale = real_number(parameters["loc"], "loc"), real_number(parameters["scale"], "scale")
-    measure: Measure
-    match frozen.dist.name:
-        case "lognorm":
-            axis = LognormalInput(frozen, text, Normal(), loc, scale)
-            axis.sigma = parameters["s"]
-            return axis
-        case "norm":
-            measure = Normal()
-        case "uniform":
-            measure = Uniform()
-        case "beta":
-            measure = Beta(parameters["a"], parameters["b"])
-        case "gamma" | "erlang" | "expon":
-            measure = Gamma(parameters.get("a", 1.0))
-        case "chi2":
-            measure, scale = Gamma(parameters["df"] / 2), 2 * scale
-        case _:
-            return RandomInput(frozen, text)
-    return ClassicalInput(frozen, text, measure, loc, scale)
+def _from_name(name: str, positional: list[Any], keywords: dict[str, Any]) -> Any:
+    if name.lower() in _BY_NAME:
+        maker = _BY_NAME[name.lower()]
+        parameters = inspect.signature(maker).parameters
+        required = sum(parameter.default is parameter.empty for parameter in parameters.values())
+        return maker(**bind_parameters(name, list(parameters), required, positional, keywords))
+    families = distributions.scipy_families()
+    if name not in families:
+        hint = did_you_mean("norm" if name.lower() == "normal" else name, [*families, *_BY_NAME])
+        raise InputError(f"there is no distribution or region {name!r}. {hint}")
+    return distributions.named_distribution(families[name], positional, keywords)

@@ -1,5 +1,6 @@
-"""The standard probability measures that have classical orthonormal polynomials."""
+"""The probability measures that a standard coordinate may follow."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,7 @@ LEAST_UNIFORM = 2.0**-60
 GREATEST_UNIFORM = 1 - 2.0**-53
 
 
-@dataclass(frozen=True)
-class Uniform:
-    """Uniform on [0, 1]: Legendre polynomials."""
-
+class _Flat:
     def cdf(self, z: np.ndarray) -> np.ndarray:
         return z
 
@@ -25,6 +23,40 @@ class Uniform:
 
     def isf(self, u: np.ndarray) -> np.ndarray:
         return 1 - u
+
+
+@dataclass(frozen=True)
+class Uniform(_Flat):
+    """Uniform on [0, 1]: Legendre polynomials."""
+
+
+@dataclass(frozen=True)
+class Piecewise(_Flat):
+    """Uniform on [0, 1], cut into cells between which f may jump: piecewise polynomials.
+
+    A cell is one value of a discrete input, or else the piece between two break points. Code that
+    takes this measure for `Uniform` is still correct, but meets those jumps.
+    """
+
+    widths: tuple[float, ...]
+    values: tuple[float, ...] | None = None  # of a discrete input, in rising order
+
+    @functools.cached_property
+    def edges(self) -> np.ndarray:
+        # Each half is summed from its own end, so that rounding does not swamp a rare cell.
+        below, above = np.cumsum([0, *self.widths]), np.cumsum([0, *self.widths[::-1]])[::-1]
+        return np.maximum.accumulate(np.where(below < 0.5, below, 1 - above))
+
+    def locate(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cell that holds each z, and the position within it, from 0 to 1."""
+        cell = np.searchsorted(self.edges[1:-1], z, side="right")
+        start, end = self.edges[cell], self.edges[cell + 1]
+        return cell, np.clip((z - start) / np.maximum(end - start, 1e-300), 0, 1)
+
+    def place(self, cell: np.ndarray, position: np.ndarray | float = 0.5) -> np.ndarray:
+        """The inverse of `locate`."""
+        start, end = self.edges[cell], self.edges[cell + 1]
+        return np.minimum(start + position * (end - start), np.nextafter(end, start))
 
 
 @dataclass(frozen=True)
@@ -83,7 +115,7 @@ class Gamma:
         return special.gammainccinv(self.a, u)
 
 
-Measure = Uniform | Normal | Beta | Gamma
+Measure = Uniform | Piecewise | Normal | Beta | Gamma
 
 
 def inside_unit(u: np.ndarray) -> np.ndarray:

@@ -5,23 +5,24 @@ from collections.abc import Callable
 from typing import Any
 
 from mcls.domain import Domain
-from mcls.errors import InputError
-from mcls.evaluation.formulas import formula_function
+from mcls.errors import explaining_lack_of_memory
+from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.integrand import Integrand
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
-from mcls.integration.tasks import checked_task
-from mcls.integration.to_result import to_result
-from mcls.methods import Design, MethodChoice, choose_method
-from mcls.parsing.arguments import confidence_level, real_number
+from mcls.integration.tasks import checked_method, checked_seed, checked_task, checked_tolerances
+from mcls.integration.to_result import to_result, zero_result
+from mcls.methods import Design, MethodLike
+from mcls.parsing.arguments import confidence_level
 from mcls.parsing.n_rules import DegreeRule
 from mcls.result import Result
 
 
+@explaining_lack_of_memory()
 def integrate(
     f: Callable[..., Any] | str,
     domain: Any,
-    method: str | MethodChoice = "auto",
+    method: MethodLike = "auto",
     M: int | float | str = 4096,
     n: int | str | DegreeRule | None = None,
     seed: Any = None,
@@ -29,9 +30,12 @@ def integrate(
     rtol: float | None = None,
     atol: float | None = None,
     vectorized: bool = True,
-    workers: int = 1,
+    workers: Any = 1,
     *,
     cache: str | os.PathLike[str] | None = None,
+    args: tuple[Any, ...] = (),
+    recheck: bool = True,
+    rng: Any = None,
     **method_options: Any,
 ) -> Result:
     """The integral of f over the domain, with an error bar.
@@ -47,35 +51,27 @@ def integrate(
     >>> round(result.value, 12)
     9.0
     """
-    domain, choice = Domain(domain), choose_method(method, **method_options)
-    level = confidence_level(level)
-    rtol, atol = _tolerances(choice, rtol, atol)
-    if isinstance(f, str) and ".py:" in f:
-        f = FileFunction(f)
-    elif isinstance(f, str):
-        f, vectorized = formula_function(f, domain.d), True
-    # Fresh points would find nothing in the cache, and an interrupted run could never resume.
-    seed = 0 if seed is None and cache is not None else seed
-    with Model(f, vectorized, workers, cache) as model:
+    domain, choice = Domain(domain), checked_method(method, method_options)
+    level, seed = confidence_level(level), checked_seed(seed, rng, cache)
+    rtol, atol = checked_tolerances(choice, rtol, atol)
+    with model_of(f, domain, vectorized, workers, cache, args=args, recheck=recheck) as model:
         integrand = Integrand(model, domain)
         mean_atol = atol and atol / (abs(domain.volume) or 1)
         task = checked_task(choice, domain, M, n, seed, integrand, level, rtol, mean_atol)
         if domain.volume == 0:
-            return Result(0.0, 0.0, (0.0, 0.0), 0, method=choice.label, level=level)
+            return zero_result(domain, level, choice.label)
         model.plan(task.M)
-        outcome = choice.run(task)
+        outcome, design = choice.run(task), None
         if isinstance(outcome, Design):
+            design = outcome
             outcome = outcome.estimate(integrand(outcome.points, outcome.closed), domain)
-    return to_result(outcome, integrand, domain, level, choice.label)
+    return to_result(outcome, integrand, domain, level, choice.label, design)
 
 
-def _tolerances(choice: MethodChoice, rtol: Any, atol: Any) -> list[float | None]:
-    given = {"rtol": rtol, "atol": atol}
-    checked = [None if v is None else real_number(v, name) for name, v in given.items()]
-    if any(tolerance is not None and tolerance < 0 for tolerance in checked):
-        raise InputError("rtol and atol must not be negative.")
-    if checked != [None, None] and not choice.method.takes_tolerance:
-        raise InputError(
-            f"{choice.method.name} spends all of M and takes no rtol or atol. Use method='auto'."
-        )
-    return checked
+def model_of(f: Any, domain: Domain, vectorized: bool, *rest: Any, **evaluation: Any) -> Model:
+    """The `Model` for a function, a formula or "file.py:function", with its other arguments."""
+    if isinstance(f, str) and ".py:" in f:
+        f = FileFunction(f)
+    elif isinstance(f, str):
+        f, vectorized = FormulaFunction(f, domain.names), True
+    return Model(f, vectorized, *rest, domain=domain, **evaluation)

@@ -5,30 +5,29 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from mcls import limits
 from mcls.approximation.basis import total_degree_basis
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.least_squares import fit
-from mcls.domain import Domain
-from mcls.errors import InputError
+from mcls.domain import Discrete, Domain
+from mcls.errors import InputError, explaining_lack_of_memory
 from mcls.evaluation.integrand import recorded_values
-from mcls.integration.to_result import to_result
+from mcls.integration.mismatch import why_no_sample
+from mcls.integration.to_result import to_result, zero_result
 from mcls.methods import Design
 from mcls.methods.design import safe_scale
-from mcls.methods.fitted import ConstantTerm
+from mcls.methods.fit_estimators import ConstantTerm
 from mcls.parsing.arguments import confidence_level
 from mcls.parsing.n_rules import DegreeRule
 from mcls.result import Result
 
-# How often points that do follow the domain may be said not to, for each of the two tests.
-_FALSE_ALARM = 1e-5
 # Cross-validation gives up after this many degrees in a row that do not help.
 _PATIENCE = 4
 _MOST_TERMS = 2000
 
 
+@explaining_lack_of_memory()
 def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95) -> Result:
     """The integral from values y at points x that were drawn independently from the domain.
 
@@ -41,8 +40,8 @@ def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95
     domain, level = Domain(domain), confidence_level(level)
     x = _points(x, domain)
     if domain.volume == 0:
-        return Result(0.0, 0.0, (0.0, 0.0), len(x), method="mcls-c0", level=level)
-    z = domain.to_standard(x)
+        return zero_result(domain, level, "mcls-c0", len(x))
+    z = _standard_points(x, domain)
     impossible = np.flatnonzero(~np.isfinite(z).all(axis=1))
     if len(impossible):
         raise InputError(
@@ -52,7 +51,7 @@ def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95
     values = integrand.values
     degree = _cross_validate(z, values, domain) if n is None else DegreeRule(n)(len(x))
     estimate = Design(z, ConstantTerm(degree, len(x))).estimate(values, domain)
-    mismatch = _mismatch(x, z, domain)
+    mismatch = why_no_sample(x, z, domain)
     if mismatch:
         message = (
             f"the points do not follow the domain: {mismatch}. The result holds only if the "
@@ -66,18 +65,36 @@ def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95
 
 
 def _points(x: Any, domain: Domain) -> np.ndarray:
+    """A dict or a data frame gives its columns by name, where it has those of the domain."""
+    width = len(domain.names)
     try:
+        if hasattr(x, "keys") and set(domain.names) <= set(x.keys()):
+            x = np.column_stack([x[name] for name in domain.names])
         points = np.asarray(x, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("x must be an array of numbers, a row a point.") from None
-    if points.ndim == 1 and domain.d == 1:
-        points = points[:, None]
-    if points.ndim != 2 or points.shape[1] != domain.d or not len(points):
         raise InputError(
-            f"x must have shape (m, {domain.d}), a column for each axis of the domain, "
-            f"not {points.shape}."
+            "x must be an array of numbers with one row per point, or a table with the columns "
+            f"{', '.join(domain.names)}."
+        ) from None
+    if points.ndim == 1 and width == 1:
+        points = points[:, None]
+    if points.ndim != 2 or points.shape[1] != width or not len(points):
+        raise InputError(
+            f"x must have shape (m, {width}), with one column per input, not {points.shape}."
         )
     return points
+
+
+def _standard_points(x: np.ndarray, domain: Domain) -> np.ndarray:
+    """A discrete value is put anywhere in its cell, so that z is a sample of its measure."""
+    with np.errstate(all="ignore"):
+        z = domain.to_standard(x)
+    rng = np.random.default_rng(0)
+    for column, axis in zip(z.T, domain.axes, strict=True):
+        if isinstance(axis, Discrete):
+            spread = axis.cells.place(axis.cells.locate(column)[0], rng.random(len(z)))
+            column[:] = np.where(np.isnan(column), column, spread)
+    return z
 
 
 def _cross_validate(z: np.ndarray, values: np.ndarray, domain: Domain) -> int:
@@ -103,29 +120,3 @@ def _cross_validate(z: np.ndarray, values: np.ndarray, domain: Domain) -> int:
             failures += 1
         n += 1
     return best
-
-
-def _mismatch(x: np.ndarray, z: np.ndarray, domain: Domain) -> str:
-    """Why the points plainly are no sample of the domain, or "" if they may be one."""
-    count, d = x.shape
-    spans = np.where(np.isfinite(domain.high - domain.low), domain.high - domain.low, 0)
-    slack = 1e-6 * spans  # a file's rounding may carry a point just over the edge
-    rows, axes = np.nonzero((x < domain.low - slack) | (x > domain.high + slack))
-    if len(rows):
-        value, axis = x[rows[0], axes[0]], axes[0]
-        return f"x{axis + 1} = {value:g} lies outside {domain.axes[axis].text}"
-    u = np.nan_to_num(domain.to_cube(z))
-    ordered = np.sort(u, axis=0)
-    distance = np.abs(ordered - (np.arange(count)[:, None] + 0.5) / count).max(axis=0)
-    # Dvoretzky, Kiefer and Wolfowitz bound the distance; an empty end is far rarer than that.
-    is_far = distance > math.sqrt(math.log(2 * d / _FALSE_ALARM) / (2 * count))
-    empty_end = np.maximum(ordered[0], 1 - ordered[-1])
-    is_far |= (1 - empty_end) ** count < _FALSE_ALARM / (2 * d)
-    if is_far.any():
-        axis = int(is_far.argmax())
-        return f"x{axis + 1} is not spread like {domain.axes[axis].text}"
-    scores = np.abs(np.triu((u - 0.5).T @ (u - 0.5), 1)) * 12 / math.sqrt(count)
-    if scores.max() > -ndtri(_FALSE_ALARM / d**2):
-        first, second = np.unravel_index(scores.argmax(), scores.shape)
-        return f"x{first + 1} and x{second + 1} are correlated"
-    return ""

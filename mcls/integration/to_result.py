@@ -1,5 +1,6 @@
 """From a method's estimate of a mean to the result that the user gets."""
 
+import contextlib
 import dataclasses
 import os
 import sys
@@ -15,7 +16,8 @@ from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
 from mcls.errors import IntegrationWarning
 from mcls.evaluation.integrand import Integrand
-from mcls.methods import Estimate
+from mcls.integration.indicators import as_probabilities
+from mcls.methods import Design, Estimate
 from mcls.result import Result
 
 # No error bar is below this share of the terms that were summed.
@@ -23,7 +25,12 @@ ROUNDING_FLOOR = 2 * EPSILON
 
 
 def to_result(
-    estimate: Estimate, integrand: Integrand, domain: Domain, level: float, method: str
+    estimate: Estimate,
+    integrand: Integrand,
+    domain: Domain,
+    level: float,
+    method: str,
+    design: Design | None = None,
 ) -> Result:
     """Scale by the volume, add the interval, and warn where the result needs care."""
     magnitude = estimate.magnitude
@@ -31,24 +38,31 @@ def to_result(
         magnitude = (np.abs(integrand.values) / integrand.evaluations).sum(axis=0)
     floor = ROUNDING_FLOOR * np.maximum(magnitude, np.abs(estimate.value))
     classic = np.nan * floor if estimate.stderr_classic is None else estimate.stderr_classic
+    # A sum over every value of discrete inputs has missed nothing.
+    is_exhaustive = estimate.details.get("rule") == "sum"
     with np.errstate(over="ignore", invalid="ignore"):
-        value = estimate.value * domain.volume + 0.0  # no negative zero
-        stderr = np.maximum(estimate.stderr, floor) * abs(domain.volume)
-        classic = np.maximum(classic, floor) * abs(domain.volume)
+        mean, stderr = estimate.value, np.maximum(estimate.stderr, floor)
         half_width = stdtrit(estimate.dof, (1 + level) / 2) * stderr
-        lower, upper = value - half_width, value + half_width
+        numbers = np.array([mean, stderr, mean - half_width, mean + half_width])
+        if not integrand.is_complex:
+            numbers = as_probabilities(
+                numbers, integrand.values, domain, level, design, is_exhaustive
+            )
+        value, stderr, *ends = numbers * domain.volume + 0.0  # no negative zero
+        lower, upper = ends if domain.volume > 0 else ends[::-1]
+        classic = np.maximum(classic, floor) * abs(domain.volume)
 
     def per_output(columns: np.ndarray, is_size: bool = False) -> Any:
         combined = integrand.recombine(columns)
         combined = np.abs(combined) if is_size else combined
-        return combined[0].item() if len(combined) == 1 else combined
+        return combined[0].item() if len(combined) == 1 else combined.reshape(integrand.shape)
 
     surrogate = None
     if estimate.expansion is not None:
         coefficients = integrand.recombine(estimate.expansion.coefficients)
         expansion = dataclasses.replace(estimate.expansion, coefficients=coefficients)
         surrogate = Surrogate(domain, expansion)
-    concerns = _concerns(estimate, integrand, value)
+    constant = [] if is_exhaustive else integrand.constant_outputs()
     result = Result(
         value=per_output(value),
         stderr=per_output(stderr, is_size=True),
@@ -56,28 +70,41 @@ def to_result(
         evaluations=integrand.evaluations,
         basis_size=estimate.basis_size,
         cond=estimate.cond,
-        status=next(iter(concerns), "ok"),
-        message=" Also, ".join(concerns.values()),
         method=method,
         n=estimate.n,
         level=level,
         stderr_classic=per_output(classic, is_size=True),
         details=estimate.details,
         surrogate=surrogate,
+        names=domain.names,
     )
-    if concerns:
-        warnings.warn(f"{result.status}: {result.message}", IntegrationWarning, _callers_level())
-    return result
+    return flagged(result, domain.doubts | _concerns(estimate, integrand, value, constant))
 
 
-def _concerns(estimate: Estimate, integrand: Integrand, value: np.ndarray) -> dict[str, str]:
+def zero_result(domain: Domain, level: float, method: str, evaluations: int = 0) -> Result:
+    """The integral over a domain that has no volume."""
+    zero = Result(0.0, 0.0, (0.0, 0.0), evaluations, method=method, level=level, names=domain.names)
+    return flagged(zero, domain.doubts)
+
+
+def flagged(result: Result, concerns: dict[str, str]) -> Result:
+    """The result with the first of these statuses and all of their messages, after a warning."""
+    if not concerns:
+        return result
+    status, message = next(iter(concerns)), " Also, ".join(concerns.values())
+    warn(f"{status}: {message}")
+    return dataclasses.replace(result, status=status, message=message)
+
+
+def _concerns(
+    estimate: Estimate, integrand: Integrand, value: np.ndarray, constant: list[int]
+) -> dict[str, str]:
     """Status to message, the gravest first."""
     concerns = {}
     if not np.isfinite(value).all():
         concerns["overflow"] = "the integral is beyond floating point. Rescale f."
     if estimate.status != "ok":
         concerns[estimate.status] = estimate.message
-    constant = integrand.constant_outputs()
     if constant:
         several = len(value) > 1 + integrand.is_complex
         subject = f"output {', '.join(map(str, constant))} of f" if several else "f"
@@ -85,14 +112,20 @@ def _concerns(estimate: Estimate, integrand: Integrand, value: np.ndarray) -> di
             f"{subject} looked constant on all or nearly all of {integrand.evaluations} points. If "
             "it has a narrow peak, they missed it: narrow the domain, or raise M."
         )
+        if not integrand.values[:, constant].any():
+            concerns["constant"] += (
+                " The interval holds if f is an indicator that was never true; "
+                "mcls.probability finds rarer events."
+            )
     if "heavy-tailed" in concerns:  # last, since a missed peak looks like a heavy tail too
         concerns["heavy-tailed"] = concerns.pop("heavy-tailed")
     return concerns
 
 
-def _callers_level() -> int:
-    """The stack level of the first frame outside this package, where a warning belongs."""
-    package, level, frame = f"{Path(__file__).parents[1]}{os.sep}", 1, sys._getframe(1)
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+def warn(message: str) -> None:
+    """Warn at the first frame outside this package and its decorators, which is the user's."""
+    inside = (f"{Path(__file__).parents[1]}{os.sep}", contextlib.__file__)
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         level, frame = level + 1, frame.f_back
-    return level
+    warnings.warn(message, IntegrationWarning, level)

@@ -5,7 +5,30 @@ import numbers
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from mcls.errors import InputError, did_you_mean
+from mcls.parsing.formula import Formula
+from mcls.parsing.lists import list_items, shortened
+
+# What other libraries call an argument, and what to write here.
+FIRST_GUESSES = {
+    **dict.fromkeys(
+        ["N", "m", "n_samples", "nsamples", "samples", "n_points", "npoints", "neval", "maxeval"],
+        "The number of evaluations is M.",
+    ),
+    **dict.fromkeys(["tol", "tolerance"], "The relative tolerance is rtol, the absolute one atol."),
+    **dict.fromkeys(["epsrel", "rel_tol", "reltol"], "The relative tolerance is rtol."),
+    **dict.fromkeys(["epsabs", "abs_tol", "abstol"], "The absolute tolerance is atol."),
+    **dict.fromkeys(["random_state", "rng"], "The source of randomness is seed."),
+    **dict.fromkeys(["degree", "deg"], "The degree is n."),
+    **dict.fromkeys(["n_jobs", "nproc"], "The number of processes is workers."),
+    **dict.fromkeys(["confidence", "confidence_level"], "The confidence level is level."),
+    **dict.fromkeys(
+        ["breaks", "breakpoints"],
+        "Break points belong to the domain: write 'low:point:high', or mcls.Breaks.",
+    ),
+}
 
 
 def real_number(value: Any, name: str, *, finite: bool = True) -> float:
@@ -19,6 +42,39 @@ def real_number(value: Any, name: str, *, finite: bool = True) -> float:
     if math.isnan(number) or (finite and math.isinf(number)):
         raise InputError(f"{name} must be a {'finite ' * finite}number, not {value!r}.")
     return number
+
+
+def constant(value: Any, name: str) -> float:
+    """A number, an infinity, or a formula without variables such as 2*pi."""
+    if isinstance(value, str):
+        try:
+            value = float(value.strip().lower().replace(".inf", "inf"))
+        except ValueError:
+            value = Formula(value, [])()
+    return real_number(value, name, finite=False)
+
+
+def real_array(value: Any, name: str, ndim: int | None = None) -> np.ndarray:
+    """Finite numbers from nested lists, which may be text such as "[[1, 1/2], [1/2, 1]]"."""
+
+    def read(item: Any, depth: int) -> Any:
+        item = list_items(item) or item if isinstance(item, str) else item
+        if isinstance(item, list | tuple) and depth < 2:
+            return [read(part, depth + 1) for part in item]
+        return constant(item, name) if isinstance(item, str) else item
+
+    nested = read(value, 0)
+    try:
+        array = np.asarray(nested).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        array = np.array(math.nan)
+    if not (array.size and np.isfinite(array).all()) or ndim not in (None, array.ndim):
+        wanted = {0: "one", 1: "a list of", 2: "equally long lists of", None: "made of"}[ndim]
+        raise InputError(
+            f"{name} must be {wanted} finite number{'s' * (ndim != 0)}, not "
+            f"{shortened(' '.join(repr(value).split()))}."
+        )
+    return array
 
 
 def positive_number(value: Any, name: str) -> float:

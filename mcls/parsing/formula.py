@@ -65,7 +65,8 @@ _TOKEN = re.compile(
     r"|(?P<function>\w+)\s*\(|(?P<name>\w+)|(?P<symbol>\*\*|//|[<>]=|\S)"
 )
 _ADVICE = (
-    "Use real numbers, variables, + - * / ^, comparisons and functions, as in 2*x^2 + exp(-x)."
+    "Only real numbers, variables, + - * / ^, comparisons and functions are allowed, as in "
+    "2*x^2 + exp(-x)."
 )
 
 

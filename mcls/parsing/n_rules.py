@@ -25,6 +25,10 @@ class DegreeRule:
         self._formula = Formula(rule, ["M"]) if isinstance(rule, str) else None
         self.label = "".join(rule.split()) if self._formula else str(whole_number(rule, "n"))
 
+    @property
+    def is_constant(self) -> bool:
+        return self._formula is None
+
     def __call__(self, M: int) -> int:
         if self._formula is None:
             return int(self.label)

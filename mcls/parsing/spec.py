@@ -3,7 +3,7 @@
 import inspect
 import re
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -25,8 +25,8 @@ class Spec:
     options: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        pairs = [f"{key}={format_value(value)}" for key, value in sorted(self.options.items())]
-        return f"{self.name}({', '.join(pairs)})" if pairs else self.name
+        options = dict(sorted(self.options.items()))
+        return format_call(self.name, **options) if options else self.name
 
 
 def parse_spec(text: str) -> Spec:
@@ -77,9 +77,16 @@ def format_value(value: Any) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, int | str):
         return str(value)
+    if hasattr(value, "tolist"):
+        return format_value(value.tolist())
     if isinstance(value, list) and all(isinstance(v, int | float | str | list) for v in value):
         return f"[{', '.join(map(format_value, value))}]"
     return getattr(value, "__name__", "custom")
+
+
+def format_call(name: str, /, **options: Any) -> str:
+    """Like the text of a `Spec`, but with the options in the order given."""
+    return f"{name}({', '.join(f'{k}={format_value(v)}' for k, v in options.items())})"
 
 
 @dataclass(frozen=True)
@@ -115,16 +122,34 @@ def choice_option(default: Any, choices: tuple[str, ...]) -> Option:
 
 
 def check_options(
-    owner: str, given: Mapping[str, Any], known: Mapping[str, Option]
+    owner: str, given: Mapping[str, Any], known: Mapping[str, Option], noun: str = "option"
 ) -> dict[str, Any]:
     """The given options, checked and converted. None stands for an option left out."""
     checked = {}
     for name, value in given.items():
         if name not in known:
-            raise InputError(f"{owner} has no option {name!r}. {did_you_mean(name, known)}")
+            raise InputError(f"{owner} has no {noun} {name!r}. {did_you_mean(name, known)}")
         if value is not None:
             checked[name] = known[name].check(value, name)
     for name, option in known.items():
         if option.default is REQUIRED and name not in checked:
-            raise InputError(f"{owner} needs the option {name!r}: write {owner}({name}=...).")
+            raise InputError(f"{owner} needs the {noun} {name!r}: write {owner}({name}=...).")
     return checked
+
+
+def bind_parameters(
+    owner: str,
+    names: Sequence[str],
+    required: int,
+    positional: Sequence[Any],
+    keywords: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The values of a call by name, where the first `required` of the names must be given."""
+    given = dict(zip(names, positional, strict=False))
+    if len(positional) > len(names) or given.keys() & keywords.keys():
+        raise InputError(f"{owner} takes the parameters {', '.join(names)}, each once.")
+    known = {
+        name: Option(REQUIRED if place < required else None, lambda value, _: value)
+        for place, name in enumerate(names)
+    }
+    return check_options(owner, given | dict(keywords), known, "parameter")

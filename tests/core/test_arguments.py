@@ -75,6 +75,12 @@ def test_a_method_has_one_label_however_it_is_written():
         ({"method": "mcls", "n": -1}, "n must be at least 0"),
         ({"method": "mcls", "n": "M/3"}, r"ceil\(M/3\)"),
         ({"method": "mcls", "n": "N"}, "unknown name 'N'"),
+        ({"N": 100}, "evaluations is M"),
+        ({"method": "mc", "n_samples": 100}, "evaluations is M"),
+        ({"tol": 1e-3}, "rtol"),
+        ({"epsrel": 1e-3}, "is rtol"),
+        ({"points": [0.5]}, "mcls.Breaks"),
+        ({"seed": 1, "rng": 1}, "only one"),
         ({"level": 95}, "such as 0.95"),
         ({"seed": -1}, "seed"),
         ({"rtol": -1}, "negative"),
@@ -129,3 +135,27 @@ def test_a_warning_points_at_the_callers_line():
     with pytest.warns(mcls.IntegrationWarning) as caught:
         mcls.integrate("1", [(0, 1)], "mc")
     assert caught[0].filename == __file__
+
+
+def test_rng_is_seed():
+    results = [mcls.integrate("x", (0, 1), "mc", **{name: 3}) for name in ("seed", "rng")]
+    assert float(results[0]) == float(results[1]) == results[0].value
+
+
+def test_a_sample_size_given_as_n_gets_a_warning():
+    with pytest.warns(mcls.IntegrationWarning, match="sample size is M"):
+        assert mcls.integrate("x", (0, 1), "mc", n=100_000).evaluations == 4096
+
+
+def test_a_lack_of_memory_names_the_remedy():
+    with pytest.raises(mcls.InputError, match=r"out of memory \(Unable to allocate.*Lower M"):
+        mcls.integrate(lambda x: np.empty(2**59), (0, 1), "mc")
+
+
+def test_a_result_is_shown_in_brief():
+    result = mcls.Result(np.arange(40.0), np.full(40, 0.1), (0, 50), 9, method="<b>", status="odd")
+    assert len(str(result).splitlines()) < 15
+    assert "[39]: 39.00, 95% interval 0 to 50.00" in str(result)
+    assert "&lt;b&gt;" in result._repr_html_()
+    with pytest.raises(TypeError, match="40 outputs"):
+        float(result)

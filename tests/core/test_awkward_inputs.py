@@ -32,7 +32,7 @@ def is_near(result, exact):
 def test_a_constant_gives_the_volume(method, one):
     if needs_a_bounded_f(method):
         method = choose_method(method.method.name, height=1)
-    result = run(one, [(-7.3, 7.3)] * 4, method)
+    result = run(one, [(-7.3, 7.3)] * 4, method, M=1024)
     assert result.value == pytest.approx(14.6**4, rel=1e-14)
     has_error_bar = math.isfinite(run(lambda x: x, UNIT, method).stderr)
     assert math.isfinite(result.stderr) == has_error_bar
@@ -145,3 +145,13 @@ def test_f_may_overwrite_its_argument(method):
 
     careful = run(lambda x: np.exp(x[:, 0] * x[:, 1]), UNIT * 2, method)
     assert run(vandal, UNIT * 2, method).to_dict() == careful.to_dict()
+
+
+@pytest.mark.parametrize("edge", [2, 0.998, 0.002, -1])
+def test_the_interval_of_a_probability(method, edge):
+    result, exact = run(lambda x: x[:, 0] > edge, UNIT * 2, method), min(max(1 - edge, 0), 1)
+    lower, upper = result.interval
+    if not math.isnan(result.stderr):
+        assert 0 <= lower <= result.value <= upper <= 1
+        assert lower <= exact <= upper
+        assert upper - lower > 2 / result.evaluations or 0 < exact < 1

@@ -88,10 +88,10 @@ def test_a_description_reads_back():
         ([], "empty"),
         ([(0, 1), (0, math.nan)], "axis 2: the upper limit"),
         ([(0, 1, 2)], "cannot read"),
-        ([stats.poisson(3)], "continuous"),
-        ([stats.multivariate_normal([0, 0])], "one variable"),
+        (([0, 0, 0], [1, 2, 3]), "lows, highs"),
+        ([stats.wishart(3, np.eye(2))], "correlation=R"),
         ([stats.norm(0, -1)], "scale must be positive"),
-        ([stats.norm([0, 1])], "one distribution an axis"),
+        ([stats.norm([0, 1])], "one distribution per input"),
         (["lognrom(1)"], "lognorm"),
         (["norm(sigma=1)"], "no parameter 'sigma'"),
         ([(0, 1e200)] * 2, "volume"),
@@ -100,3 +100,27 @@ def test_a_description_reads_back():
 def test_a_bad_domain_is_named(domain, message):
     with pytest.raises(mcls.InputError, match=message):
         mcls.Domain(domain)
+
+
+@pytest.mark.parametrize(
+    ("domain", "status", "message"),
+    [
+        (([0, 0], [1, 2]), "empty-domain", r"write \[\(0, 1\), \(0, 2\)\]"),
+        (np.array([[0, 0], [1, np.inf]]), "empty-domain", "lows, highs"),
+        ([stats.truncnorm(190e9, 230e9, 210e9, 10e9), (0, 1)], "no-spread", "standard deviations"),
+        ({"a": (0, 1), "b": stats.norm(1e20, 1)}, "no-spread", "b has no spread"),
+    ],
+)
+def test_a_likely_slip_in_the_domain_is_flagged(domain, status, message):
+    with pytest.warns(mcls.IntegrationWarning, match=message):
+        assert mcls.integrate("x1 + x2", domain, "mc", seed=0).status == status
+
+
+@pytest.mark.parametrize(
+    ("domain", "upper"),
+    [(["0:2", "0:3"], 6 * 3.69e-3), (["0:1", "0:5*x1"], 5 * 3.69e-3), (["0:inf"], math.inf)],
+)
+def test_an_indicator_that_is_never_true_is_bounded_in_proportion(domain, upper):
+    with pytest.warns(mcls.IntegrationWarning, match="never true"):
+        result = mcls.integrate("x1 < 0", domain, "mc", 1000)
+    assert result.interval == (0, pytest.approx(upper, rel=0.01))

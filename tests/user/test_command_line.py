@@ -26,6 +26,11 @@ GAUSS = "--method gauss -M 200"
         ("exp(-x^2) --domain -inf:inf", math.sqrt(math.pi)),
         ("x1^2*x2 --domain 'norm(loc=10, scale=0.1)' --domain 0:2", 200.02),
         ("'[x, max(x^2, 0), 2*x^3]' --domain 0:1", [1 / 2, 1 / 3, 1 / 2]),
+        ("a*b --domain a=1:2 --domain 'b = gamma(a=4)'", 6),
+        ("a*b --domain 'a=norm()' --domain 'b=norm()' --correlation -0.3", -0.3),
+        ("x1^2*x2 --domain 1:2 --domain x1:2*x1", 9.3),
+        ("u^2+v^2 --domain 'u,v=ball([0, 0], 1)'", math.pi / 2),
+        ("runge --domain runge=0:2", 2),
         ("runge", math.atan(5) / 5),
         ("sine(d=2)", 1),
     ],
@@ -84,7 +89,7 @@ def broken(x):
     raise RuntimeError("the mesh is inverted")
 
 def two_arguments(length, load):
-    return length * load
+    return length * load**2
 
 def gives_up(x):
     raise SystemExit(0)
@@ -105,8 +110,13 @@ def test_a_function_from_a_file_with_workers_and_a_cache(command, model):
     assert [complex(**value) for value in result["value"]] == pytest.approx([4, 2j])
     assert command.json(f"{line} --workers 2 --cache kept") == result
     printed = command(f"{line} --cache kept")
-    assert "solving" not in printed.err
+    assert printed.err.count("solving") <= 3  # the stored points that are checked again
     assert "+ 2i" in printed.out
+
+
+def test_parameters_are_matched_by_name(command, model):
+    line = f"integrate {model}:two_arguments --domain load=0:1 --domain length=0:2 {GAUSS}"
+    assert command.json(line)["value"] == pytest.approx(2 / 3)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -150,6 +160,8 @@ def test_models_may_have_helpers_of_the_same_name(command):
         ("x --domain 0:1 --method mc --height 2", "height"),
         ("x --domain 0:1 -M 2.5", "whole number"),
         ("x --domain 0:1 -M -3", "at least"),
+        ("x --domain 0:1 -N 100", "evaluations is M"),
+        ("x --domain 0:1 --tol 1e-3", "rtol"),
         ("x --domain 0:1 --seed", "--seed"),
         ("x --domain 0:1 --level 95", "level"),
         ("'sqrt(x - 0.4)' --domain 0:1", r"x = \[0\.[0-3]"),
@@ -159,7 +171,6 @@ def test_models_may_have_helpers_of_the_same_name(command):
         ("MODEL --domain 0:1", "file.py:function"),
         ("MODEL:onepoint --domain 0:1", "Did you mean 'one_point'"),
         ("MODEL:POWER --domain 0:1", "not a function"),
-        ("MODEL:two_arguments --domain 0:1 --domain 0:1", "length, load = x.T"),
         ("MODEL:gives_up --domain 0:1", "sys.exit"),
         ("x1*x2 --domain 0:1 0:2", "its own --domain"),
         ("0,5*x --domain 0:1", "allowed"),

@@ -1,0 +1,134 @@
+"""A result as a line, as a table of text or HTML, and as plain data for JSON."""
+
+import html
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from mcls.result.record import Result
+
+Rows = list[tuple[str, str]]
+_MOST_OUTPUTS_SHOWN = 12
+
+
+def summary(result: "Result") -> str:
+    """One line per output, and one for what else must be known."""
+    lines = [f"{label}: " * bool(label) + text for label, text in _shortened(result)]
+    facts = f"{result.evaluations} evaluations, {result.method}"
+    if len(lines) == 1:
+        lines[0] += f" ({facts})"
+    else:
+        lines.append(f"({facts})")
+    lines += [f"{name}: {text}" for name, text in _failing_point(result)]
+    if result.status != "ok":
+        lines.append(f"{result.status}: {result.message}")
+    return "\n".join(lines)
+
+
+def table_rows(result: "Result", outputs: Sequence[str] = ()) -> Rows:
+    rows: Rows = []
+    for label, value, error, lower, upper in _estimates(result, outputs):
+        rows += [("output", label)] * bool(label)
+        rows.append(("log of value" if result.log else "value", digits(value, error)))
+        if math.isnan(error):
+            rows.append(("stderr", "none: this result has no error estimate"))
+        else:
+            rows.append(("stderr", f"{error:.2g}"))
+            rows.append((_interval_name(result), _interval(lower, upper, error)))
+    rows += _failing_point(result)
+    rows += [("method", result.method), ("evaluations", str(result.evaluations))]
+    if result.basis_size:
+        degree = "" if result.n is None else f"degree {result.n}, "
+        cond = "" if math.isnan(result.cond) else f", cond {result.cond:.3g}"
+        rows.append(("fit", f"{degree}basis size {result.basis_size}{cond}"))
+    return [*rows, ("status", result.status)]
+
+
+def as_text(rows: Rows) -> str:
+    width = max(14, *(len(name) for name, _ in rows))
+    return "\n".join(f"{name:<{width}} {text}" for name, text in rows)
+
+
+def as_html(result: "Result") -> str:
+    rows = table_rows(result)
+    if np.size(result.value) > 1:
+        rows = _shortened(result) + rows[[name for name, _ in rows].index("method") :]
+    rows += [("message", result.message)] * bool(result.message)
+    left = 'style="text-align: left"'
+    cells = (
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(text)}</td></tr>"
+        for name, text in rows
+    )
+    return f"<table>{''.join(cells)}</table>"
+
+
+def as_plain_data(value: Any) -> Any:
+    """What strict JSON can hold: NaN is None, and an infinity is "inf"."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: as_plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain_data(item) for item in value]
+    if isinstance(value, complex):
+        return {"real": as_plain_data(value.real), "imag": as_plain_data(value.imag)}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def one_line_each(result: "Result", outputs: Sequence[str] = ()) -> Rows:
+    """For each output, its label and its value with the interval."""
+    rows = []
+    for label, value, error, lower, upper in _estimates(result, outputs):
+        doubt = f"{_interval_name(result)} {_interval(lower, upper, error)}"
+        text = f"{digits(value, error)}, {'no error estimate' if math.isnan(error) else doubt}"
+        rows.append((label, "log " * result.log + text))
+    return rows
+
+
+def digits(value: complex, error: float) -> str:
+    """Down to the second digit of the error: any further ones are noise."""
+    if value.imag:
+        sign = "-" if value.imag < 0 else "+"
+        return f"{digits(value.real, error)} {sign} {digits(abs(value.imag), error)}i"
+    real = float(value.real)
+    if not (real and math.isfinite(real) and 0 < error < math.inf):
+        return f"{real:.15g}"
+    count = math.floor(math.log10(abs(real))) - math.floor(math.log10(error)) + 2
+    whole_digits = len(f"{abs(real):.0f}") if 1 <= abs(real) < 1e6 else 0
+    return f"{real:#.{min(max(count, whole_digits, 2), 16)}g}".replace(".e", "e").rstrip(".")
+
+
+def _shortened(result: "Result") -> Rows:
+    rows = one_line_each(result)
+    if len(rows) <= _MOST_OUTPUTS_SHOWN:
+        return rows
+    return [*rows[: _MOST_OUTPUTS_SHOWN - 2], ("", f"... {len(rows)} outputs in all"), rows[-1]]
+
+
+def _estimates(result: "Result", outputs: Sequence[str]) -> list[tuple[Any, ...]]:
+    """For each output: its label, value, standard error, and the ends of its interval."""
+    shape = np.shape(result.value)
+    labels = outputs or [str(list(index)) if index else "" for index in np.ndindex(shape)]
+    columns = (result.value, np.abs(result.stderr), *result.interval)
+    return list(zip(labels, *(np.broadcast_to(c, shape).ravel() for c in columns), strict=True))
+
+
+def _interval_name(result: "Result") -> str:
+    return f"{100 * result.level:g}% interval"
+
+
+def _interval(lower: complex, upper: complex, error: float) -> str:
+    return f"{digits(lower, error)} to {digits(upper, error)}"
+
+
+def _failing_point(result: "Result") -> Rows:
+    if result.failing_point is None:
+        return []
+    names = result.names or [f"x{j + 1}" for j in range(len(result.failing_point))]
+    pairs = zip(names, result.failing_point, strict=True)
+    return [("failing point", ", ".join(f"{name} = {value:.5g}" for name, value in pairs))]
