@@ -2,13 +2,12 @@
 
 from snakemake.utils import min_version
 
-from mcls.study.workflow import command, plan_or_exit, prepare
+from mcls.study.workflow.start import mcls_command, plan_or_exit, prepare
 
 min_version("9.27")
 
-# Not `configfile:`, whose reader keeps the last of two equal keys and knows no line numbers.
-PLAN = plan_or_exit(workflow.overwrite_configfiles, workflow.config_settings.config)
-MCLS = command()
+PLAN = plan_or_exit(workflow, config)
+MCLS = mcls_command(workflow)
 
 
 report: "workflow/report/study.rst"

@@ -1,18 +1,20 @@
 """`mcls stage`: the steps of a study, one process each. Each imports only what it uses."""
 
 import argparse
+import functools
 import json
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcls.cli import main
 from mcls.errors import InputError
 from mcls.parsing.arguments import whole_number
-from mcls.study import startup, warm_start
+from mcls.study.workflow import fork_server
 
 if TYPE_CHECKING:
+    from mcls.study.config.style import Style
     from mcls.study.settings import Settings
 
 
@@ -29,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
                 "--config",
                 type=Path,
                 metavar="FILE",
-                help="for the root seed and your own problems; ./config.yaml is read if it exists",
+                help="for the seed and your own problems and methods; default: ./config.yaml",
             )
             # How the rules pass the same, so that a config edited meanwhile changes nothing.
             source.add_argument("--settings", help=argparse.SUPPRESS)
@@ -59,9 +61,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     shown.add_argument("--problem", action="append", default=[], help="may be repeated")
 
     plot = stage("plot", "draw figures from a folder of tables", "FOLDER", settings=False)
-    plot.add_argument("tables", type=Path, metavar="TABLES", help="such as results/SWEEP")
-    plot.add_argument("--figure", action="append", help="may be repeated; default: error")
-    plot.add_argument("--title", default="")
+    text = stage("typeset", "write table figures as LaTeX and Markdown", "FOLDER", settings=False)
+    for showing, default in ((plot, "error"), (text, "mse-table")):
+        showing.add_argument("tables", type=Path, metavar="TABLES", help="such as results/SWEEP")
+        showing.add_argument(
+            "--figure", action="append", help=f"may be repeated; default: {default}"
+        )
+        showing.set_defaults(default_figure=default)
+        showing.add_argument("--title", default="")
+        showing.add_argument(
+            "--config", type=Path, metavar="FILE", help="for its style; default: ./config.yaml"
+        )
+        # How the rules pass a sweep's style, and the name of a figure's files.
+        showing.add_argument("--style", help=argparse.SUPPRESS)
+        showing.add_argument("--stem", help=argparse.SUPPRESS)
 
     record = stage("record", "write the resolved config and versions", "FOLDER", settings=False)
     record.add_argument("config", metavar="CONFIG", help="a config; - reads a resolved one")
@@ -71,30 +84,20 @@ def run(arguments: argparse.Namespace) -> int:
     # The last bits of a fit depend on the thread count, so by hand is as in a job: one thread.
     # A job with workers has spent its cores on them.
     has_workers = getattr(arguments, "workers", "1") != "1"
-    if has_workers or not any(name in os.environ for name in startup.THREAD_LIMITS):
-        os.environ.update(dict.fromkeys(startup.THREAD_LIMITS, "1"))
-    servers = os.environ.pop(warm_start.VARIABLE, None)
-    if servers and not has_workers and _suits_a_server(arguments):
-        name = "sampling" if arguments.stage in (_run, _reference) else "tables"
-        status = warm_start.delegate(os.path.join(servers, name), sys.argv[1:])
-        if status is not None:
-            return status
-    startup.shorten()
-    arguments.stage(arguments)
-    return 0
+    if has_workers or not any(name in os.environ for name in fork_server.THREAD_LIMITS):
+        os.environ.update(dict.fromkeys(fork_server.THREAD_LIMITS, "1"))
+    planned = json.loads(getattr(arguments, "settings", None) or "{}")
+    if planned.get("sources"):  # the user's own code, which gets a process of its own
+        from mcls.study.sources import noting_late_imports
 
-
-def serve() -> None:
-    """The process that the workflow starts, with a server's name and its socket as arguments."""
-    startup.shorten()
-    warm_start.serve(sys.argv[1], int(sys.argv[2]), main)
-
-
-def _suits_a_server(arguments: argparse.Namespace) -> bool:
-    """A server's BLAS has one thread, and a user's Python model may need a process of its own."""
-    problems = json.loads(getattr(arguments, "settings", None) or "{}").get("problems", {})
-    has_one_thread = all(os.environ.get(name) == "1" for name in startup.THREAD_LIMITS)
-    return has_one_thread and not any("python" in problem for problem in problems.values())
+        with noting_late_imports(_settings(arguments)):
+            arguments.stage(arguments)
+        return 0
+    server = "sampling" if arguments.stage in (_run, _reference) else "tables"
+    status = None if has_workers else fork_server.delegate(server, sys.argv[1:])
+    if status is None:
+        arguments.stage(arguments)
+    return status or 0
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -138,12 +141,26 @@ def _illustrate(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     from mcls.plots import draw
+
+    _show(arguments, functools.partial(draw, title=arguments.title, style=_style(arguments)))
+
+
+def _typeset(arguments: argparse.Namespace) -> None:
+    from mcls.plots import typeset
+
+    _show(arguments, functools.partial(typeset, style=_style(arguments)))
+
+
+def _show(arguments: argparse.Namespace, write: Callable[..., None]) -> None:
+    from mcls.study.config.figure_kinds import choose_figure, figure_stems
     from mcls.study.stages.figure_tables import figure_tables
     from mcls.study.storage.atomic import atomically
 
-    for figure, table, summary in figure_tables(arguments.figure or ["error"], arguments.tables):
-        with atomically(arguments.output / figure.name) as stem:
-            draw(figure, table, summary, arguments.title, stem)
+    figures = arguments.figure or [arguments.default_figure]
+    stems = [arguments.stem] if arguments.stem else figure_stems(list(map(choose_figure, figures)))
+    for stem, content in zip(stems, figure_tables(figures, arguments.tables), strict=True):
+        with atomically(arguments.output / stem) as partial:
+            write(*content, stem=partial)
 
 
 def _record(arguments: argparse.Namespace) -> None:
@@ -164,6 +181,7 @@ _STAGES = {
     "aggregate": _aggregate,
     "illustrate": _illustrate,
     "plot": _plot,
+    "typeset": _typeset,
     "record": _record,
 }
 
@@ -177,6 +195,17 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
     from mcls.study.config.study import load_settings
 
     return load_settings([arguments.config] if arguments.config else [])
+
+
+def _style(arguments: argparse.Namespace) -> "Style":
+    from mcls.study.config.style import Style
+
+    if arguments.style:
+        return Style(**json.loads(arguments.style))
+
+    from mcls.study.config.study import load_style
+
+    return load_style([arguments.config] if arguments.config else [])
 
 
 def _workers(arguments: argparse.Namespace) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 from mcls.errors import InputError
 from mcls.study.workflow import PROFILES, SNAKEFILE
 
-_CHOOSES_CORES = ("-j", "-c", "-e", "--jobs", "--cores", "--executor", "--profile")
+_PLUGINS = {"slurm": "slurm", "cluster-generic": "cluster_generic", "sge": "cluster_generic"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="slurm, cluster-generic, or any Snakemake profile",
+        help="slurm, cluster-generic (PBS), sge, or any Snakemake profile",
     )
 
 
@@ -35,25 +35,26 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
 
 
 def run(arguments: argparse.Namespace) -> None:
-    _check_config_files(arguments.options)
+    # Snakemake's own parser, which alone knows what -kj1 or --core means.
+    from snakemake.cli import get_argument_parser
+
+    asked = get_argument_parser().parse_known_args(arguments.options)[0]
+    _check_config_files(asked.configfile or [])
     # Values are joined on with `=`, so that they swallow none of the user's words. The default
     # scheduler would start a solver for each job, which makes scheduling half as dear again.
     ours = ["--rerun-incomplete", "--scheduler=greedy", f"--snakefile={SNAKEFILE}"]
     ours += [f"--profile={_profile(name)}" for name in arguments.profile]
-    chosen = any(word.startswith(_CHOOSES_CORES) for word in [*ours, *arguments.options])
-    if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
+    if not any([arguments.profile, asked.profile, asked.cores, asked.jobs, asked.executor]):
         ours.append("--cores=all")
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *arguments.options])
 
 
-def _check_config_files(options: list[str]) -> None:
+def _check_config_files(paths: list[str]) -> None:
     """Snakemake reads these before the workflow can, and would name no line and no remedy."""
     from mcls.parsing.encodings import read_bytes
     from mcls.study.config.located_yaml import is_utf8, read_document
 
-    parser = argparse.ArgumentParser("mcls study", add_help=False, allow_abbrev=False)
-    parser.add_argument("--configfile", "--configfiles", nargs="+", default=[])
-    for path in parser.parse_known_args(options)[0].configfile:
+    for path in paths:
         if not is_utf8(read_bytes(path)):
             raise InputError(
                 f"Snakemake reads a --configfile only as UTF-8. Save {path} as UTF-8, "
@@ -64,10 +65,9 @@ def _check_config_files(options: list[str]) -> None:
 
 def _profile(name: str) -> str:
     """A shipped profile by its name, unless the user has a folder of that name."""
-    shipped = name in (folder.name for folder in PROFILES.iterdir())
-    if not shipped or any(Path(name).glob("*.yaml")):
+    if name not in _PLUGINS or any(Path(name).glob("*.yaml")):
         return name
-    if not importlib.util.find_spec(f"snakemake_executor_plugin_{name.replace('-', '_')}"):
+    if not importlib.util.find_spec(f"snakemake_executor_plugin_{_PLUGINS[name]}"):
         raise InputError(
             f"the {name} profile needs its Snakemake plugin. Install mcls with the `cluster` "
             'extra: pip install ".[cluster]" in a checkout.'

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from mcls import limits
@@ -20,6 +21,7 @@ class Problem:
     vectorized: bool = True
     cache: str | None = None
     options: dict[str, Any] = field(default_factory=dict)  # of a built-in one, defaults included
+    files: Sequence[Path] = ()  # the user's files that decide f's values
     log: bool = False  # f is the integrand's logarithm, and `exact` the integral's
     # With one of these, the answer is the probability that f is below or above it.
     below: float | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.evaluation.formulas import formula_function
+from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.sources import FileFunction, model_files
 from mcls.parsing.formula import Formula
 from mcls.problems.problem import Problem
@@ -25,7 +25,7 @@ def user_problem(
     vectorized: bool = True,
     cache: str | os.PathLike[str] | None = None,
 ) -> Problem:
-    """`exact` is a number or a formula such as `pi/4`, or a list of them, one an output."""
+    """`exact` is a number or a formula such as `pi/4`, or a list of them, one per output."""
     if (expression is None) == (python is None):
         raise InputError(
             f"problem {name!r} needs either an expression or python: file.py:function, not both."
@@ -33,14 +33,15 @@ def user_problem(
     domain = Domain(domain)
     f: Callable[..., Any]
     if python is None:
-        f, vectorized = formula_function(expression, domain.d), True
+        f, vectorized = FormulaFunction(expression, domain.d), True
     else:
         f = FileFunction(python)
     if isinstance(exact, list | tuple):
         exact = tuple(_exact_value(value) for value in exact)
     elif exact is not None:
         exact = _exact_value(exact)
-    return Problem(name, f, domain, exact, vectorized, None if cache is None else os.fspath(cache))
+    folder = None if cache is None else os.fspath(cache)
+    return Problem(name, f, domain, exact, vectorized, folder, files=getattr(f, "files", ()))
 
 
 def _exact_value(given: object) -> float:

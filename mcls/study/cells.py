@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from mcls.parsing.n_rules import DegreeRule
 from mcls.study.hashing import hash_of
-from mcls.study.settings import Settings  # noqa: F401
 
 # The n-rule of a method that has a degree, in a sweep that gives none.
 DEFAULT_DEGREE = "default"

@@ -1,4 +1,4 @@
-"""Names as they appear in paths."""
+"""Names as they appear in paths and in the report."""
 
 import re
 import unicodedata
@@ -18,6 +18,13 @@ def plain_name(name: str) -> str:
             f"letters, digits, '-', '_' and '.', such as {_readable(name) or 'first'!r}."
         )
     return name
+
+
+def topic_name(text: str) -> str:
+    """Snakemake puts a topic, unescaped, into wildcard patterns, markup and a script."""
+    if odd := re.search(r"[<{}`\\]|[^\S ]|^_|:(?= |$)", text):
+        raise InputError(f"a topic cannot hold {odd.group()!r} there. Use words, as in a heading.")
+    return text
 
 
 def slug(text: str) -> str:

@@ -6,14 +6,15 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mcls.errors import InputError, LimitError
+from mcls.errors import LimitError
 from mcls.parsing.lists import list_items
 from mcls.parsing.spec import parse_spec
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LIST = re.compile(r"(\[[^][]*\])")
+# A list that follows `proposal=` has a meaning of its own: one distribution per axis.
+_LIST = re.compile(r"(?<!\bproposal=)(\[[^][]*\])")
 _MOST_VARIANTS = 10_000
 # The columns that every errors.parquet or summary.csv has.
 FIXED_COLUMNS = frozenset(
@@ -37,12 +38,8 @@ def expand_lists(text: str) -> list[str]:
     ['genz(family=gaussian, d=3)', 'genz(family=continuous, d=3)']
     """
     # Text and lists take turns, starting with text.
-    parts = _LIST.split(text)
-    if any(bracket in part for part in parts[::2] for bracket in "[]"):
-        raise InputError(f"cannot read the lists in {text!r}: write them as name(option=[1, 2]).")
+    parts = _LIST.split(re.sub(r"(?<=proposal)\s*=\s*", "=", text))
     choices = [list_items(part) or [] if odd % 2 else [part] for odd, part in enumerate(parts)]
-    if not all(choices):
-        raise InputError(f"{text!r} has an empty list. Give it at least one value.")
     if math.prod(map(len, choices)) > _MOST_VARIANTS:
         raise LimitError(f"the lists make more than {_MOST_VARIANTS:,} entries. Shorten them.")
     return ["".join(choice) for choice in itertools.product(*choices)]

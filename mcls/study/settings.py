@@ -3,12 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcls.errors import InputError, did_you_mean
+from mcls.parsing.spec import parse_spec
 
+# The methods import what they need, so that the stages which only read tables import no scipy.
 if TYPE_CHECKING:
+    from mcls.methods import MethodChoice
     from mcls.problems import Problem
 
 # An entry of `problems:` or `methods:`, checked, as plain data.
@@ -19,53 +21,78 @@ _STUDY_KEYS = ("files", "reference", "workers")
 
 @dataclass(frozen=True)
 class Settings:
-    """The root seed and the user's problems, as checked from the config."""
-
     seed: int = 0
     problems: Mapping[str, Definition] = field(default_factory=dict)
-    # What the model files held when the jobs were planned.
-    model_digests: Mapping[str, str] = field(default_factory=dict)
+    methods: Mapping[str, Definition] = field(default_factory=dict)
+    # For "problem NAME" and "method NAME": the user's files, with their hashes as planned.
+    sources: Mapping[str, dict[str, str]] = field(default_factory=dict)
 
-    def only(self, *names: str) -> "Settings":
+    def only(self, *problems: str, method: str = "") -> "Settings":
+        """What a job needs that works on these problems, with this method."""
+        names, method = [name_in(label) for label in problems], name_in(method)
+        keys = [*(f"problem {name}" for name in names), f"method {method}"]
         return Settings(
             self.seed,
             {name: self.problems[name] for name in names if name in self.problems},
-            {name: self.model_digests[name] for name in names if name in self.model_digests},
+            {method: self.methods[method]} if method in self.methods else {},
+            {key: self.sources[key] for key in keys if key in self.sources},
         )
 
     def as_argument(self) -> str:
-        return f"--settings={json.dumps(asdict(self), sort_keys=True)}"
+        return f"--settings={json.dumps(asdict(self))}"
 
-    def workers(self, name: str) -> int:
-        return int(self.problems.get(name, {}).get("workers", 1))
+    def definition(self, problem: str) -> Definition:
+        """The entry of a user's problem; empty for a built-in one."""
+        return self.problems.get(name_in(problem), {})
 
-    def problem(self, name: str) -> "Problem":
-        # Here, so that the stages which only read tables import no scipy.
+    def problem(self, label: str) -> "Problem":
         from mcls.problems import PROBLEMS, builtin_problem
 
+        name = name_in(label)
+        if name in PROBLEMS:
+            return builtin_problem(label)
         if name not in self.problems:
-            family = name.partition("(")[0].strip()
-            if family in self.problems:
-                raise InputError(f"your problem {family!r} takes no options; write just its name.")
-            if family not in PROBLEMS:
-                nearest = did_you_mean(family, [*self.problems, *PROBLEMS])
-                raise InputError(f"unknown problem {family!r}. {nearest}")
-            return builtin_problem(name)
+            nearest = did_you_mean(name, [*self.problems, *PROBLEMS])
+            raise InputError(f"unknown problem {name!r}. {nearest}")
+        if parse_spec(label).options:
+            raise InputError(f"your problem {name!r} takes no options; write just its name.")
 
         from mcls.problems.user import user_problem
 
         definition = self.problems[name]
-        planned = self.model_digests.get(name)
-        if planned and planned != model_digest(definition):
-            raise InputError(
-                f"{definition['python']}, or a file that it uses, was edited while the study ran. "
-                "Run the study again."
-            )
+        self._require_unedited(f"problem {name}", definition)
         return user_problem(name, **{k: v for k, v in definition.items() if k not in _STUDY_KEYS})
 
+    def method(self, label: str) -> "MethodChoice":
+        from mcls.evaluation.sources import FileFunction
+        from mcls.methods import METHODS, choose_method, own_method
 
-def model_digest(definition: Definition) -> str:
-    from mcls.evaluation.sources import files_digest, model_files
+        name = name_in(label)
+        if name not in self.methods:
+            if name in METHODS:
+                return choose_method(label)
+            if ".py:" in name:
+                raise InputError(
+                    f"give your method a name at the top level, `methods: {{mine: {{python: "
+                    f"{name}}}}}`, and use that name here."
+                )
+            nearest = did_you_mean(name, [*self.methods, *sorted(METHODS)])
+            raise InputError(f"unknown method {name!r}. {nearest}")
+        definition = self.methods[name]
+        self._require_unedited(f"method {name}", definition)
+        function = FileFunction(definition["python"])
+        return choose_method(own_method(function, name), **parse_spec(label).options)
 
-    named = map(Path, definition.get("files", ()))
-    return files_digest([*model_files(definition["python"]), *named])[:16]
+    def _require_unedited(self, key: str, definition: Definition) -> None:
+        from mcls.study.sources import edited
+
+        if changed := edited(self.sources.get(key, {})):
+            raise InputError(
+                f"{definition.get('python', min(changed))}, or a file that it uses, was edited "
+                "while the study ran. Run the study again."
+            )
+
+
+def name_in(label: str) -> str:
+    """The name in `name(option=value)`."""
+    return label.partition("(")[0].strip()

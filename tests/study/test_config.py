@@ -42,7 +42,10 @@ def load(here):
         ("problem: own", "problem: onw", ["line 4", "'own'"]),
         ("problem: own", "problem: own(d=2)", ["line 4", "no options"]),
         ("seeds: 4", "figures: [eror]", ["line 8", "'error'"]),
-        ("seeds: 4", "figures: [error, error(x=M)]", ["line 8", "one 'error'"]),
+        ("seeds: 4", "figures: [error, error]", ["line 8", "twice"]),
+        ("seeds: 4", "figures: [error(x=share)]", ["line 8", "share"]),
+        ("seeds: 4", "style: {formats: svg}", ["line 8", "top-level"]),
+        ("seeds: 4", "style: {labels: {sobl: S}}", ["line 8", "'sobol'"]),
         ("seeds: 4", "per_job: {seed: 1}", ["line 8", "'seeds'"]),
         ("seeds: 4", "resources: {mem: 1}", ["line 8", "'mem_mb'"]),
         ("seeds: 4", "topic: a {b}", ["line 8", "'{'"]),
@@ -190,5 +193,6 @@ def test_later_layers_replace_sweeps_and_keep_the_rest(load, here):
 
 def test_the_resolved_config_reads_back_the_same(load):
     text = OWN.replace("[[0, 1]]", "[{dist: norm, loc: 1e1, scale: 0.1}]\n    exact: 10")
+    text = text.replace("seeds: 4", "style: {title: true, size: [3, 2]}") + "style: {title: false}"
     study = load(text)
     assert load(yaml.safe_dump(study.resolved())) == study

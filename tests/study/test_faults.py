@@ -101,6 +101,7 @@ def test_a_failing_model_and_a_truncated_file_lose_no_finished_work(project):
     assert project.attempt("-j2", "--keep-going") == 1
     for words in ('model.py", line 7', "the mesh is broken", "problem=own, method=mc, M=8, seed=2"):
         assert words in project.output
+        assert words in next(project.folder.glob("logs/run/own/**/*.log")).read_text()
 
     (project.folder / "broken").unlink()
     assert {job[0] for job in project.sampled()} == {"own"}

@@ -12,4 +12,4 @@ def test_a_module_that_does_not_exist_is_an_error(names):
 
 
 def test_a_package_covers_more_than_one_of_its_modules():
-    assert len({code("methods"), code("methods.plain"), code("methods.plain", "errors")}) == 3
+    assert len({code("methods"), code("methods.means"), code("methods.means", "errors")}) == 3

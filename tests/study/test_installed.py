@@ -35,3 +35,8 @@ def test_init_overwrites_nothing(here, capsys):
     assert main(["init"]) == 2
     assert "exists already" in capsys.readouterr().err
     assert (here / "config.yaml").read_text() == "mine"
+
+
+def test_init_writes_the_default_study_on_request(here, repository):
+    assert main(["init", "--full"]) == 0
+    assert (here / "config.yaml").read_bytes() == (repository / "config.yaml").read_bytes()

@@ -32,10 +32,10 @@ def test_lists_in_options_expand_with_or_without_quotes(sweep, quote):
 @pytest.mark.parametrize(
     ("problem", "said"),
     [
-        ("sine(d=[])", "empty list"),
+        ("sine(d=[])", "empty"),
         ("sine(d=[2, 0])", "at least 1"),
-        ("'sine(d=[2, 5)'", "cannot read the lists"),
-        ("'sine(d=[[2], 5])'", "cannot read the lists"),
+        ("'sine(d=[2, 5)'", "do not match"),
+        ("'sine(d=[[2], 5])'", "whole number"),
         ("genz(d={0}, seed={0})".format(list(range(1, 102))), "10,000 entries"),
     ],
 )
@@ -54,6 +54,13 @@ def test_a_bad_list_is_refused_with_its_place(sweep, problem, said):
 )
 def test_n_takes_a_range(sweep, n, rules):
     assert sweep(n=n).n_rules == tuple(rules.split())
+
+
+def test_a_list_of_proposals_stays_one_per_axis(sweep):
+    read = sweep("sine(d=2)", "['importance(proposal = [beta(a=[2, 3], b=1), uniform()])']")
+    assert list(read.methods) == [
+        f"importance(proposal=[beta(a={a}, b=1), uniform()])" for a in (2, 3)
+    ]
 
 
 def test_M_takes_a_step_or_a_factor_but_not_both(sweep):

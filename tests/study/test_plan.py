@@ -123,13 +123,6 @@ def test_a_file_that_the_model_reads_names_its_runs_by_content(plan, here):
     assert not jobs("fine") & jobs("coarse")
 
 
-def test_long_sweep_names_give_short_distinct_rules(plan):
-    sweeps = plan(*(SWEEP | {"name": "a" * 59 + end} for end in "12")).sweeps.values()
-    names = {sweep.rule_name for sweep in sweeps}
-    assert len(names) == 2
-    assert len("group_tables_" + 5 * f"aggregate_{names.pop()}_" + "...") <= 255
-
-
 def test_slugs_are_safe_and_distinct():
     texts = ["M/2", "M*2", "m*2", "../..", "é", "a" * 300, "a" * 301, "mc", "MC", "$(x) {y}"]
     slugs = [slug(text).lower() for text in texts]

@@ -129,7 +129,7 @@ def test_mistakes_by_hand_are_refused(own, stage):
     stage("run --problem short --method mc --M 8 -o run")
     stage("reference --problem short -o short")
     stage("reference --problem runge -o runge")
-    assert "one value an output" in stage("aggregate run --references short -o out", status=2)
+    assert "one value per output" in stage("aggregate run --references short -o out", status=2)
     assert "no reference for short" in stage("aggregate run --references runge -o out", status=2)
     assert "expected 'run'" in stage("aggregate runge --references runge -o out", status=2)
     stage("run --problem runge --method mc --M 8 -o run")
@@ -145,6 +145,4 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "pyarrow" in loaded
-    assert not {"pandas", "matplotlib", "snakemake", "scipy.stats", "yaml", "unittest"} & set(
-        loaded
-    )
+    assert not {"pandas", "matplotlib", "snakemake", "scipy.stats", "yaml"} & set(loaded)

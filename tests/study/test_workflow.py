@@ -1,16 +1,19 @@
 """Whole studies through real Snakemake."""
 
 import base64
+import json
 import math
 import re
 import shutil
 import subprocess
 import sys
+from html.parser import HTMLParser
 
 import pandas as pd
 
 SWEEP = {"name": "a", "problem": "runge", "methods": ["mcls-c0"], "n": 2, "M": [16, 32], "seeds": 2}
-ODD_TEXT = """it's "$(touch made)" `touch made` {x} {{ y }} *z* <b>é</b>"""
+TOPIC = '95% of "least" squares > *all*_ |a| #1 @ [b] a:b'
+ODD_TEXT = """it's "$(touch made)" `touch made` {x} {{ y }} *z* <b>é</b> <!-- </script><hr>"""
 LOGS_ITS_PROCESS = """
 import multiprocessing, os
 
@@ -22,13 +25,44 @@ def f(x):
 """
 
 
+class Page(HTMLParser):
+    """The tags of a page, and the values that its named scripts assign."""
+
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.values, self.text = [], {}, ""
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+        if assigned := re.fullmatch(r"\s*var (\w+) = (.*);\s*", data, re.DOTALL):
+            self.values[assigned[1]] = assigned[2]
+
+
+def assert_text_stays_text(report, *others):
+    page = Page(report)
+    assert "<!--" not in page.values["results"]
+    results = json.loads(page.values["results"])
+    opening = Page(json.loads(page.values["workflow_desc"]))
+    pictures = [attributes["alt"] for tag, attributes in opening.tags if tag == "img"]
+    assert pictures == sorted(name for name in results if name.endswith(".png"))
+    caption = Page(results["figures/a/error.png"]["caption"])
+    assert ODD_TEXT in caption.text
+    assert ODD_TEXT in opening.text
+    for each in (page, opening, caption, *map(Page, others)):
+        assert not {"hr", "b"} & {tag for tag, _ in each.tags}
+
+
 def test_a_study_from_config_to_report(project, repository):
     project.command = [sys.executable, "-m", "snakemake", "-s", str(repository / "Snakefile")]
     project.configure(
         SWEEP
         | {
             "methods": ["mc", "mcls-c0"],
-            "topic": "Least squares",
+            "topic": TOPIC,
             "caption": ODD_TEXT,
             "title": ODD_TEXT,
         },
@@ -56,9 +90,10 @@ def test_a_study_from_config_to_report(project, repository):
     report = (project.folder / "report.html").read_text()
     for name in (name for name in written if name.endswith((".png", ".csv", ".html", ".yaml"))):
         assert base64.b64encode((project.folder / name).read_bytes()).decode() in report
-    for words in ("Least squares", "Condition number of the fit", "{{ y }} *z* &lt;b&gt;"):
+    for words in (json.dumps(TOPIC), "Condition number of the fit", "{{ y }} *z* &lt;b&gt;"):
         assert words in report
     assert "System Message" not in report
+    assert_text_stays_text(report, (project.folder / "results/about.html").read_text("utf-8"))
     assert "&lt;b&gt;é" in (project.folder / "results/about.html").read_text("utf-8")
     shown = (project.folder / "results/a/summary.html").read_text("utf-8")
     assert all(f"<td>{rmse:.3g}</td>" in shown for rmse in project.summary("a")["rmse"])

@@ -1,25 +1,93 @@
 # From a job's wildcards to its entry in the plan.
 
+import os
+import re
 
-def planned(path):
-    """The look-up for the rule whose output is `path`."""
+from mcls.study.workflow.report import caption_markup
+from mcls.study.workflow.shell import quoted
+
+ENVIRONMENT = "../envs/mcls.yaml"
+
+
+def one_of(names):
+    return "|".join(map(re.escape, sorted(names))) or "(?!)"
+
+
+wildcard_constraints:
+    fingerprint="[0-9a-f]+",
+    sweep=one_of(PLAN.sweeps),
+    figure="[^/]+",
+
+
+def planned(path, jobs):
+    """The look-up for the rule that makes `path`."""
 
     def job(wildcards):
         name = path.format(**wildcards)
-        if name not in PLAN.jobs:
+        if name not in jobs:
             raise WorkflowError(
                 f"{name} is not part of this study. If the config, a model or mcls "
                 "was edited while the study ran, run it again."
             )
-        return PLAN.jobs[name]
+        return jobs[name]
 
     return job
 
 
+# Snakemake does not track a param that takes `output`, and these need no tracking: a fingerprint
+# says when to rerun, and leaves out what changes no result, such as `cache` or a caption.
+
+
+def mcls(wildcards, output):
+    return MCLS
+
+
 def arguments(job):
-    # Snakemake does not track a param that takes `output`. The file's name already says when to
-    # rerun, and it leaves out what does not change the numbers, such as `exact` and `cache`.
-    return lambda wildcards, output, threads: job(wildcards).arguments_for(threads)
+    return lambda wildcards, output, threads: quoted(
+        job(wildcards).arguments_for(threads)
+    )
+
+
+def caption(job):
+    return lambda wildcards, output: caption_markup(*job(wildcards).caption)
+
+
+def folder(wildcards, output):
+    return os.path.dirname(output[0])
+
+
+def table_folder(wildcards, input, output):
+    return os.path.dirname(input.table)
+
+
+def stamp(stage):
+    return lambda wildcards: PLAN.sweeps[wildcards.sweep].stamps[stage]
+
+
+def outdated(wildcards, output):
+    """Through the rules' own patterns, which have the prefix that a module may have been given."""
+    sweep = PLAN.sweeps[wildcards.sweep]
+    figures = {
+        "aggregate": {"aggregate": [""]},
+        "illustrate": {"illustrate": sweep.illustrations},
+        "plot": {"plot": sweep.figures, "typeset": sweep.typeset},
+    }
+    return [
+        pattern.format(sweep=sweep.name, figure=figure)
+        for name, stems in figures[wildcards.stage].items()
+        for pattern in map(str, getattr(rules, name).output)
+        for figure in stems
+    ]
+
+
+def sweep_result(path, label):
+    return report(
+        path,
+        caption="../report/result.rst",
+        category=lambda wildcards: PLAN.study.sweeps[wildcards.sweep].topic,
+        subcategory="{sweep}",
+        labels={"result": label},
+    )
 
 
 def workers(job):
@@ -42,7 +110,3 @@ def pack(job, group):
 def turn(job):
     """The profiles allow a submission one turn, so its jobs run in turn on one core."""
     return lambda wildcards: int(job(wildcards).is_short)
-
-
-def always(job):
-    return lambda wildcards: job

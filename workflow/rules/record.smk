@@ -10,9 +10,15 @@ rule join_references:
         PLAN.references,
     output:
         "results/references.parquet",
+    log:
+        "logs/join_references.log",
     localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        mcls=mcls,
     shell:
-        "{MCLS} stage join {input:q} -o {output:q}"
+        "{params.mcls} stage join {input:q} -o {output:q} 2>&1 | tee {log:q} >&2"
 
 
 rule record:
@@ -35,9 +41,16 @@ rule record:
             category=TOPIC,
             labels={"result": "package versions, as CSV"},
         ),
+    log:
+        "logs/record.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     params:
-        config=lambda wildcards: PLAN.resolved_config,
+        mcls=mcls,
+        config=lambda wildcards: quoted([PLAN.resolved_config]),
         versions=package_versions(),
+        folder=folder,
     shell:
-        "printf %s {params.config:q} | {MCLS} stage record - -o results"
+        "printf %s {params.config} | {params.mcls} stage record - -o {params.folder:q}"
+        " 2>&1 | tee {log:q} >&2"

@@ -1,82 +1,146 @@
-# Tables and figures. Each sweep has its own rules, so that one process draws all its figures.
-# A rule first clears its old stamp, or undoing an edit would find that one and rerun nothing.
+# A sweep's tables and figures.
 
-import os
+from mcls.study.planning.sweeps import (
+    ERRORS_PATH,
+    FIGURE_PATH,
+    ILLUSTRATION_PATH,
+    STAMP_PATH,
+)
 
-for sweep in PLAN.sweeps.values():
-    if sweep.runs:
+AGGREGATE = planned(ERRORS_PATH, PLAN.sweep_jobs)
+ILLUSTRATE = planned(ILLUSTRATION_PATH, PLAN.sweep_jobs)
+PLOT = planned(FIGURE_PATH, PLAN.sweep_jobs)
+SHOWN, *OTHER_FORMATS = PLAN.study.style.formats
 
-        rule:
-            name:
-                f"aggregate_{sweep.rule_name}"
-            input:
-                runs=sweep.runs,
-                references=sweep.references,
-            output:
-                f"results/{sweep.name}/errors.parquet",
-                [report(path, **entry) for path, entry in sweep.summaries.items()],
-                stamp=touch(sweep.stamps["aggregate"]),
-            group:
-                pack(always(sweep.aggregate), "tables")
-            resources:
-                mem_mb=mem_mb(always(sweep.aggregate)),
-                runtime=runtime(always(sweep.aggregate)),
-                turn=turn(always(sweep.aggregate)),
-            params:
-                folder=f"results/{sweep.name}",
-                stamps=os.path.dirname(sweep.stamps["aggregate"]),
-            shell:
-                # Through a pipe, since the names may outgrow a command line.
-                "rm -f {params.stamps:q}/*;"
-                " printf '%s\\n' {input.runs:q} | {MCLS} stage aggregate -"
-                " --references {input.references:q} -o {params.folder:q}"
 
-    if sweep.illustrations:
+# These files have fixed names, so a stamp beside them carries the fingerprint. When that changes,
+# the old files go first, and on this machine: a job that a queue drops must not leave them standing.
+rule clear_outdated:
+    input:
+        lambda wildcards: PLAN.sweeps[wildcards.sweep].sampled_for(wildcards.stage),
+    output:
+        STAMP_PATH,
+    log:
+        "logs/clear_outdated/{sweep}/{stage}.{fingerprint}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        outdated=outdated,
+        stamps=folder,
+    shell:
+        "rm -f {params.stamps:q}/* {params.outdated:q} 2>{log:q}; touch {output:q}"
 
-        rule:
-            name:
-                f"illustrate_{sweep.rule_name}"
-            output:
-                sweep.illustrations,
-                stamp=touch(sweep.stamps["illustrate"]),
-            # Not "tables": there it would stand beside the aggregation, and Slurm's job step,
-            # which knows nothing of turns, would ask for two cores.
-            group:
-                pack(always(sweep.illustrate), "sampling")
-            resources:
-                mem_mb=mem_mb(always(sweep.illustrate)),
-                runtime=runtime(always(sweep.illustrate)),
-                turn=turn(always(sweep.illustrate)),
-            params:
-                arguments=arguments(always(sweep.illustrate)),
-                folder=f"results/{sweep.name}",
-                stamps=os.path.dirname(sweep.stamps["illustrate"]),
-            shell:
-                "rm -f {params.stamps:q}/*;"
-                " {MCLS} stage illustrate {params.arguments:q} -o {params.folder:q}"
 
-    if sweep.pngs:
+rule aggregate:
+    input:
+        runs=lambda wildcards: PLAN.sweeps[wildcards.sweep].runs,
+        references=lambda wildcards: PLAN.sweeps[wildcards.sweep].references,
+        stamp=stamp("aggregate"),
+    output:
+        ERRORS_PATH,
+        sweep_result("results/{sweep}/summary.html", "summary"),
+        sweep_result("results/{sweep}/summary.csv", "summary, as CSV with all columns"),
+    log:
+        "logs/aggregate/{sweep}.log",
+    group:
+        pack(AGGREGATE, "tables")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=mem_mb(AGGREGATE),
+        runtime=runtime(AGGREGATE),
+        turn=turn(AGGREGATE),
+    params:
+        mcls=mcls,
+        folder=folder,
+        caption=caption(AGGREGATE),
+    shell:
+        # Through a pipe, since the names may outgrow a command line.
+        "printf '%s\\n' {input.runs:q} | {params.mcls} stage aggregate -"
+        " --references {input.references:q} -o {params.folder:q}"
+        " 2>&1 | tee {log:q} >&2"
 
-        rule:
-            name:
-                f"plot_{sweep.rule_name}"
-            input:
-                sweep.tables,
-            output:
-                [report(path, **entry) for path, entry in sweep.pngs.items()],
-                sweep.pdfs,
-                stamp=touch(sweep.stamps["plot"]),
-            group:
-                pack(always(sweep.plot), "tables")
-            resources:
-                mem_mb=mem_mb(always(sweep.plot)),
-                runtime=runtime(always(sweep.plot)),
-                turn=turn(always(sweep.plot)),
-            params:
-                arguments=arguments(always(sweep.plot)),
-                sweep=sweep.name,
-                stamps=os.path.dirname(sweep.stamps["plot"]),
-            shell:
-                "rm -f {params.stamps:q}/*;"
-                " {MCLS} stage plot results/{params.sweep:q} {params.arguments:q}"
-                " -o figures/{params.sweep:q}"
+
+rule illustrate:
+    input:
+        stamp("illustrate"),
+    output:
+        ILLUSTRATION_PATH,
+    log:
+        "logs/illustrate/{sweep}/{figure}.log",
+    wildcard_constraints:
+        figure=one_of(
+            {name for sweep in PLAN.sweeps.values() for name in sweep.illustrations}
+        ),
+    group:
+        pack(ILLUSTRATE, "sampling")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=mem_mb(ILLUSTRATE),
+        runtime=runtime(ILLUSTRATE),
+        turn=turn(ILLUSTRATE),
+    params:
+        mcls=mcls,
+        arguments=arguments(ILLUSTRATE),
+        folder=folder,
+    shell:
+        "{params.mcls} stage illustrate {params.arguments} -o {params.folder:q}"
+        " 2>&1 | tee {log:q} >&2"
+
+
+rule plot:
+    input:
+        table=lambda wildcards: PLOT(wildcards).table,
+        stamp=stamp("plot"),
+    output:
+        sweep_result(f"{FIGURE_PATH}.{SHOWN}", "{figure}"),
+        [f"{FIGURE_PATH}.{ending}" for ending in OTHER_FORMATS],
+    log:
+        "logs/plot/{sweep}/{figure}.log",
+    # Not "tables": a sweep's figures would stand side by side there, and Slurm's job step, which
+    # knows nothing of turns, would ask for a core for each.
+    group:
+        pack(PLOT, "figures")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=mem_mb(PLOT),
+        runtime=runtime(PLOT),
+        turn=turn(PLOT),
+    params:
+        mcls=mcls,
+        arguments=arguments(PLOT),
+        tables=table_folder,
+        folder=folder,
+        caption=caption(PLOT),
+    shell:
+        "{params.mcls} stage plot {params.tables:q} {params.arguments} -o {params.folder:q}"
+        " 2>&1 | tee {log:q} >&2"
+
+
+rule typeset:
+    input:
+        table=lambda wildcards: PLOT(wildcards).table,
+        stamp=stamp("plot"),
+    output:
+        multiext(FIGURE_PATH, ".tex", ".md"),
+    log:
+        "logs/typeset/{sweep}/{figure}.log",
+    group:
+        pack(PLOT, "figures")
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=mem_mb(PLOT),
+        runtime=runtime(PLOT),
+        turn=turn(PLOT),
+    params:
+        mcls=mcls,
+        arguments=arguments(PLOT),
+        tables=table_folder,
+        folder=folder,
+    shell:
+        "{params.mcls} stage typeset {params.tables:q} {params.arguments} -o {params.folder:q}"
+        " 2>&1 | tee {log:q} >&2"

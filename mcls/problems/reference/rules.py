@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from mcls.approximation.index_sets import basis_size
-from mcls.approximation.polynomials import gauss_rule
+from mcls.approximation.tensor_rules import tensor_gauss
 from mcls.domain import Domain
 from mcls.domain.measures import inside_unit
 from mcls.errors import InputError, IntegrationWarning, TooFewSamples
@@ -19,7 +19,7 @@ from mcls.evaluation.model import Model
 from mcls.integration import draw_design, estimate_design, integrate
 from mcls.limits import DISTRIBUTION_DEGREE
 from mcls.result import Result
-from mcls.sampling.points import grid, uniform_points
+from mcls.sampling.points import uniform_points
 
 _LEVEL = 0.9999
 _REPLICATES = 16
@@ -34,7 +34,7 @@ _MOST_SUBDIVISIONS = 400
 
 @dataclass(frozen=True)
 class Candidate:
-    """`value` and `uncertainty` have one entry an output. One family cannot confirm itself.
+    """`value` and `uncertainty` have one entry per output. One family cannot confirm itself.
 
     `saw_constant` marks the outputs that had one value at all the rule's points.
     """
@@ -177,11 +177,8 @@ class Rules:
         values: list[np.ndarray] = []
         count = 1
         while count <= most and (allowed := allowed - count**domain.d) >= 0:
-            rules = [gauss_rule(measure, count) for measure in domain.measures]
-            nodes, weights = np.array(rules).transpose(1, 0, 2)
-            picks = np.arange(domain.d), grid(count, domain.d).astype(int)
-            samples = self._values(domain, nodes[picks])
-            values.append(_weighted_mean(samples, weights[picks].prod(axis=1)))
+            nodes, weights = tensor_gauss(domain.measures, [count] * domain.d)
+            values.append(_weighted_mean(self._values(domain, nodes), weights))
             counts.append(count)
             changes = np.abs(np.diff(values[-3:], axis=0))
             if len(values) > 3 and (changes <= 2 * _ROUNDING * self.size).all():
@@ -196,7 +193,7 @@ class Rules:
         if not believed.any():
             return None
         self._gauss_nodes = counts[-3]
-        name = f"tensor Gauss ({counts[-1]} nodes an axis)"
+        name = f"tensor Gauss ({counts[-1]} nodes per axis)"
         uncertainty = np.where(believed, second + last, np.inf)
         return self._candidate("gauss", name, values[-1], uncertainty, fixed_points=True)
 

@@ -30,7 +30,7 @@ class Reference:
 def reference_values(
     problem: Problem, M: int | None = None, seed: int = 0, workers: int = 1
 ) -> list[Reference]:
-    """One reference an output, from at most M evaluations of f."""
+    """One reference per output, from at most M evaluations of f."""
     if problem.exact is not None:
         return [
             Reference(float(value), 0.0, "closed form", True) for value in np.ravel(problem.exact)

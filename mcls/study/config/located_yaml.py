@@ -3,13 +3,14 @@
 YAML's own guesses are wrong here: it reads `1e4` as text, `1:2` as 62 and `no` as false.
 """
 
+import json
 import os
 import re
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import NoReturn, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import yaml
 
@@ -34,6 +35,7 @@ class Value:
     node: yaml.Node
     source: str
     path: str = ""
+    has_lines: bool = True
 
     @property
     def is_mapping(self) -> bool:
@@ -52,8 +54,7 @@ class Value:
         return int(self.node.start_mark.line) + 1
 
     def fail(self, message: str) -> NoReturn:
-        # Settings from the command line have no lines to point at.
-        place = self.source if self.source.startswith("--") else f"{self.source}, line {self.line}"
+        place = f"{self.source}, line {self.line}" if self.has_lines else self.source
         path = f" ({self.path})" if self.path else ""
         raise ConfigError(f"{place}{path}: {message}") from None
 
@@ -94,7 +95,7 @@ class Value:
         if not self.node.value and not may_be_empty:
             self.fail("the list is empty.")
         nodes = _rejoined(self.node.value)
-        return [Value(node, self.source, f"{self.path}[{i}]") for i, node in enumerate(nodes)]
+        return [replace(self, node=node, path=f"{self.path}[{i}]") for i, node in enumerate(nodes)]
 
     def fields(
         self, allowed: Collection[str] | None = None, required: Collection[str] = ()
@@ -130,7 +131,7 @@ class Value:
                 key.fail(f"the key {name!r} is given twice, first on line {lines[name]}. Keep one.")
             if allowed is not None and name not in allowed:
                 key.fail(f"unknown key {name!r}. {did_you_mean(name, allowed)}")
-            own[name] = Value(node, self.source, f"{self.path}.{name}".lstrip("."))
+            own[name] = replace(self, node=node, path=f"{self.path}.{name}".lstrip("."))
             lines[name] = key.line
         return inherited | own
 
@@ -148,6 +149,14 @@ def read_document(path: str | os.PathLike[str]) -> Value:
         )
     # No-break spaces come with text that was copied from a web page.
     return parse_document(text.replace("\xa0", " "), source)
+
+
+def from_data(data: Mapping[str, Any], source: str) -> Value:
+    """A config that Snakemake has read already, and that may hold paths or numpy's numbers."""
+    plain = json.loads(
+        json.dumps(data, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    )
+    return replace(parse_document(yaml.safe_dump(plain, sort_keys=False), source), has_lines=False)
 
 
 def is_utf8(data: bytes) -> bool:

@@ -7,47 +7,55 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from mcls import limits
+from mcls.errors import InputError
+from mcls.evaluation.sources import FileFunction
+from mcls.methods import own_method
 from mcls.problems import PROBLEMS
-from mcls.study.config.located_yaml import ConfigError, Value, parse_document, read_document
-from mcls.study.config.problem_entry import read_definition
+from mcls.study.config.definitions import read_method, read_problem
+from mcls.study.config.located_yaml import ConfigError, Value, from_data, read_document
+from mcls.study.config.style import Style, check_method_names, read_style
 from mcls.study.config.sweep_entry import Sweep, read_sweep
 from mcls.study.names import plain_name
-from mcls.study.settings import Settings, model_digest
+from mcls.study.settings import Settings
+from mcls.study.sources import file_hashes
 
 Files = Sequence[str | os.PathLike[str]]
 
 _CONFIG = Path("config.yaml")
-_KEYS = ("seed", "problems", "sweeps")
+_KEYS = ("seed", "problems", "methods", "style", "sweeps")
 
 
 @dataclass(frozen=True)
 class Study:
     settings: Settings
+    style: Style
     sweeps: Mapping[str, Sweep]
 
     def resolved(self) -> dict[str, Any]:
+        optional = {"methods": dict(self.settings.methods), "style": self.style.resolved()}
         return {
             "seed": self.settings.seed,
             "problems": dict(self.settings.problems),
-            "sweeps": [sweep.resolved() for sweep in self.sweeps.values()],
+            **{key: value for key, value in optional.items() if value},
+            "sweeps": [sweep.resolved(self.style) for sweep in self.sweeps.values()],
         }
 
 
 def load_study(files: Files = (), overrides: Mapping[str, Any] | None = None) -> Study:
-    """Layer ./config.yaml, `files` and `overrides`: problems add up by name, other keys replace."""
-    layers = _layers(files)
-    if overrides:
-        layers.append(parse_document(yaml.safe_dump(dict(overrides), sort_keys=False), "--config"))
+    """Lay `files` over ./config.yaml, and `overrides` over both.
+
+    Problems, methods and the style's keys add up by name. The seed and the sweeps are replaced.
+    """
+    layers = _layers(files) + ([from_data(overrides, "--config")] if overrides else [])
     if not layers:
         raise ConfigError(f"there is no {_CONFIG} in this folder. `mcls init` writes one.")
-    settings = _settings(layers)
-    sweeps = _last(layers, "sweeps")
-    if sweeps is None:
-        layers[-1].fail("the key 'sweeps' is missing.")
-    return Study(settings, _sweeps(sweeps, settings))
+    return _study(layers)
+
+
+def load_module_study(config: Mapping[str, Any]) -> Study:
+    """The study that another Snakefile gives. A config.yaml in the folder is that Snakefile's."""
+    return _study([from_data(config, "the module's config")])
 
 
 def load_settings(files: Files) -> Settings:
@@ -55,47 +63,97 @@ def load_settings(files: Files) -> Settings:
     return _settings(_layers(files))
 
 
+def load_style(files: Files) -> Style:
+    return _style(_layers(files))
+
+
+def _study(layers: Sequence[Value]) -> Study:
+    settings, style = _settings(layers), _style(layers)
+    entries = _last(layers, "sweeps")
+    if entries is None:
+        layers[-1].fail("the key 'sweeps' is missing.")
+    sweeps = _sweeps(entries, settings, style)
+    methods = {method for sweep in sweeps.values() for method in sweep.methods}
+    for holder in (*layers, *entries.items()):
+        if "style" in (fields := holder.fields()):
+            check_method_names(fields["style"], {*methods, *settings.methods})
+    return Study(settings, style, sweeps)
+
+
 def _layers(files: Files) -> list[Value]:
     paths = [_CONFIG, *files] if _CONFIG.exists() else files
     return [read_document(path) for path in paths]
 
 
+def _given(layers: Sequence[Value], key: str) -> list[Value]:
+    return [fields[key] for layer in layers if key in (fields := layer.fields(_KEYS))]
+
+
 def _last(layers: Sequence[Value], key: str) -> Value | None:
-    values = [layer.fields(_KEYS).get(key) for layer in layers]
-    return next(filter(None, reversed(values)), None)
+    return next(reversed(_given(layers, key)), None)
+
+
+def _by_name(layers: Sequence[Value], key: str) -> dict[str, Value]:
+    return {name: entry for value in _given(layers, key) for name, entry in value.fields().items()}
+
+
+def _style(layers: Sequence[Value]) -> Style:
+    style = Style()
+    for value in _given(layers, "style"):
+        style = read_style(value, style)
+    return style
 
 
 def _settings(layers: Sequence[Value]) -> Settings:
     seed = _last(layers, "seed")
-    entries: dict[str, Value] = {}
-    for layer in layers:
-        if problems := layer.fields().get("problems"):
-            entries |= problems.fields()
+    for value in _given(layers, "methods"):
+        if not value.is_mapping and not value.is_empty:
+            value.fail(
+                "at the top level, `methods:` defines your own, as in "
+                "`mine: {python: estimators.py:mine}`. A list of methods belongs in a sweep."
+            )
+    problems, methods = _by_name(layers, "problems"), _by_name(layers, "methods")
     settings = Settings(
         seed.whole_number("seed", minimum=0) if seed else 0,
-        {name: read_definition(entry) for name, entry in entries.items()},
+        {name: read_problem(entry) for name, entry in problems.items()},
+        {name: read_method(entry) for name, entry in methods.items()},
     )
-    digests = {}
-    for name, entry in entries.items():
-        with entry.blamed():
-            if plain_name(name) in PROBLEMS:
-                entry.fail(f"{name!r} is a built-in problem. Give yours another name.")
-            settings.problem(name)
-            if "python" in settings.problems[name]:
-                digests[name] = model_digest(settings.problems[name])
-    return replace(settings, model_digests=digests)
+    sources = {}
+    for kind, entries, files_of in (
+        ("problem", problems, _problem_files),
+        ("method", methods, _method_files),
+    ):
+        for name, entry in entries.items():
+            with entry.blamed():
+                if files := files_of(settings, plain_name(name)):
+                    sources[f"{kind} {name}"] = file_hashes(files)
+    return replace(settings, sources=sources)
 
 
-def _sweeps(value: Value, settings: Settings) -> dict[str, Sweep]:
+def _problem_files(settings: Settings, name: str) -> list[str | Path]:
+    """Check the problem by building it."""
+    if name in PROBLEMS:
+        raise InputError(f"{name!r} is a built-in problem. Give yours another name.")
+    return [*settings.problem(name).files, *settings.problems[name].get("files", ())]
+
+
+def _method_files(settings: Settings, name: str) -> list[str | Path]:
+    """Check the method's name and signature by building it."""
+    loaded = FileFunction(settings.methods[name]["python"])
+    own_method(loaded, name)
+    return [*loaded.files, *settings.methods[name].get("files", ())]
+
+
+def _sweeps(value: Value, settings: Settings, style: Style) -> dict[str, Sweep]:
     if not value.is_list:
         value.fail("sweeps is a list: start each sweep with `- name: ...`.")
-    find_problem = functools.cache(settings.problem)
+    find_problem, find_method = functools.cache(settings.problem), functools.cache(settings.method)
     sweeps: dict[str, Sweep] = {}
     # Some file systems ignore letter case.
     lines: dict[str, int] = {}
     cells = 0
     for entry in value.items():
-        sweep = read_sweep(entry, find_problem)
+        sweep = read_sweep(entry, find_problem, find_method, style)
         if (name := sweep.name.lower()) in lines:
             entry.fail(f"the sweep on line {lines[name]} is named {name!r} too. Rename one.")
         lines[name] = entry.line

@@ -1,30 +1,31 @@
 """One entry of `sweeps:`, read and checked."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
 from mcls import limits
 from mcls.approximation.index_sets import basis_size
 from mcls.errors import LimitError, TooFewSamples
-from mcls.methods import choose_method
+from mcls.methods import MethodChoice
 from mcls.parsing.n_rules import DegreeRule
 from mcls.parsing.spec import Spec
 from mcls.problems import Problem
 from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
-from mcls.study.config.figure_kinds import FIGURE_KINDS, check_problem, choose_figure
+from mcls.study.config.figure_kinds import FIGURE_KINDS, check_problem, check_sweep, choose_figure
 from mcls.study.config.located_yaml import Value
 from mcls.study.config.ranges import read_range
-from mcls.study.names import plain_name
-from mcls.study.options import expand_lists
-from mcls.study.report import topic_name
+from mcls.study.config.style import Style, read_style
+from mcls.study.names import plain_name, topic_name
+from mcls.study.options import columns_for, expand_lists
 
 T = TypeVar("T")
 
 _KEYS = (
     *("name", "problem", "methods", "n", "M", "seeds", "figures"),
-    *("title", "topic", "caption", "per_job", "resources"),
+    *("title", "topic", "caption", "style", "per_job", "resources"),
 )
 _DEFAULT_FIGURES = ("error", "condition")
 _DEFAULT_SEEDS = 32
@@ -47,6 +48,7 @@ class Sweep:
     title: str
     topic: str
     caption: str
+    style: Style
     per_job: Mapping[str, int]
     resources: Mapping[str, int]
 
@@ -65,8 +67,9 @@ class Sweep:
                 for n_rule in self.n_rules if has_degree else ("",):
                     yield Curve(problem, method, n_rule)
 
-    def resolved(self) -> dict[str, Any]:
+    def resolved(self, shared: Style) -> dict[str, Any]:
         """The entry with its defaults filled in and its names canonical; it reads back the same."""
+        style, usual = (json.loads(json.dumps(asdict(each))) for each in (self.style, shared))
         entry = {
             "name": self.name,
             "title": self.title,
@@ -77,6 +80,7 @@ class Sweep:
             "n": list(self.n_rules) if any(self.methods.values()) else [],
             "M": list(self.sizes),
             "seeds": self.seeds,
+            "style": {key: value for key, value in style.items() if value != usual[key]},
             "per_job": dict(self.per_job),
             "resources": dict(self.resources),
         }
@@ -84,7 +88,12 @@ class Sweep:
         return {key: value for key, value in entry.items() if value} | {"figures": figures}
 
 
-def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
+def read_sweep(
+    entry: Value,
+    find_problem: Callable[[str], Problem],
+    find_method: Callable[[str], MethodChoice],
+    style: Style,
+) -> Sweep:
     fields = entry.fields(_KEYS, required=["name"])
     name = fields["name"].read(plain_name)
     if name.lower() in _RESERVED:
@@ -120,7 +129,7 @@ def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
     sweep = Sweep(
         name=name,
         problems={problem.name: problem.domain.d for problem in problems},
-        methods={m.label: m.method.uses_degree for m in each("methods", choose_method)},
+        methods={m.label: m.method.uses_degree for m in each("methods", find_method)},
         n_rules=tuple(_n_rules(fields["n"])) if "n" in fields else (DEFAULT_DEGREE,),
         sizes=_sizes(fields["M"]) if has_cells else (),
         seeds=seeds if has_cells else 0,
@@ -128,24 +137,37 @@ def read_sweep(entry: Value, find_problem: Callable[[str], Problem]) -> Sweep:
         title=text("title", name),
         topic=fields["topic"].read(topic_name) if "topic" in fields else "Sweeps",
         caption=text("caption", ""),
+        style=_own_style(fields["style"], style) if "style" in fields else style,
         per_job=_whole_numbers(fields.get("per_job"), ("M", "seeds")),
         resources=_whole_numbers(fields.get("resources"), ("mem_mb", "runtime")),
     )
     if has_cells:
         _check_limits(sweep, fields)
+        with fields.get("figures", entry).blamed():
+            for figure in figures:
+                check_sweep(figure, columns_for(sweep.problems, sweep.methods), sweep.sizes)
     return sweep
 
 
 def _figures(value: Value | None) -> tuple[Spec, ...]:
     if value is None:
         return tuple(map(choose_figure, _DEFAULT_FIGURES))
-    figures: dict[str, Spec] = {}
+    figures: list[Spec] = []
     for item in value.items(may_be_empty=True):
         figure = item.read(choose_figure)
-        if figure.name in figures:
+        if figure in figures:
+            item.fail(f"the figure {figure} is given twice. Keep one.")
+        if FIGURE_KINDS[figure.name].illustration and any(f.name == figure.name for f in figures):
             item.fail(f"a sweep has one {figure.name!r} figure. Put the other in a second sweep.")
-        figures[figure.name] = figure
-    return tuple(figures.values())
+        figures.append(figure)
+    return tuple(figures)
+
+
+def _own_style(value: Value, shared: Style) -> Style:
+    style = read_style(value, shared)
+    if style.formats != shared.formats:
+        value.fail("all sweeps have the same formats. Move `formats` to the top-level `style:`.")
+    return style
 
 
 def _sizes(value: Value) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""Digests of the code and settings behind each result: Snakemake sees no edit to a library."""
+"""Hashes of the code and settings behind each result: Snakemake sees no edit to a library."""
 
 import functools
 import re
@@ -7,50 +7,76 @@ from pathlib import Path
 
 from mcls.study.cells import Curve
 from mcls.study.hashing import hash_of
-from mcls.study.settings import Settings
+from mcls.study.settings import Settings, name_in
+from mcls.study.sources import edited_late_imports, file_hashes
 
 _PACKAGE = Path(__file__).parents[2]
 
 _NOT_NUMERICAL = ("cli", "files", "plots", "study", "__init__", "__main__")
-_SAMPLING_STAGE = ("study.cells", "study.hashing", "study.settings", "study.stages.run")
+_SAMPLING = ("study.cells", "study.hashing", "study.settings", "study.stages.run")
 _REFERENCES = ("problems.reference",)
+_TABULATING = (
+    *("study.stages.aggregate", "study.stages.summary"),
+    *("study.storage.pages", "study.options"),
+)
+_ILLUSTRATING = ("study.stages.illustrations", "study.config.figure_kinds")
+_DRAWING = (
+    *("plots", "study.stages.figure_tables"),
+    *("study.config.figure_kinds", "study.config.style", "study.options"),
+)
 # Keys of a problem that change how its values are obtained, but not the values.
-_NO_EFFECT = ("cache", "workers")
-_LENGTH = 10
+_NO_EFFECT = ("cache", "recheck", "workers", "folder")
 
 
-def run_fingerprint(curve: Curve, settings: Settings) -> str:
-    method = curve.method.partition("(")[0]
-    problem = _problem(curve.problem, settings, ignored=("exact", "reference", *_NO_EFFECT))
-    return hash_of([settings.seed, problem, _method_code(method)])[:_LENGTH]
+def of_run(curve: Curve, settings: Settings) -> str:
+    used = settings.only(curve.problem, method=curve.method)
+    own = _users_part(used, ignored=("exact", "reference", *_NO_EFFECT))
+    # A user's method may call any built-in one.
+    method = "" if used.methods else name_in(curve.method)
+    return _short([settings.seed, own, _method_code(method)])
 
 
-def reference_fingerprint(name: str, settings: Settings) -> str:
-    problem = _problem(name, settings, ignored=_NO_EFFECT)
-    return hash_of([problem, _numerical_code(), code("study.stages.reference")])[:_LENGTH]
+def of_reference(problem: str, settings: Settings) -> str:
+    own = _users_part(settings.only(problem), ignored=_NO_EFFECT)
+    return _short([own, _numerical_code(), code("study.stages.reference")])
 
 
-def illustration_code() -> str:
-    return hash_of(
-        [_numerical_code(), code("study.stages.illustrations", "study.config.figure_kinds")]
-    )[:_LENGTH]
+def of_tables(runs: Sequence[str], references: Sequence[str]) -> str:
+    return _short([runs, references, code(*_TABULATING)])
+
+
+def of_illustrations(shown: Sequence[str], settings: Settings) -> str:
+    own = _users_part(settings, ignored=_NO_EFFECT)
+    return _short([shown, settings.seed, own, _numerical_code(), code(*_ILLUSTRATING)])
+
+
+def of_figures(drawn: Sequence[str], style_file: str | None) -> str:
+    return _short([drawn, file_hashes([style_file] if style_file else []), code(*_DRAWING)])
+
+
+def of_package() -> str:
+    return _code_of(_sources())
 
 
 @functools.cache
 def code(*packages: str) -> str:
-    """A digest of these modules or packages of mcls."""
-    return _digest_of(_modules_in(packages))
+    """A hash of these modules or packages of mcls."""
+    return _code_of(_modules_in(packages))
 
 
-def _problem(name: str, settings: Settings, ignored: tuple[str, ...]) -> object:
-    definition = settings.problems.get(name, {})
-    kept = {key: value for key, value in definition.items() if key not in ignored}
-    return [kept, settings.model_digests.get(name)]
+def _users_part(used: Settings, ignored: tuple[str, ...]) -> object:
+    definitions = [
+        {key: value for key, value in definition.items() if key not in ignored}
+        for definition in (*used.problems.values(), *used.methods.values())
+    ]
+    # Not the paths: that of a program changes when the study's folder is moved.
+    files = [sorted(hashes.values()) for hashes in used.sources.values()]
+    return [definitions, files, edited_late_imports(used)]
 
 
 @functools.cache
 def _numerical_code() -> str:
-    return _digest_of(_numerical_modules())
+    return _code_of(_numerical_modules())
 
 
 @functools.cache
@@ -73,7 +99,7 @@ def _method_code(method: str) -> str:
         text = "".join(sources[name] for name in used if name != "methods.__init__")
         imported = {family for family in unused if _imports(text, family)}
         if not imported:
-            return _digest_of([*used, *_modules_in(_SAMPLING_STAGE)])
+            return _code_of([*used, *_modules_in(_SAMPLING)])
         unused -= imported
 
 
@@ -93,10 +119,10 @@ def _numerical_modules() -> list[str]:
 
 
 def _modules_in(packages: Sequence[str]) -> list[str]:
-    """A name that matched nothing would give a digest that no edit changes, so it is an error."""
+    """A name that matched nothing would give a hash that no edit changes, so it is an error."""
     for package in packages:
         if not any(_within(name, [package]) for name in _sources()):
-            raise LookupError(f"mcls has no module {package!r} to take a digest of.")
+            raise LookupError(f"mcls has no module {package!r} to take a hash of.")
     return [name for name in _sources() if _within(name, packages)]
 
 
@@ -104,8 +130,12 @@ def _within(module: str, packages: Iterable[str]) -> bool:
     return any(f"{module}.".startswith(f"{package}.") for package in packages)
 
 
-def _digest_of(modules: Iterable[str]) -> str:
-    return hash_of({name: _sources()[name] for name in modules})[:_LENGTH]
+def _code_of(modules: Iterable[str]) -> str:
+    return _short({name: _sources()[name] for name in modules})
+
+
+def _short(data: object) -> str:
+    return hash_of(data)[:10]
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""The jobs that sample and that compute references, each with its file and its needs."""
+"""A job and its needs, and the jobs that sample and that compute references."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,9 +8,9 @@ from mcls.study.cells import Curve
 from mcls.study.config.sweep_entry import Sweep
 from mcls.study.hashing import hash_of
 from mcls.study.names import slug
+from mcls.study.planning import fingerprints
 from mcls.study.planning.blocks import FIRST_SEEDS, JOB_SECONDS, seed_blocks, size_blocks
 from mcls.study.planning.cost import cell_cost, evaluation_seconds
-from mcls.study.planning.fingerprints import reference_fingerprint, run_fingerprint
 from mcls.study.settings import Settings
 
 RUN_PATH = "results/runs/{problem}/{method}/n-{n}/M-{M}/seeds-{seed}.{fingerprint}.parquet"
@@ -33,6 +33,8 @@ class Job:
     predictable: bool = True
     workers: int = 1
     overrides: dict[str, int] = field(default_factory=dict)
+    caption: tuple[str, ...] = ()  # the paragraphs that the report shows with the result
+    table: str = ""  # the file that a figure is drawn from
 
     @property
     def is_short(self) -> bool:
@@ -71,11 +73,12 @@ def run_jobs(curve: Curve, sweep: Sweep, settings: Settings) -> Iterator[tuple[s
         "problem": slug(curve.problem),
         "method": slug(curve.method),
         "n": slug(curve.n_rule or "none"),
-        "fingerprint": run_fingerprint(curve, settings),
+        "fingerprint": fingerprints.of_run(curve, settings),
     }
     arguments = [f"--problem={curve.problem}", f"--method={curve.method}"]
     arguments += [f"--n={curve.n_rule}"] if curve.n_rule else []
-    arguments += [settings.only(curve.problem).as_argument()]
+    used = settings.only(curve.problem, method=curve.method)
+    arguments += [used.as_argument()]
     for sizes in size_blocks(sweep.sizes, fits):
         seconds = sum(costs[M].seconds for M in sizes)
         megabytes = max(costs[M].megabytes for M in sizes)
@@ -86,25 +89,25 @@ def run_jobs(curve: Curve, sweep: Sweep, settings: Settings) -> Iterator[tuple[s
                 [*arguments, f"--seeds={span}", "--M", *map(str, sizes)],
                 seconds * len(seeds),
                 megabytes + len(sizes) * len(seeds) * 2e-3,
-                predictable=curve.problem not in settings.model_digests,
-                workers=settings.workers(curve.problem),
+                predictable=not used.sources,
+                workers=settings.definition(curve.problem).get("workers", 1),
             )
             yield RUN_PATH.format(**wildcards, M=sizes_name, seed=span), job
 
 
 def reference_job(problem: str, d: int, settings: Settings) -> tuple[str, Job]:
-    definition = settings.problems.get(problem, {})
+    definition, used = settings.definition(problem), settings.only(problem)
     usual = _REFERENCE_EVALUATIONS[definition.get("vectorized", True)]
     M = 0 if "exact" in definition else definition.get("reference", {}).get("M", usual)
     path = REFERENCE_PATH.format(
-        problem=slug(problem), fingerprint=reference_fingerprint(problem, settings)
+        problem=slug(problem), fingerprint=fingerprints.of_reference(problem, settings)
     )
     return path, Job(
-        [f"--problem={problem}", settings.only(problem).as_argument()],
+        [f"--problem={problem}", used.as_argument()],
         seconds=M * (1e-6 + evaluation_seconds(problem, settings)),
         megabytes=M * min(d + 1, 30) * 16e-6,
-        predictable=problem not in settings.model_digests,
-        workers=settings.workers(problem),
+        predictable=not used.sources,
+        workers=definition.get("workers", 1),
     )
 
 

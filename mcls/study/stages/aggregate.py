@@ -37,6 +37,7 @@ def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) ->
     settings = {
         "seed": sorted({job["seed"] for job in jobs}),
         "problems": {name: entry for job in jobs for name, entry in job["problems"].items()},
+        "methods": {name: entry for job in jobs for name, entry in job.get("methods", {}).items()},
         "runs": list(map(str, runs)),
         "references": list(map(str, references)),
     }
@@ -71,7 +72,7 @@ def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     references = references[["problem", "output", *_REFERENCE_COLUMNS]].drop_duplicates()
     cells = cells.assign(curve=cells.groupby(_NAMES, sort=False).ngroup())
     _check_outputs(cells, references)
-    # A cell that cannot exist never called the model, so only now can it get a row an output.
+    # A cell that cannot exist never called the model, so only now can it get a row per output.
     impossible = cells["output"].isna()
     if impossible.any():
         rows = cells[impossible].drop(columns="output").merge(references[["problem", "output"]])
@@ -112,5 +113,5 @@ def _check_outputs(cells: pd.DataFrame, references: pd.DataFrame) -> None:
         if pd.notna(last) and counts[problem] != last + 1:
             raise InputError(
                 f"the problem {problem} has {last + 1:.0f} output(s) but {counts[problem]} "
-                "reference value(s). Give `exact:` one value an output."
+                "reference value(s). Give `exact:` one value per output."
             )

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,11 @@ _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
 
 
 def package_versions() -> dict[str, str]:
-    own = {"python": platform.python_version(), "mcls": mcls.__version__}
-    return own | {name: metadata.version(name) for name in _PACKAGES}
+    versions = {"python": platform.python_version(), "mcls": mcls.__version__}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):  # a job's environment has no Snakemake
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def write_record(config: Mapping[str, Any], folder: Path) -> None:

@@ -21,7 +21,7 @@ _COLUMNS = {
 
 def write_reference(name: str, settings: Settings, workers: int, path: Path) -> None:
     problem = settings.problem(name)
-    M = settings.problems.get(name, {}).get("reference", {}).get("M")
+    M = settings.definition(name).get("reference", {}).get("M")
     with failure_named(f"the reference value of {problem.name}"):
         references = reference_values(problem, M=M, workers=workers)
     if not all(reference.confirmed for reference in references):

@@ -15,7 +15,7 @@ import numpy as np
 from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples
 from mcls.evaluation.failures import own_traceback
 from mcls.integration import integrate
-from mcls.methods import MethodChoice, choose_method
+from mcls.methods import MethodChoice
 from mcls.problems import Problem
 from mcls.result import Result
 from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
@@ -38,7 +38,7 @@ def run_cells(
     asked: Curve, sizes: Sequence[int], seeds: range, settings: Settings, workers: int, path: Path
 ) -> None:
     problem = settings.problem(asked.problem)
-    method = choose_method(asked.method)
+    method = settings.method(asked.method)
     n_rule = n_rule_label(asked.n_rule or DEFAULT_DEGREE) if method.method.uses_degree else ""
     curve = Curve(problem.name, method.label, n_rule)
     d = problem.domain.d
@@ -61,22 +61,28 @@ def run_cells(
         "method_options": plain_options(method.method.defaults | method.fallbacks | method.options),
         "M": list(sizes),
         "seeds": [seeds[0], seeds[-1]],
-        **asdict(settings.only(problem.name)),
+        **asdict(settings.only(problem.name, method=curve.method)),
     }
     write_parquet(path, from_rows(rows, COLUMNS), "run", job)
 
 
 @contextmanager
 def failure_named(work: str) -> Iterator[None]:
-    """Add `work` and the remedy to an error; one from the user's model keeps its traceback."""
+    """Add `work` and the remedy to an error; one from the user's code keeps its traceback."""
     remedy = "Once that is put right, run the study again; finished jobs are kept."
     try:
         yield
+    except MemoryError as error:
+        raise InputError(
+            f"{work} ran out of memory.\n{own_traceback(error) or ''}Run fewer jobs at once (-j), "
+            "lower M or n, or on a cluster raise `mem_mb` under the sweep's `resources`. Then run "
+            "the study again; finished jobs are kept."
+        ) from None
     except InputError as error:
         raise InputError(f"in {work}: {error} {remedy}") from None
     except Exception as error:
         if shown := own_traceback(error):
-            raise InputError(f"in {work}, your model failed:\n{shown}{remedy}") from None
+            raise InputError(f"in {work}, your code failed:\n{shown}{remedy}") from None
         error.add_note(f"mcls: this happened in {work}. {remedy}")
         raise
 
@@ -84,7 +90,7 @@ def failure_named(work: str) -> Iterator[None]:
 def _cell(
     problem: Problem, method: MethodChoice, n_rule: str, M: int, entropy: int, workers: int
 ) -> list[dict[str, Any]]:
-    """One row an output. A cell that cannot exist has one row, with no output number."""
+    """One row per output. A cell that cannot exist has one row, with no output number."""
     n = None
 
     def estimate(f: Callable[..., Any], **evaluation: Any) -> Result:
@@ -103,7 +109,7 @@ def _cell(
     except LimitError:
         return [{"status": "too-large", "n": n}]
     except InputError as error:
-        if not _refuses_any_model(estimate, error):
+        if isinstance(error, MemoryError) or not _refuses_any_model(estimate, error):
             raise
         _warn_once(f"{method.label} is undefined on {problem.name}: {error}")
         return [{"status": "undefined", "n": n}]

@@ -13,7 +13,7 @@ _UNCERTAINTY_FLOOR = 3
 
 
 def summarise(errors: pd.DataFrame) -> pd.DataFrame:
-    """One row a curve and M. It holds no run times, so that equal studies give equal files."""
+    """One row per curve and M. It holds no run times, so that equal studies give equal files."""
     group = errors.groupby([*_CURVE, "M"], sort=False).ngroup()
     cells = _per_cell(errors, group).groupby(group)
     columns = errors.groupby(group)

@@ -61,9 +61,6 @@ def read_parquets(paths: Sequence[Path], kind: str) -> pa.Table:
     return pa.concat_tables([read_parquet(path, kind) for path in paths])
 
 
-read_table, write_table = read_parquet, write_parquet
-
-
 def provenance(schema: pa.Schema) -> dict[str, Any]:
     return dict(json.loads((schema.metadata or {}).get(_KEY, "{}")))
 

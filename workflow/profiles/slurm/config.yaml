@@ -8,7 +8,8 @@ resources:
   turn: 1
 group-components:
   sampling: 16
-  tables: 8
+  tables: 16
+  figures: 16
 
 retries: 2              # each retry doubles the memory and the run time
 keep-going: true

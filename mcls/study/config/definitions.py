@@ -1,4 +1,4 @@
-"""One entry of `problems:`, read into plain data."""
+"""The entries of `problems:` and `methods:`, read into plain data."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,7 @@ _KEYS = (
 )
 
 
-def read_definition(entry: Value) -> Definition:
+def read_problem(entry: Value) -> Definition:
     fields = entry.fields(_KEYS, required=["domain"])
     if ("expression" in fields) == ("python" in fields):
         entry.fail("give either `expression:` (a formula) or `python:` (file.py:function).")
@@ -26,10 +26,21 @@ def read_definition(entry: Value) -> Definition:
         "exact": _exact,
         "vectorized": Value.truth,
         "workers": lambda value: value.whole_number("workers"),
-        "files": lambda value: sorted(item.text() for item in value.items()),
+        "files": _files,
         "reference": _reference,
     }
     return {key: readers.get(key, Value.text)(value) for key, value in fields.items()}
+
+
+def read_method(entry: Value) -> Definition:
+    if not entry.is_mapping:
+        entry.fail("write a method of your own as `{python: file.py:function}`.")
+    fields = entry.fields(("python", "files"), required=["python"])
+    return {key: _files(value) if key == "files" else value.text() for key, value in fields.items()}
+
+
+def _files(value: Value) -> list[str]:
+    return sorted(item.text() for item in value.items())
 
 
 def _expression(value: Value) -> str | list[str]:
@@ -45,7 +56,7 @@ def _domain(value: Value) -> list[str]:
         elif item.is_list:
             entry = tuple(bound.text() for bound in item.items())
         elif isinstance(entry := item.read(parse_value), int | float):
-            value.fail("a domain has one entry an axis: write [[0, 1]] for the interval [0, 1].")
+            value.fail("a domain has one entry per axis: write [[0, 1]] for the interval [0, 1].")
         with item.blamed():
             axes += Domain([entry]).describe()
     return axes

@@ -11,8 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from mcls.study import warm_start
-from mcls.study.startup import THREAD_LIMITS
+from mcls.study.workflow.fork_server import SERVE, THREAD_LIMITS, VARIABLE
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="servers run on Linux only")
 ONE_THREAD = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
@@ -24,8 +23,8 @@ def server():
     with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
         listener.bind(os.path.join(folder, "sampling"))
         listener.listen()
-        code, descriptor = "from mcls.cli.stage import serve; serve()", listener.fileno()
-        command = [sys.executable, "-c", code, "sampling", str(descriptor)]
+        descriptor = listener.fileno()
+        command = [sys.executable, "-c", SERVE, "sampling", str(descriptor)]
         options = {"env": ONE_THREAD, "pass_fds": [descriptor], "stdin": subprocess.PIPE}
         with subprocess.Popen(command, **options) as process:
             yield folder, psutil.Process(process.pid)
@@ -33,7 +32,7 @@ def server():
 
 def job(servers, line):
     command = [sys.executable, "-X", "importtime", "-m", "mcls", "stage", "run", *line.split()]
-    environment = ONE_THREAD | {warm_start.VARIABLE: str(servers)}
+    environment = ONE_THREAD | {VARIABLE: str(servers)}
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
 
 

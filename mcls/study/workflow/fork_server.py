@@ -4,6 +4,7 @@ A server imports once. A job hands it its arguments, folder, environment and sta
 and the server forks a child that does the job. Without a server, the job does its work itself.
 """
 
+import atexit
 import importlib
 import json
 import os
@@ -17,24 +18,59 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 # Names the folder of the servers' sockets.
-VARIABLE = "MCLS_WARM_START"
+VARIABLE = "MCLS_FORK_SERVERS"
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Two servers, so that a sampling job never holds pandas or matplotlib.
 SERVERS = {
     "sampling": ("mcls.study.stages.run", "mcls.study.stages.reference", "scipy.stats"),
     "tables": ("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),
 }
+SERVE = f"from mcls.cli import main; from {__name__} import serve; serve(main)"
 _STREAMS = (0, 1, 2)
 _ACCEPTED = b"+"
 
 Main = Callable[[Sequence[str]], int]
 
 
-def delegate(address: str, words: Sequence[str]) -> int | None:
-    """The exit status of `mcls words`, or None if no server took the job."""
+def start(python: str) -> None:
+    """Start the servers by this shell command. They end with this process."""
+    import shutil
+    import subprocess
+    import tempfile
+
+    # Only on Linux is it safe to fork once the system's libraries are loaded.
+    if sys.platform != "linux":
+        return
+    with suppress(OSError):  # the jobs then start by themselves
+        folder = tempfile.mkdtemp(prefix="mcls-")  # which only this user can enter
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        for name in SERVERS:
+            with socket.socket(socket.AF_UNIX) as listener:
+                listener.bind(os.path.join(folder, name))
+                listener.listen()
+                server = subprocess.Popen(
+                    f"{python} -c '{SERVE}' {name} {listener.fileno()}",
+                    shell=True,
+                    env=os.environ | dict.fromkeys(THREAD_LIMITS, "1"),
+                    pass_fds=[listener.fileno()],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+            atexit.register(server.communicate)
+        os.environ[VARIABLE] = folder
+
+
+def delegate(name: str, words: Sequence[str]) -> int | None:
+    """The exit status of `mcls words`, or None if the server of that name did not take the job."""
+    folder = os.environ.pop(VARIABLE, None)
+    # A server's BLAS has one thread.
+    if folder is None or any(os.environ.get(limit) != "1" for limit in THREAD_LIMITS):
+        return None
     request = {"words": words, "folder": os.getcwd(), "environment": dict(os.environ)}
     with socket.socket(socket.AF_UNIX) as server:
         try:
-            server.connect(address)
+            server.connect(os.path.join(folder, name))
             socket.send_fds(server, [b"?"], _STREAMS)
             server.sendall(json.dumps(request).encode() + b"\n")
             if server.recv(1) != _ACCEPTED:
@@ -43,12 +79,16 @@ def delegate(address: str, words: Sequence[str]) -> int | None:
             return None
         status = server.recv(1)
     if not status:
-        print("mcls: the job's process was killed, perhaps for lack of memory.", file=sys.stderr)
+        print("mcls: the job's process was killed, probably for lack of memory.", file=sys.stderr)
     return status[0] if status else 1
 
 
-def serve(name: str, descriptor: int, main: Main) -> None:
-    """Take jobs from this listening socket until standard input ends, as it does with Snakemake."""
+def serve(main: Main) -> None:
+    """Take jobs until standard input ends, as it does with Snakemake.
+
+    The process's arguments are the server's name and the descriptor of its listening socket.
+    """
+    name, descriptor = sys.argv[1], int(sys.argv[2])
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     listener = socket.socket(fileno=descriptor)
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
