@@ -1,0 +1,96 @@
+"""Sums over discrete values and over the pieces between break points, where they are few.
+
+What is left is an integral over the other inputs and the position within the pieces. It has no
+jumps, and a break point has become an end of an interval.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mcls.approximation.tensor_rules import tensor_points, tensor_weights
+from mcls.domain import Discrete, Domain
+from mcls.domain.axes import Axis, Interval
+from mcls.domain.cells import BrokenAxis
+from mcls.methods.design import Estimate
+from mcls.methods.task import Task
+
+# The sum pays if it leaves this many points for an integral in 0, 1, 2, and more dimensions.
+_FEWEST_POINTS = (1, 32, 128, 256)
+_MOST_COMBINATIONS = 2**22
+# All the combinations of rare values that are left out have at most this probability together.
+_NEGLIGIBLE = 1e-15
+
+
+def by_summing_cells(task: Task, integrate: Callable[[Task], Estimate]) -> Estimate | None:
+    """None where the domain has no cells, or too many for M."""
+    axes = task.domain.axes
+    cut = {j: axis for j, axis in enumerate(axes) if isinstance(axis, Discrete | BrokenAxis)}
+    if not cut or math.prod(len(axis.cells.widths) for axis in cut.values()) > _MOST_COMBINATIONS:
+        return None
+    left = [j for j, axis in enumerate(axes) if not axis.is_discrete]
+    cells = _CellSum(task, cut, left)
+    points = task.budget // len(cells.weights)
+    if points < _FEWEST_POINTS[min(len(left), len(_FEWEST_POINTS) - 1)]:
+        return None
+    if left:
+        domain = Domain([_within_cells(axes[j]) for j in left])
+        estimate = integrate(dataclasses.replace(task, domain=domain, M=points, integrand=cells))
+        # The fit is one of the sum, and so no stand-in for f.
+        estimate = dataclasses.replace(estimate, expansion=None, basis_size=None, cond=math.nan)
+    else:
+        value = cells(np.empty((1, 0)))[0]
+        estimate = Estimate(value, np.zeros(len(value)), details={"rule": "sum"})
+    return dataclasses.replace(
+        estimate,
+        stderr=np.hypot(estimate.stderr, cells.mean_of_rarest),
+        magnitude=np.fmax(estimate.magnitude if left else 0, cells.mean_magnitude),
+        details=estimate.details | {"cells": len(cells.weights)},
+    )
+
+
+class _CellSum:
+    """The sum of f over the cells, as a function of the coordinates that are left."""
+
+    def __init__(self, task: Task, cut: dict[int, Discrete | BrokenAxis], left: list[int]) -> None:
+        assert task.integrand is not None
+        self._integrand, self._d, self._cut, self._left = task.integrand, task.domain.d, cut, left
+        widths = [np.array(axis.cells.widths) for axis in cut.values()]
+        cells = tensor_points([np.arange(len(own)) for own in widths]).astype(int)
+        weights, is_tail = tensor_weights(widths), np.zeros(len(cells), dtype=bool)
+        for numbers, own, axis in zip(cells.T, widths, cut.values(), strict=True):
+            is_tail |= np.isin(
+                numbers, [end % len(own) for end in getattr(axis, "lumped_ends", ())]
+            )
+        kept = np.argsort(weights)
+        kept = kept[np.cumsum(weights[kept]) > _NEGLIGIBLE * (len(cut) > 1)]
+        self._cells, self.weights = cells[kept], weights[kept]
+        # What the rarest cells contribute stands for what lies beyond them.
+        is_last = (np.cumsum(self.weights) < 10 * _NEGLIGIBLE) & (len(kept) < len(cells))
+        self._is_rarest = is_tail[kept] | is_last
+        self._count, self.mean_of_rarest, self.mean_magnitude = 0, np.zeros(1), np.zeros(1)
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        z = np.full((len(t), len(self.weights), self._d), 0.5)
+        z[:, :, self._left] = t[:, None]
+        for (j, axis), numbers in zip(self._cut.items(), self._cells.T, strict=True):
+            z[:, :, j] = axis.cells.place(numbers, z[:, :, j])
+        terms = self._integrand(z.reshape(-1, self._d)).reshape(*z.shape[:2], -1)
+        terms = terms * self.weights[:, None]
+        if not self._count:  # the first batch is spread evenly, and later ones may not be
+            self._count = len(t)
+            self.mean_of_rarest = np.abs(terms[:, self._is_rarest]).sum(axis=1).mean(axis=0)
+            self.mean_magnitude = np.abs(terms).sum(axis=1).mean(axis=0)
+        return terms.sum(axis=1)
+
+
+def _within_cells(axis: Axis) -> Axis:
+    """For break points, an interval whose ends rounding blurs as much as it blurs theirs."""
+    if not isinstance(axis, BrokenAxis):
+        return axis
+    ends = axis.ends[np.isfinite(axis.ends)]
+    reach = np.abs(ends).max(initial=0) / np.diff(ends).min(initial=np.inf)
+    offset = float(math.ceil(min(max(reach, 1 / min(axis.cells.widths)), 1e6)))
+    return Interval(offset, offset + 1)
