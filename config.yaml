@@ -21,7 +21,7 @@ sweeps:
     caption: The error falls as M^(-1/2), so one more digit costs 100 times the evaluations.
     problem: runge
     methods: [mc]
-    M: {from: 16, to: 65536, factor: 2} # or a list, such as [100, 1e3, 1e4]
+    M: &wide {from: 32, to: 65536, factor: 2} # or a list, such as [100, 1e3, 1e4]
     seeds: 128
     per_job: {seeds: 128} # optional; these cells are quick, so one job takes all the seeds
     figures: [error] # the default is [error, condition]
@@ -35,7 +35,7 @@ sweeps:
     problem: runge
     methods: [mcls, mcls-c0]
     n: [0, 1, 2, 3, 5, 10, 20] # ignored by methods that have no degree
-    M: {from: 32, to: 8192, factor: 2}
+    M: *wide
     seeds: 32
 
   - name: 03-runge-growing-n
@@ -60,14 +60,14 @@ sweeps:
     problem: runge
     methods: [haber1, mcls-c0]
     n: [3, 5, 10, 20]
-    M: {from: 32, to: 8192, factor: 2}
+    M: *wide
     seeds: 32
     figures: [error]
 
   - name: 05-runge-qmcls-fixed-n
     topic: Least squares
     title: Least squares on stratified points
-    caption: One point a stratum gives the fit the slope of stratification, -3/2.
+    caption: One point per stratum gives the fit the slope of stratification, -3/2.
     problem: runge
     methods: [mcls-c0, qmcls]
     n: [0, 5, 10, 20]
@@ -78,13 +78,14 @@ sweeps:
   - name: 05-runge-qmcls-growing-n
     topic: Least squares
     title: Stratified points with a degree that grows with M
-    caption: Stratified points delay the growth of the condition number but do not cure it.
+    caption: >-
+      Stratified points delay the growth of the condition number but do not cure it, so at M/2
+      rounding still takes digits back.
     problem: runge
     methods: [mcls-c0, qmcls]
     n: *growing
     M: *small
     seeds: 32
-    figures: [condition]
 
   - name: 06-runge-weighted-fixed-n
     topic: Least squares
@@ -156,7 +157,7 @@ sweeps:
     n: [0, 1, 2, 3]
     M: {from: 16, to: 1e4, factor: 5}
     seeds: 32
-    figures: [estimated-error]
+    figures: [standard-error, estimated-error]
 
   - name: 12-fitzhugh-nagumo-qmcls
     topic: FitzHugh-Nagumo
@@ -210,12 +211,24 @@ sweeps:
     caption: >-
       The gain of stratification fades with d; Halton and Sobol' points keep theirs. At d = 1
       Halton points come in pairs half a period apart, on which this integrand is exact.
-    problem: [sine(d=1), sine(d=2), sine(d=3), sine(d=4), sine(d=5), sine(d=10)]
+    problem: sine(d=[1, 2, 3, 4, 5, 10]) # a list in an option gives one entry per value
     # One randomisation has no error bar; replicates share the M evaluations and give one.
     methods: [mc, stratified, lhs(replicates=4), halton(replicates=4), sobol(replicates=4)]
     M: [80, 400, 2000, 1e4]
     seeds: 32
-    figures: [error, mse-table]
+    figures: [error, error(x=d), mse-table]
+
+  - name: 15-genz-profile
+    topic: Stratification and quasi-Monte Carlo
+    title: Five point sets on twelve of Genz's integrands
+    caption: The lattice wins on most of them, and is never far behind.
+    problem:
+      - genz(family=[oscillatory, product-peak, corner-peak], d=[2, 6])
+      - genz(family=[gaussian, continuous, discontinuous], d=[2, 6])
+    methods: [mc, lhs, halton, sobol, lattice]
+    M: [1024]
+    seeds: 32
+    figures: [profile(statistic=rmse)]
 
   - name: 16-haber-distribution
     topic: Stratification and quasi-Monte Carlo
@@ -230,13 +243,14 @@ sweeps:
 
   - name: 16-haber-convergence
     topic: Stratification and quasi-Monte Carlo
-    title: Convergence of Haber's estimators
-    caption: The slopes are -1/2 - 1/d for haber1 and -1/2 - 2/d for haber2.
-    problem: [sine(d=1), sine(d=2), sine(d=4)]
-    methods: [mc, haber1, haber2]
-    M: [80, 400, 2000, 1e4]
+    title: Haber's estimators, and cubic stratification of higher order
+    caption: The slope is -1/2 - r/d at order r. Orders 1 and 2 are haber1 and haber2.
+    problem: sine(d=[1, 2, 4])
+    methods: [mc, haber1, haber2, "cubic(order=[4, 6])"]
+    M: {from: 48, to: 24576, factor: 2}
     seeds: 32
     figures: [error]
+    style: {size: [7.2, 4.6]} # taller than usual, for sixteen orders of magnitude
 
   - name: 17-sine-time
     topic: Stratification and quasi-Monte Carlo
@@ -244,7 +258,7 @@ sweeps:
     caption: With so cheap an integrand the points' own cost counts. Sobol' points still win.
     problem: sine(d=4)
     methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
-    M: {from: 512, to: 32768, factor: 4}
+    M: {from: 16384, to: 262144, factor: 2} # so large that the cost of a call hardly counts
     seeds: 32
     figures: [error-against-time]
 
@@ -358,7 +372,7 @@ sweeps:
     caption: >-
       The order of a tensor rule falls as 1/d, while Monte Carlo keeps its 1/2. The Gauss rule has
       no fixed order, since its degree grows with M.
-    problem: [normal-pair(d=1), normal-pair(d=2), normal-pair(d=5)]
+    problem: normal-pair(d=[1, 2, 5])
     methods: [mc, midpoint, trapezoid, simpson, gauss]
     M: {from: 64, to: 16384, factor: 4}
     seeds: 32
@@ -367,10 +381,12 @@ sweeps:
   # ---------------------------------------------------------------- The default method
   - name: 28-auto
     topic: The default method
-    title: The default method on a smooth integrand, and on one with a jump
-    caption: auto gains many digits on a smooth integrand, and stays near Sobol' points on a jump.
-    problem: ["genz(family=gaussian, d=5)", "genz(family=discontinuous, d=3)"]
-    methods: [mc, sobol(replicates=8), auto]
-    M: [32, 128, 512]
+    title: The default method on a simulation with seven inputs
+    caption: >-
+      A car's suspension meets a bump. The model is smooth, but neither a product nor a function
+      of one sum. Sobol' points come as one set, which gives no error bar.
+    problem: suspension
+    methods: [mc, sobol, auto]
+    M: {from: 16, to: 1024, factor: 2}
     seeds: 32
-    figures: [error, coverage]
+    figures: [error(relative=true), coverage]

@@ -39,6 +39,20 @@ def test_the_neuron_model_is_forward_euler():
     np.testing.assert_allclose(f(x), np.trapezoid(np.square(v), dx=dt, axis=0) / 7, rtol=1e-13)
 
 
+def test_the_suspension_follows_its_equations():
+    body, wheel, spring, damper, tyre, speed, height = x = [350, 40, 2e4, 1500, 2e5, 6, 0.07]
+
+    def rates(t, state):
+        body_rise, wheel_rise, body_rate, wheel_rate, _ = state
+        travel, road = wheel_rise - body_rise, height * np.exp(-((speed * t / 0.4 - 3) ** 2))
+        force = spring * (travel + travel**3 / 0.08**2) + damper * (wheel_rate - body_rate)
+        on_wheel = tyre * (road - wheel_rise) - force
+        return body_rate, wheel_rate, force / body, on_wheel / wheel, (force / body) ** 2
+
+    exact = np.sqrt(integrate.solve_ivp(rates, (0, 1), np.zeros(5), rtol=1e-7).y[-1, -1])
+    assert builtin_problem("suspension").f(np.array([x])) == pytest.approx(exact, rel=0.03)
+
+
 def test_a_misspelt_problem_or_option_gets_the_nearest_name():
     with pytest.raises(mcls.InputError, match="Did you mean 'runge'"):
         builtin_problem("rung")

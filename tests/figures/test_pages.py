@@ -1,10 +1,12 @@
 """The default config and the pages that describe its figures."""
 
+import dataclasses
 import re
 from pathlib import Path
 
-from mcls.study.config.figure_kinds import FIGURE_KINDS
+from mcls.study.config.figure_kinds import FIGURE_KINDS, figure_stems
 from mcls.study.config.study import load_study
+from mcls.study.config.style import Style
 
 ROOT = Path(__file__).parents[2]
 SWEEPS = load_study([ROOT / "config.yaml"]).sweeps
@@ -12,9 +14,13 @@ SWEEPS = load_study([ROOT / "config.yaml"]).sweeps
 
 def test_the_results_page_shows_exactly_the_figures_of_the_default_study():
     page = (ROOT / "docs/results.md").read_text("utf-8")
-    drawn = {(name, figure.name) for name, sweep in SWEEPS.items() for figure in sweep.figures}
-    assert set(re.findall(r"\(\.\./figures/(.+?)/(.+?)\.png\)", page)) == drawn
-    assert {kind for _, kind in drawn} == set(FIGURE_KINDS)
+    drawn = {
+        (name, stem): figure.name
+        for name, sweep in SWEEPS.items()
+        for stem, figure in figure_stems(sweep.figures).items()
+    }
+    assert set(re.findall(r"\(\.\./figures/(.+?)/(.+?)\.png\)", page)) == set(drawn)
+    assert set(drawn.values()) == set(FIGURE_KINDS)
 
 
 def test_every_sweep_has_a_caption_and_enough_seeds():
@@ -26,3 +32,12 @@ def test_every_sweep_has_a_caption_and_enough_seeds():
 def test_every_kind_is_documented():
     page = (ROOT / "docs/figures.md").read_text("utf-8")
     assert set(FIGURE_KINDS) <= set(re.findall(r"`([a-z-]+)[`(]", page))
+
+
+def test_the_examples_of_the_figures_page_are_valid_configs(tmp_path, monkeypatch):
+    page = (ROOT / "docs/figures.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    for example in re.findall(r"```yaml\n(.*?)```", page, re.DOTALL):
+        Path("config.yaml").write_text(example, "utf-8")
+        assert load_study().sweeps
+    assert all(f"| `{key.name}` |" in page for key in dataclasses.fields(Style))

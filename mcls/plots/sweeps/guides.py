@@ -95,8 +95,9 @@ def draw_slopes(
 
     Where a panel has several, each takes the colour of the curve that it lies beside.
     """
-    resolved = [_resolved(trace, floor, x, y) for trace in traces]
-    obstacles = [points for points in resolved if points.shape[1] > 1]
+    resolved = [_points_above(10 * floor.level, trace, x, y) for trace in traces]
+    drawn = [_points_above(-1, trace, x, y) for trace in traces]
+    obstacles = [points for points in drawn if points.shape[1] > 1]
     wanted = {
         slope
         for slope, points in zip(slopes, resolved, strict=True)
@@ -107,12 +108,13 @@ def draw_slopes(
     right = max((points[0, -1] for points in obstacles), default=0.0)
     # A guide that ends near the end of the longest curve goes on, to put its label clear of it.
     reach = (right - 2 * label[0], right)
+    top = float(y.fraction(y.highest)) - 0.01
     for slope in sorted(wanted)[-_MOST_GUIDES:]:
         candidates = [
             (_merit(line, obstacles, ends, label) - penalty, line, colour)
             for points, expected, colour in zip(resolved, slopes, colours, strict=True)
             if expected == slope and points.shape[1] > 1
-            for penalty, line in _guides_beside(points, slope * x.decades / y.decades, reach)
+            for penalty, line in _guides_beside(points, slope * x.decades / y.decades, reach, top)
         ]
         _, line, colour = max(candidates, key=lambda candidate: candidate[0])
         obstacles.append(line)
@@ -132,15 +134,15 @@ def draw_slopes(
     return bool(wanted)
 
 
-def _resolved(trace: Trace, floor: Floor, x: LogScale, y: LogScale) -> np.ndarray:
-    """The points well above the floor, one for each x, as fractions of the axes."""
-    keep = np.isfinite(trace.y) & (trace.y > 10 * floor.level)
+def _points_above(level: float, trace: Trace, x: LogScale, y: LogScale) -> np.ndarray:
+    """One point per x, as fractions of the axes."""
+    keep = np.isfinite(trace.y) & (trace.y > level)
     across, first = np.unique(x.fraction(trace.x[keep]), return_index=True)
     return np.array([across, y.fraction(trace.y[keep])[first]])
 
 
 def _guides_beside(
-    points: np.ndarray, slope: float, reach: tuple[float, float]
+    points: np.ndarray, slope: float, reach: tuple[float, float], top: float
 ) -> list[tuple[float, np.ndarray]]:
     """Lines above and below the curve's two ends, each with a penalty for fitting badly."""
     across, up = points
@@ -157,7 +159,7 @@ def _guides_beside(
         for gap in (_GAP, 2 * _GAP):
             for offset in (offsets.max() + gap, offsets.min() - gap):
                 line = np.array([ends, offset + slope * ends])
-                outside = float(line[1].min() < 0.065 or line[1].max() > 0.99)
+                outside = float(line[1].min() < 0.065 or line[1].max() > top)
                 guides.append((misfit + gap + outside, line))
     return guides
 
