@@ -4,60 +4,95 @@ import argparse
 import os
 import shlex
 import sys
-from pathlib import Path
+import warnings
 
 from mcls.cli import options
+from mcls.cli.estimate import add_file_reading
 from mcls.cli.printing import plain_warnings
-from mcls.domain import Domain
-from mcls.errors import InputError
-from mcls.files.designs import design_lines, holds_work, write_design
-from mcls.files.records import StoredDesign
-from mcls.integration import draw_design
+from mcls.errors import InputError, IntegrationWarning
+from mcls.files.designs import RunPlan, design, read_design
+from mcls.files.designs.own_columns import header_for
 from mcls.methods import choose_method
+from mcls.parsing.spec import parse_value
 
 parse = options.parse
+_NOT_GIVEN = dict.fromkeys(("method", "M"))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_domain(parser, required=True)
+    options.add_domain(parser)
     options.add_sampling(parser)
+    parser.set_defaults(**_NOT_GIVEN)
     parser.add_argument(
-        "-o", "--output", default="-", metavar="FILE", help="the CSV (default: standard output)"
+        "--extend",
+        metavar="FILE",
+        help="keep this design's rows and values, and add new rows up to M in all",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        default="-",
+        metavar="FILE",
+        help="a CSV, or a workbook if it ends in .xlsx (default: standard output)",
     )
     parser.add_argument("--force", action="store_true", help="overwrite a file that holds values")
+    add_file_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    path = None if arguments.output == "-" else Path(arguments.output)
-    if path and path.suffix.lower() in (".parquet", ".xlsx", ".xls", ".ods", ".tsv"):
-        raise InputError(f"a design is written as CSV: name it {path.with_suffix('.csv')}.")
-    if path and not arguments.force and holds_work(path):
-        raise InputError(
-            f"{path} exists, and holds more than an empty design. Choose another name, or "
-            "overwrite it with --force."
-        )
-    domain = Domain(arguments.domain)
-    sampling = options.sampling_arguments(arguments)
     with plain_warnings():
-        design = draw_design(domain, **sampling)
-    choice = choose_method(arguments.method, **options.method_options(arguments))
-    stored = StoredDesign(design, domain, choice.label)
-    if choice.method.uses_degree:
-        _warn_of_a_poor_fit(stored)
-    if path is None:
-        sys.stdout.writelines(design_lines(stored))
+        plan, kept = _extended(arguments) if arguments.extend else (_drawn(arguments), 0)
+    replaced = ", in place of the earlier file" if os.path.isfile(arguments.output) else ""
+    plan.write(arguments.output, arguments.force)
+    if arguments.output == "-":
         return
-    replaced = ", in place of the earlier file" if os.path.isfile(path) else ""
-    write_design(stored, path)
+    new = f" Points {kept + 1} to {len(plan)} are new." if kept else ""
     print(
-        f"Wrote {len(design.points)} points to {path}{replaced}. Fill in the column y, keep the "
-        f"others, and run: mcls estimate {shlex.quote(str(path))}",
+        f"Wrote {len(plan)} points to {arguments.output}{replaced}.{new} Fill in the column "
+        f"{header_for(plan.names).value}, keep the others, and run: mcls estimate "
+        f"{shlex.quote(arguments.output)}",
         file=sys.stderr,
     )
 
 
-def _warn_of_a_poor_fit(stored: StoredDesign) -> None:
+def _drawn(arguments: argparse.Namespace) -> RunPlan:
+    domain = options.read_domain(arguments)
+    if domain is None:
+        raise InputError(
+            "--domain is required, once for each input, unless --extend names an earlier design."
+        )
+    given = options.sampling_arguments(arguments)
+    plan = design(domain, **{name: value for name, value in given.items() if value is not None})
+    if choose_method(plan.method).method.uses_degree:
+        _warn_of_a_poor_fit(plan)
+    return plan
+
+
+def _extended(arguments: argparse.Namespace) -> tuple[RunPlan, int]:
+    if arguments.M is None:
+        raise InputError("--extend needs -M, the new total number of points.")
+    plan = read_design(
+        arguments.extend,
+        options.read_domain(arguments),
+        decimal=arguments.decimal,
+        sheet=arguments.sheet,
+    )
+    if (
+        arguments.n
+        or arguments.method not in (None, plan.method)
+        or options.method_options(arguments)
+    ):
+        raise InputError(
+            f"--extend keeps the design's method, {plan.method}, with its options and its degree: "
+            "leave them out."
+        )
+    seed = arguments.seed and parse_value(arguments.seed)
+    return plan.extend(parse_value(arguments.M), seed), len(plan)
+
+
+def _warn_of_a_poor_fit(plan: RunPlan) -> None:
     """The points alone decide the fit's rank and condition, so say it before the runs are paid."""
-    trial = stored.design.estimate(stored.design.points[:, :1], stored.domain)
-    if trial.status != "ok":
+    with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
+        trial = plan.estimate(plan.x[:, 0])
+    if trial.status in ("underdetermined", "rank-deficient", "ill-conditioned"):
         print(f"mcls: warning: {trial.status}: {trial.message}", file=sys.stderr)

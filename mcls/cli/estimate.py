@@ -4,8 +4,8 @@ import argparse
 import sys
 
 from mcls.cli import options
+from mcls.cli.evaluation import add_allow_failed
 from mcls.cli.printing import plain_warnings, print_result
-from mcls.domain import Domain
 from mcls.files.estimates import estimate_table
 from mcls.files.reading import read_file_table
 from mcls.parsing.arguments import real_number
@@ -14,30 +14,34 @@ parse = options.parse
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV or parquet; - for standard input")
+    parser.add_argument("file", help="CSV, TSV, .xlsx or parquet; - for standard input")
     options.add_domain(parser)
     for flag, meaning in (
-        ("--y", "a column of values, once for each output (default: the last column)"),
-        ("--x", "a column of inputs, once for each (default: x1 ... xd, or all the others)"),
+        ("--y", "a column of values, once for each output (default: y, or the last column)"),
+        ("--x", "a column of inputs, once for each (default: by name, or all the others)"),
     ):
         parser.add_argument(flag, action="append", default=[], metavar="COLUMN", help=meaning)
     options.add_degree(parser, "by cross-validation")
-    parser.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help=". or , where the file leaves it open"
-    )
+    add_allow_failed(parser, "may have no value")
+    add_file_reading(parser)
     options.add_reporting(parser)
 
 
+def add_file_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help=". or , where the file leaves it open"
+    )
+    parser.add_argument("--sheet", help="the sheet of a workbook, where several hold data")
+
+
 def run(arguments: argparse.Namespace) -> None:
-    domain = Domain(arguments.domain) if arguments.domain else None
+    domain = options.read_domain(arguments)
     level = real_number(arguments.level, "level")
-    table = read_file_table(arguments.file, arguments.decimal)
+    table = read_file_table(arguments.file, arguments.decimal, arguments.sheet)
     with plain_warnings():
-        found = estimate_table(table, domain, arguments.x, arguments.y, arguments.n, level)
-    if found.unused:
-        print(
-            f"mcls: note: took the values from {', '.join(found.outputs)}, and did not use "
-            f"{', '.join(found.unused)}. Choose others with --y.",
-            file=sys.stderr,
+        found = estimate_table(
+            table, domain, arguments.x, arguments.y, arguments.n, level, arguments.allow_failed
         )
+    for note in found.notes:
+        print(f"mcls: note: {note}", file=sys.stderr)
     print_result(found.result, arguments.json, found.outputs)

@@ -73,9 +73,9 @@ def exited(who: str, request: SystemExit) -> RunFailed:
     )
 
 
-def show_point(point: np.ndarray, names: tuple[str, ...] = ()) -> str:
+def show_point(point: np.ndarray, names: tuple[str, ...] = (), digits: int = 17) -> str:
     """`names` is empty unless the user has named the inputs."""
-    coordinates = [float(coordinate) for coordinate in point]
+    coordinates = [float(f"{coordinate:.{digits}g}") for coordinate in point]
     if not names:
         return f"x = {coordinates}"
     return ", ".join(f"{name} = {value}" for name, value in zip(names, coordinates, strict=True))

@@ -31,6 +31,7 @@ class Integrand:
     ) -> None:
         self.model, self.domain, self.log = model, domain, log
         self.allow_failed: float = getattr(model, "allow_failed", 0.0)
+        self.names: tuple[str, ...] = domain.names if domain.is_named else ()
         self.on_failure: Callable[[], None] | None = None
         self.is_complex = False
         self.evaluations = 0
@@ -54,7 +55,7 @@ class Integrand:
                 y = np.where(y == 0, 0.0, y * jacobian[:, None])
             overflowed = np.flatnonzero(~np.isfinite(y).all(axis=1) & ~failed)
             if len(overflowed):
-                where = show_point(x[overflowed[0]], getattr(self.model, "names", ()))
+                where = show_point(x[overflowed[0]], self.names)
                 raise IntegrandError(f"f is too large at {where} to have a finite integral.")
         self._points.append(z)
         self._batches.append(y)
@@ -74,6 +75,13 @@ class Integrand:
         """
         domain = domain or self.domain
         signs, logs = _signed_logs(self._columns(domain.to_user(z)), domain.jacobian(z), self.log)
+        if self.allow_failed and np.isnan(logs).any():
+            if self.on_failure is not None and self._points:
+                self.on_failure()
+            raise IntegrandError(
+                "a run failed during the search for the mass of f, where no fit can stand in for "
+                f"it: {self.failures[-1].reason.rstrip('.')}. Use method='sobol', or mend f."
+            )
         self._signed_logs.append(np.where(signs == 0, 0.0, logs))
         return signs, logs
 
@@ -220,8 +228,9 @@ def recorded_values(y: Any, z: np.ndarray, domain: Domain, allow_failed: object 
     model = _Recorded(values, allowed_share(allow_failed))
     if len(model.missing) and not model.allow_failed:
         x = domain.to_user(z[model.missing[:1]], closed=True)[0]
+        where = show_point(x, domain.names if domain.is_named else ())
         raise IntegrandError(
-            f"y[{model.missing[0]}] is not finite, at {show_point(x)}. Leaving the point out would "
+            f"y[{model.missing[0]}] is not finite, at {where}. Leaving the point out would "
             "bias the integral: find its value, or give allow_failed to let a fit stand in."
         )
     integrand = Integrand(model, domain)

@@ -1,1 +1,1 @@
-"""Samples and designs in files: CSV, TSV and parquet, as people save them."""
+"""Samples and designs in files: CSV, TSV, workbooks and parquet, as people save them."""

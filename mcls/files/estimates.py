@@ -1,18 +1,24 @@
 """The integral from a file: a filled-in design, or plain samples."""
 
 import dataclasses
-import warnings
+import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.errors import InputError, IntegrationWarning
-from mcls.files import columns, designs, records
+from mcls.errors import InputError
+from mcls.evaluation.failures import permitted_failures
+from mcls.evaluation.model import allowed_share
+from mcls.files import columns
+from mcls.files.designs.filled import FilledDesign, design_column, filled_design
+from mcls.files.designs.own_columns import header_for
+from mcls.files.designs.plans import estimate_stored
+from mcls.files.reading import read_file_table
 from mcls.files.table import Table
-from mcls.integration import estimate_design
-from mcls.integration.samples import from_samples
+from mcls.integration import from_samples
+from mcls.integration.to_result import warn
 from mcls.result import Result
 
 # Coordinates rounded by more than this share of their spread may have misled the model.
@@ -20,74 +26,142 @@ _COARSE_ROUNDING = 1e-3
 
 
 class FileEstimate(NamedTuple):
-    """The result, the names of its outputs, and those of the columns of numbers left unused."""
+    """The result, the names of its outputs, and remarks on how the file was read."""
 
     result: Result
     outputs: list[str]
-    unused: list[str]
+    notes: list[str]
+
+
+def estimate(
+    path: str | os.PathLike[str],
+    domain: Any = None,
+    *,
+    x: str | Sequence[str] = (),
+    y: str | Sequence[str] = (),
+    n: int | str | None = None,
+    level: float = 0.95,
+    allow_failed: float = 0.0,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """The integral from a file, as `mcls estimate` computes it.
+
+    Parameters
+    ----------
+    path : str or path
+        A filled-in design, or a table of samples: CSV or other delimited text, .xlsx or parquet.
+    domain : optional
+        Where plain samples were drawn. A design knows its own, unless that holds Python code.
+    x : str or list of str, optional
+        The columns of the inputs of plain samples. By default they are found by their names.
+    y : str or list of str, optional
+        The columns of the values, one per output. By default, y.
+    n : int or str, optional
+        The degree of the fit to plain samples. By default, cross-validation chooses it.
+    level : float
+        The probability with which the interval should hold the integral.
+    allow_failed : float
+        The share of the rows whose value may be blank. A fit then stands in for them.
+    decimal : "." or ",", optional
+        The decimal mark, where the numbers leave it open.
+    sheet : str, optional
+        The sheet of a workbook, where several hold data.
+
+    Returns
+    -------
+    Result
+        As for `mcls.integrate`.
+
+    Examples
+    --------
+    >>> import os, tempfile, mcls
+    >>> plan = mcls.design([(0, 2)], M=32, seed=1)
+    >>> plan.y = 3 * plan.x[:, 0]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     plan.write(path := os.path.join(folder, "runs.csv"))
+    ...     round(estimate(path).value, 9)
+    6.0
+    """
+    table = read_file_table(path, decimal, sheet)
+    x, y = ([names] if isinstance(names, str) else list(names) for names in (x, y))
+    domain = None if domain is None else Domain(domain)
+    return estimate_table(table, domain, x, y, n, level, allow_failed).result
 
 
 def estimate_table(
     table: Table,
     domain: Domain | None,
-    x: Sequence[str] = (),
-    y: Sequence[str] = (),
-    n: str | None = None,
-    level: float = 0.95,
+    x: Sequence[str],
+    y: Sequence[str],
+    n: int | str | None,
+    level: float,
+    allow_failed: object,
 ) -> FileEstimate:
-    column = designs.design_column(table)
+    share, column, notes = allowed_share(allow_failed), design_column(table), []
     if column is not None:
         if x:
             raise InputError(f"{table.source} is a design, which knows its inputs: leave out --x.")
-        inputs = designs.own_columns(table, column)
-        outputs = columns.design_outputs(table, inputs, y)
-        result = _from_design(table, column, outputs, domain, level)
+        filled = filled_design(table, column, domain, y)
+        inputs, outputs = filled.own.columns, filled.outputs
+        result = _from_design(table, filled, level, share)
         if n is not None and str(n) != str(result.n):
             raise InputError(
                 f"{table.source} is a design, whose degree was settled when it was drawn: give "
                 "-n to `mcls design`, and not here."
             )
+        if absent := ", ".join(filled.own.absent):
+            notes.append(f"found no column for {absent}, and so could not check the rows by it.")
     elif domain is None:
         raise InputError(
             f"{table.source} holds plain samples (it has no design column), so say where they "
             "were drawn: one --domain for each input, such as --domain 0:1."
         )
     else:
-        inputs, outputs = columns.sample_columns(table, domain.d, x, y)
-        result = from_samples(table.numbers(inputs), table.numbers(outputs), domain, n, level)
-    unused = [] if y else columns.unused_columns(table, inputs + outputs)
-    return FileEstimate(result, list(map(table.label, outputs)), list(map(table.label, unused)))
-
-
-def _from_design(
-    table: Table, column: int, outputs: list[int], domain: Domain | None, level: float
-) -> Result:
-    stored, order = records.decode(table, column)
-    if domain is not None and not _same_domain(domain, stored.domain):
-        raise InputError(
-            f"{table.source} was drawn on the domain {'  '.join(stored.domain.describe())}, and "
-            f"not on {'  '.join(domain.describe())}. Leave out --domain, or draw a new design."
+        inputs, outputs = columns.sample_columns(table, domain, x, y)
+        points, values = table.numbers(inputs), _values(table, outputs, 0)
+        result = from_samples(points, values, domain, n, level)
+    labels = list(map(table.label, outputs))
+    if unused := [] if y else columns.unused_columns(table, inputs + outputs):
+        notes.append(
+            f"took the values from {', '.join(labels)}, and did not use "
+            f"{', '.join(map(table.label, unused))}. Choose others with --y."
         )
-    moved = designs.points_moved(table, stored.user_points()[np.argsort(order)])
-    values = table.numbers(outputs)[order]
-    result = estimate_design(stored.design, values, stored.domain, level, stored.method)
-    if moved <= _COARSE_ROUNDING:
+    return FileEstimate(result, labels, notes)
+
+
+def _values(table: Table, outputs: list[int], allow_failed: float) -> np.ndarray:
+    remedy = (
+        "Leaving points out would bias the integral: find their values, or give --allow-failed "
+        "with the share of the runs that a fit may stand in for."
+    )
+    values = table.numbers(outputs, allow_failed > 0, remedy)
+    blank = np.flatnonzero(np.isnan(values).any(axis=1)).tolist()
+    if len(blank) > permitted_failures(allow_failed, len(values)):
+        raise InputError(
+            f"{table.source}: {len(blank)} of {len(values)} runs have no value, in "
+            f"{table.rows(blank)}, and --allow-failed {allow_failed:g} permits "
+            f"{permitted_failures(allow_failed, len(values))}. Run them again, or allow more."
+        )
+    return values
+
+
+def _from_design(table: Table, filled: FilledDesign, level: float, allow_failed: float) -> Result:
+    if not filled.outputs:
+        name = header_for(filled.stored.domain.names).value
+        raise InputError(
+            f"{table.source}: {name} is missing in every row. Run the model at each point, put its "
+            f"value in the column {name}, and save the file."
+        )
+    values = _values(table, filled.outputs, allow_failed)[filled.order]
+    result = estimate_stored(filled.stored, values, level, allow_failed)
+    if filled.own.moved <= _COARSE_ROUNDING:
         return result
     message = (
-        f"the file's coordinates are rounded by up to {moved:.1%} of their range. The estimate "
-        "holds if the model ran at the unrounded points."
+        f"the file's coordinates are rounded by up to {filled.own.moved:.1%} of their range. The "
+        "estimate holds if the model ran at the unrounded points."
     )
-    warnings.warn(f"rounded-points: {message}", IntegrationWarning, stacklevel=2)
+    warn(f"rounded-points: {message}")
     if result.status != "ok":
         return result
     return dataclasses.replace(result, status="rounded-points", message=message)
-
-
-def _same_domain(one: Domain, other: Domain) -> bool:
-    """By their points and volume, since one distribution can be written in several ways."""
-    if one.d != other.d:
-        return False
-    cube = np.tile(np.linspace(0.01, 0.99, 9)[:, None], one.d)
-    points, others = (domain.to_user(domain.from_cube(cube)) for domain in (one, other))
-    close = np.abs(points - others) <= 1e-9 * np.ptp(points, axis=0)
-    return bool(close.all() and np.isclose(one.volume, other.volume, rtol=1e-9, atol=0))

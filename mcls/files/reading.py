@@ -7,20 +7,32 @@ import sys
 from mcls.errors import InputError
 from mcls.files.delimited import parse_delimited
 from mcls.files.table import Table
+from mcls.files.workbooks import parse_workbook
 from mcls.parsing.encodings import decode, read_bytes
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_file_table(path: str | os.PathLike[str], decimal: str | None = None) -> Table:
+def read_file_table(
+    path: str | os.PathLike[str], decimal: str | None = None, sheet: str | None = None
+) -> Table:
     """The path "-" stands for standard input."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not a {type(path).__name__}.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if path == "-":
         source, data = "standard input", sys.stdin.buffer.read()
     else:
         source, data = str(path), read_bytes(path)
-    if data.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{source} is a workbook or an archive. Save the sheet as CSV.")
-    if data.startswith(b"PAR1") and b"\0" in data:
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError(
+            f"{source} is an old .xls workbook, or has a password. Save the sheet as .xlsx "
+            "without one, or as CSV."
+        )
+    if data.startswith(_ZIP):
+        table = parse_workbook(data, source, sheet)
+    elif data.startswith(b"PAR1") and b"\0" in data:
         table = _parse_parquet(data, source)
     else:
         table = parse_delimited(decode(data, source), source)

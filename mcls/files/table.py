@@ -1,5 +1,6 @@
 """A file's columns as text, and their values with errors that name the row."""
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -11,6 +12,11 @@ import numpy as np
 from mcls.errors import InputError, did_you_mean
 from mcls.files.numbers import decimal_marks, is_missing, is_number, read_number
 
+Cell = str | float | int
+
+# How a cell of the design column begins, in every version of the format.
+RECORD_START = re.compile(r"mcls(\d{1,6})-[0-9a-f]{8}", re.I)
+_UNIT = re.compile(r"(?<=.)(\(.*\)|\[.*\])$")
 _LISTED = 8
 _CELLS_EXAMINED = 1000
 
@@ -28,17 +34,23 @@ class Table:
     decimal: str | None = None
     usual_decimal: str | None = "."
 
-    @property
+    @functools.cached_property
     def keys(self) -> list[str]:
         return [key_of(name) for name in self.names]
+
+    @functools.cached_property
+    def stems(self) -> list[str]:
+        """The keys without a unit, as in "load [kN]"."""
+        return [_UNIT.sub("", key) for key in self.keys]
 
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
 
     def find(self, name: str) -> int:
-        """The column of this name, letter case and spaces aside, or of this number from 1."""
+        """The column of this name, letter case, spaces and a unit aside, or of this number."""
         found = [i for i, own in enumerate(self.names) if own == name]
-        found = found or [i for i, key in enumerate(self.keys) if key and key == key_of(name)]
+        for keys in (self.keys, self.stems):
+            found = found or [i for i, key in enumerate(keys) if key and key == key_of(name)]
         if len(found) > 1:
             numbers = " and ".join(str(column + 1) for column in found)
             raise InputError(
@@ -66,21 +78,33 @@ class Table:
         lines = listed((self.lines[row] for row in rows), len(rows))
         return f"{text} (line{plural} {lines} of the file)"
 
-    def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        return np.column_stack([self._column_numbers(column) for column in columns])
+    def numbers(
+        self, columns: Sequence[int], blanks: bool = False, remedy: str = "Fill it in."
+    ) -> np.ndarray:
+        """With `blanks`, a cell without a digit in it is NaN; otherwise it is refused."""
+        return np.column_stack([self._column_numbers(i, blanks, remedy) for i in columns])
 
-    def _column_numbers(self, column: int) -> np.ndarray:
+    def cells(self, column: int) -> list[Cell]:
+        """Numbers as numbers, and all else as it is."""
+        texts = self.columns[column]
+        values = _parse(texts, self._decimal_mark(column)).tolist()
+        return [_cell(text, value) for text, value in zip(texts, values, strict=True)]
+
+    def _column_numbers(self, column: int, blanks: bool, remedy: str) -> np.ndarray:
         cells, label = self.columns[column], self.label(column)
         decimal = self._decimal_mark(column)
         values = _parse(cells, decimal)
         bad = np.flatnonzero(~np.isfinite(values)).tolist()
+        missing = [row for row in bad if is_missing(cells[row])]
+        if blanks:
+            values[bad] = np.nan
+            bad = [
+                row for row in bad if re.search(r"\d", cells[row]) and not is_missing(cells[row])
+            ]
+        elif missing:
+            raise InputError(f"{self.source}: {label} is missing in {self.rows(missing)}. {remedy}")
         if not bad:
             return values
-        if missing := [row for row in bad if is_missing(cells[row])]:
-            raise InputError(
-                f"{self.source}: {label} is missing in {self.rows(missing)}. Every point needs "
-                "its value: leaving some out would bias the integral."
-            )
         cell = cells[bad[0]]
         problem = "is not a finite number"
         if is_number(cell) and decimal not in decimal_marks(cell):
@@ -110,6 +134,10 @@ class Table:
         )
 
 
+def is_record(cell: str) -> bool:
+    return RECORD_START.match(cell) is not None
+
+
 def key_of(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
@@ -118,6 +146,13 @@ def listed(numbers: Iterable[int], count: int) -> str:
     """The first few of `count` numbers."""
     more = f" and {count - _LISTED} more" if count > _LISTED else ""
     return ", ".join(map(str, itertools.islice(numbers, _LISTED))) + more
+
+
+def _cell(text: str, value: float) -> Cell:
+    # A label such as 007 or TRUE is no quantity.
+    if not np.isfinite(value) or re.match(r"0\d|[A-Za-z]", text):
+        return text
+    return int(text) if re.fullmatch(r"-?\d+", text) else value
 
 
 def _mark_shown(cells: Iterable[str]) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.evaluation.integrand import recorded_values
+from mcls.integration.failed_runs import estimate_recorded
 from mcls.integration.tasks import checked_task
-from mcls.integration.to_result import to_result
+from mcls.integration.to_result import to_result, warn
 from mcls.methods import Design, MethodChoice, choose_method
 from mcls.parsing.arguments import confidence_level
 from mcls.parsing.n_rules import DegreeRule
@@ -28,14 +29,21 @@ def draw_design(
     design = choice.run(checked_task(choice, domain, M, n, seed))
     if not isinstance(design, Design):
         raise InputError(f"{choice.label} chooses points as it goes, so it has no design.")
+    for status, message in domain.doubts.items():
+        warn(f"{status}: {message}")
     return design
 
 
 def estimate_design(
-    design: Design, y: Any, domain: Any, level: float = 0.95, method: str = ""
+    design: Design,
+    y: Any,
+    domain: Any,
+    level: float = 0.95,
+    method: str = "",
+    allow_failed: float = 0.0,
 ) -> Result:
     """The result for the values y of f at a design's points, in the design's order."""
     domain = Domain(domain)
-    integrand = recorded_values(y, design.points, domain)
-    estimate = design.estimate(integrand.values, domain)
-    return to_result(estimate, integrand, domain, confidence_level(level), method)
+    integrand = recorded_values(y, design.points, domain, allow_failed)
+    estimate = estimate_recorded(design, integrand)
+    return to_result(estimate, integrand, domain, confidence_level(level), method, design)

@@ -134,9 +134,9 @@ def change(frame, row, column, value):
         (lambda t: t.assign(x1=sorted(t.x1)), "x1 was changed"),
         (lambda t: change(t, 3, "design", t.design[3][:-4]), "altered in row 4"),
         (lambda t: change(t, 3, "design", t.design[3][:-4] + "abcd"), "altered"),
-        (lambda t: change(t, 3, "design", "mcls1-00000000" + t.design[3][14:]), "mixes designs"),
+        (lambda t: change(t, 3, "design", "mcls2-00000000" + t.design[3][14:]), "mixes designs"),
         (lambda t: t.assign(design=None), "design column"),
-        (lambda t: t.assign(design="mcls2" + t.design.str[5:]), "version 2.*Upgrade"),
+        (lambda t: t.assign(design="mcls3" + t.design.str[5:]), "version 3.*Upgrade"),
     ],
 )
 def test_a_spoilt_design_is_refused_with_the_place(command, spoil, message):

@@ -81,7 +81,7 @@ def test_columns_can_be_chosen(command):
 
 def test_a_column_that_is_left_out_is_mentioned(command):
     save(FRAME.assign(seconds=Y / 7).to_csv(index=False))
-    assert "from seconds, and did not use y" in command(ESTIMATE).err
+    assert "from y, and did not use seconds" in command(ESTIMATE).err
 
 
 def test_points_that_do_not_follow_the_domain_get_a_warning(command):

@@ -1,9 +1,13 @@
 """The `design` column of a design file: all that the estimate needs, in a form no tool alters.
 
 A cell reads `mcls<version>-<checksum>-<point>-<points>-<doubles>-<hex>`. A spreadsheet takes it for
-text, so it neither rounds it nor changes its decimal mark. In version 1, <hex> is the point's
-standard coordinates and its weight, if any, as little-endian doubles, followed by its share of the
-settings (JSON, compressed by zlib, padded with zeros). Each share is as long as the others.
+text, so it neither rounds it nor changes its decimal mark. <hex> is the point's standard
+coordinates and its weight, if any, as little-endian doubles, followed by its share of the settings
+(JSON, compressed by zlib, padded with zeros). Each share is as long as the others.
+
+Version 2 adds to the settings. The domain may have names and entries of any kind. `rows` gives the
+place of each point in the order that the estimator expects, as differences, since an extended
+design's new points belong among its old ones. `has_text` is false if the domain holds Python code.
 """
 
 import hashlib
@@ -18,26 +22,24 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.files.table import Table, listed
+from mcls.files.table import RECORD_START, Table, listed
 from mcls.methods.design import Design, load_estimator
 
-VERSION = 1
-_ANY_VERSION = re.compile(r"mcls(\d{1,6})-[0-9a-f]{8}", re.I)
-_RECORD = re.compile(r"mcls1-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
+VERSION = 2
+_RECORD = re.compile(r"mcls[12]-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
 
 
 @dataclass(frozen=True)
 class StoredDesign:
+    """`rows` holds each point's row of the design, in the order of the point numbers."""
+
     design: Design
     domain: Domain
     method: str
+    rows: np.ndarray
 
     def user_points(self) -> np.ndarray:
-        return self.domain.to_user(self.design.points, closed=self.design.closed)
-
-
-def is_record(cell: str) -> bool:
-    return _ANY_VERSION.match(cell) is not None
+        return self.domain.to_user(self.design.points[self.rows], closed=self.design.closed)
 
 
 def encode(stored: StoredDesign) -> list[str]:
@@ -48,12 +50,16 @@ def encode(stored: StoredDesign) -> list[str]:
         "estimator": design.estimator.describe(),
         "closed": bool(design.closed),
         "details": design.details,
+        "has_text": stored.domain.has_text,
+        "rows": np.diff(stored.rows, prepend=0).tolist(),
     }
     packed = zlib.compress(json.dumps(settings).encode())
     count = len(design.points)
     share = math.ceil(len(packed) / count)
     weights = [] if design.weights is None else [design.weights]
-    numbers = np.ascontiguousarray(np.column_stack([design.points, *weights]), dtype="<f8")
+    numbers = np.ascontiguousarray(
+        np.column_stack([design.points, *weights])[stored.rows], dtype="<f8"
+    )
     shares = np.frombuffer(packed.ljust(share * count, b"\0"), np.uint8).reshape(count, share)
     payloads = np.hstack([numbers.view(np.uint8), shares])
     start = f"mcls{VERSION}-{_checksum(payloads.tobytes())}"
@@ -63,7 +69,7 @@ def encode(stored: StoredDesign) -> list[str]:
     ]
 
 
-def decode(table: Table, column: int) -> tuple[StoredDesign, np.ndarray]:
+def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesign, np.ndarray]:
     """The design, and for each of its points the row of the table that holds it."""
     records = _records(table, column)
     checksum, _, count, doubles, _ = records[0]
@@ -75,7 +81,15 @@ def decode(table: Table, column: int) -> tuple[StoredDesign, np.ndarray]:
     numbers, shares = np.hsplit(payloads, [8 * int(doubles)])
     numbers = numbers.copy().view("<f8").astype(float)
     settings = json.loads(zlib.decompressobj().decompress(shares.tobytes()))
-    domain = Domain(settings["domain"])
+    domain = Domain(settings["domain"]) if settings.get("has_text", True) else given
+    if domain is None or (domain is given and domain.describe() != settings["domain"]):
+        raise InputError(
+            f"{table.source} was drawn on a domain that holds Python code, which no file can "
+            f"store: {'  '.join(settings['domain'])}. Give the same domain to mcls.estimate or "
+            "mcls.read_design."
+        )
+    rows = np.cumsum(settings["rows"]) if "rows" in settings else np.arange(len(order))
+    numbers = numbers[np.argsort(rows)]
     design = Design(
         points=numbers[:, : domain.d],
         estimator=load_estimator(settings["estimator"]),
@@ -83,12 +97,12 @@ def decode(table: Table, column: int) -> tuple[StoredDesign, np.ndarray]:
         closed=settings["closed"],
         details=settings["details"],
     )
-    return StoredDesign(design, domain, settings["method"]), order
+    return StoredDesign(design, domain, settings["method"], rows), order
 
 
 def _records(table: Table, column: int) -> list[tuple[str, ...]]:
     cells = table.columns[column]
-    version = next(int(found[1]) for found in map(_ANY_VERSION.match, cells) if found)
+    version = next(int(found[1]) for found in map(RECORD_START.match, cells) if found)
     if version > VERSION:
         raise InputError(
             f"{table.source} is a design of format version {version}, and this mcls reads up to "
@@ -127,7 +141,7 @@ def _order(table: Table, points: list[int], count: int) -> np.ndarray:
         raise InputError(
             f"{table.source} has {len(points)} of the design's {count} rows. Missing are the rows "
             f"with the point numbers {listed(missing, count - len(points))}. Put them back: "
-            "the estimate needs every point."
+            "the estimate needs every point. The row of a failed run stays, with its value blank."
         )
     return np.argsort(points)
 

@@ -1,0 +1,85 @@
+"""A larger design that holds all the points of a smaller one."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+
+from mcls.errors import InputError
+from mcls.files.designs.records import StoredDesign
+from mcls.files.designs.sobol import continued
+from mcls.integration import draw_design
+from mcls.methods import Design, choose_method
+from mcls.methods.auto import CrossFitted
+from mcls.methods.auto.sequences import Layout
+
+# Their rows are independent and alike if their points are, so more can simply follow.
+_ONE_ROW_PER_DRAW = ("mc", "mcls-c0", "wmcls-c0", "hit-or-miss")
+
+
+def extended(stored: StoredDesign, M: int, rng: np.random.Generator) -> StoredDesign:
+    """The old points keep their numbers, and the new ones follow."""
+    old, choice = stored.design, choose_method(stored.method)
+    name, count = choice.method.name, len(old.points)
+    kind = "sobol" if name == "auto" else choice.point_kind(stored.domain.d)
+    is_independent = kind == "iid" and name in _ONE_ROW_PER_DRAW
+    if not is_independent and not (kind == "sobol" and name in ("auto", "sobol", "mc")):
+        raise InputError(
+            f"a design of {stored.method} cannot be extended, since its points depend on its size. "
+            f"Those of auto, sobol, {', '.join(_ONE_ROW_PER_DRAW)} can."
+        )
+    if count >= M:
+        raise InputError(f"M is the new total, so it must exceed the design's {count} points.")
+    if isinstance(old.estimator, CrossFitted):
+        fresh = _four_sequences(old, M)
+    else:
+        fresh = draw_design(stored.domain, choice, M, getattr(old.estimator, "n", None), rng)
+    if len(fresh.points) <= count:
+        raise InputError(f"M = {M} leaves no room for more points in each sequence. Raise M.")
+    if is_independent or choice.options.get("scramble") is False:
+        points, kept = fresh.points.copy(), np.arange(count)
+    else:
+        points, kept = _continued_sequences(stored, fresh, rng)
+    points[kept] = old.points
+    weights = None
+    if old.weights is not None and fresh.weights is not None:
+        weights = np.concatenate([old.weights, fresh.weights[count:]])
+    rows = np.concatenate([kept[stored.rows], np.setdiff1d(np.arange(len(points)), kept)])
+    design = dataclasses.replace(fresh, points=points, weights=weights)
+    return dataclasses.replace(stored, design=design, rows=rows)
+
+
+def _four_sequences(old: Design, M: int) -> Design:
+    """The size and the estimator of a design in which none of the sequences gets shorter."""
+    layout = Layout.within(M)
+    while layout.block > 1 and any(np.less(layout.lengths[: len(_lengths(old))], _lengths(old))):
+        layout = Layout(layout.block // 2, M // (layout.block // 2))
+    return Design(np.empty((layout.count, old.points.shape[1])), CrossFitted(layout.block))
+
+
+def _continued_sequences(
+    stored: StoredDesign, fresh: Design, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points for `fresh` that continue the old sequences, and the old points' rows among them."""
+    u, points = stored.domain.to_cube(stored.design.points), np.empty_like(fresh.points)
+    kept: list[int] = []
+    start = 0
+    for had, has in itertools.zip_longest(_lengths(stored.design), _lengths(fresh), fillvalue=0):
+        following = continued(u[len(kept) : len(kept) + had], has, rng)
+        if following is None:
+            raise InputError(
+                "the design's points are no Sobol' sequence, so it cannot be extended."
+            )
+        points[start + had : start + has] = stored.domain.from_cube(following)
+        kept += range(start, start + had)
+        start += has
+    return points, np.array(kept)
+
+
+def _lengths(design: Design) -> list[int]:
+    """Of the design's sequences, which follow one another."""
+    count, estimator = len(design.points), design.estimator
+    if isinstance(estimator, CrossFitted):
+        return Layout(estimator.block, count // estimator.block).lengths
+    groups = getattr(estimator, "groups", 1)
+    return [count // groups] * groups

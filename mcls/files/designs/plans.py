@@ -1,0 +1,289 @@
+"""A design in Python: draw it, write it, read it, extend it, and estimate from it."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcls.domain import Domain
+from mcls.errors import InputError
+from mcls.files.designs.filled import design_column, filled_design
+from mcls.files.designs.own_columns import header_for
+from mcls.files.designs.records import StoredDesign, encode
+from mcls.files.reading import read_file_table
+from mcls.files.table import Cell
+from mcls.files.writing import write_rows
+from mcls.integration import draw_design, estimate_design
+from mcls.methods import choose_method
+from mcls.parsing.arguments import whole_number
+from mcls.result import Result
+from mcls.sampling.streams import generator
+
+PathLike = str | os.PathLike[str]
+# A column that the user added to a file: its name, and its cells in the order of the points.
+Added = tuple[str, list[Cell]]
+
+
+class RunPlan:
+    """The points at which to run a model, with the values found so far.
+
+    `mcls.design` and `mcls.read_design` return one.
+
+    Attributes
+    ----------
+    x : (m, d) array
+        The inputs of each run, in your own units. Row i is the point numbered i + 1 in a file.
+    names : tuple of str
+        The names of the columns of x.
+    y : (m,) or (m, k) array
+        The model's values, with NaN where there is none yet. Assign to it, or to some of its rows.
+    domain : Domain
+    method : str
+    """
+
+    def __init__(
+        self, stored: StoredDesign, added: Sequence[Added] = (), outputs: Sequence[int] = ()
+    ) -> None:
+        self._stored, self._added, self._outputs = stored, list(added), list(outputs)
+        self.domain, self.method, self.names = stored.domain, stored.method, stored.domain.names
+        self.x = stored.user_points()
+        self.x.flags.writeable = False  # the estimate uses the stored points
+        self.y: Any = np.full(len(self.x), np.nan)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __repr__(self) -> str:
+        finished = np.isfinite(self._values()).all(axis=1).sum()
+        return f"<RunPlan of {self.method}: {len(self)} runs, {finished} with values>"
+
+    def estimate(self, y: Any = None, level: float = 0.95, allow_failed: float = 0.0) -> Result:
+        """The integral from the values at the points.
+
+        Parameters
+        ----------
+        y : (m,) or (m, ...) array, optional
+            The values, in the order of `x`. By default, the attribute `y`.
+        level : float
+            The probability with which the interval should hold the integral.
+        allow_failed : float
+            The share of the values that may be NaN. A fit then stands in for them.
+        """
+        values = _one_row_per_point(self.y if y is None else y, len(self))
+        missing = np.flatnonzero(~np.isfinite(values.reshape(len(self), -1)).all(axis=1))
+        if len(missing) and not allow_failed:
+            raise InputError(
+                f"y[{missing[0]}] is not finite; {len(missing)} of the {len(self)} runs have no "
+                "value. Leaving them out would bias the integral: find their values, or give "
+                "allow_failed to let a fit stand in for them."
+            )
+        return estimate_stored(self._stored, values, level, allow_failed)
+
+    def extend(self, M: int | float | str, seed: Any = None) -> "RunPlan":
+        """A design of M points in all, which begins with these points and keeps their values.
+
+        Parameters
+        ----------
+        M : int
+            The new total.
+        seed : int, optional
+            For the new points. By default it comes from the old ones, so the result is repeatable.
+        """
+        from mcls.files.designs.extension import extended
+
+        if seed is None:
+            seed = int(hashlib.sha256(self._stored.design.points.tobytes()).hexdigest(), 16)
+        # A child, since the seed may be the very one that drew the old points.
+        rng = np.random.default_rng(generator(seed).integers(2**63, size=4))
+        stored = extended(self._stored, whole_number(M, "M", minimum=1), rng)
+        new = len(stored.rows) - len(self)
+        added = [(name, [*cells, *[""] * new]) for name, cells in self._added]
+        larger = RunPlan(stored, added, self._outputs)
+        values = _one_row_per_point(self.y, len(self))
+        larger.y = np.concatenate([values, np.full((new, *values.shape[1:]), np.nan)])
+        return larger
+
+    def write(self, path: PathLike, force: bool = False) -> None:
+        """Writes a design file, with the values that there are.
+
+        Parameters
+        ----------
+        path : str or path
+            A workbook if it ends in .xlsx, and otherwise CSV. "-" is standard output.
+        force : bool
+            Whether to overwrite a file that holds anything which the new one would lack.
+        """
+        if not force and str(path) != "-" and not self._supersedes(Path(path)):
+            raise InputError(
+                f"{path} exists, and holds more than an empty design. Choose another name, or "
+                "overwrite it with --force (force=True in Python)."
+            )
+        write_rows(self._rows(), path)
+
+    def _values(self) -> np.ndarray:
+        return _one_row_per_point(self.y, len(self)).reshape(len(self), -1)
+
+    def _columns(self) -> list[Added]:
+        """The added columns, with y in those of the outputs."""
+        values, columns = self._values(), list(self._added)
+        if np.iscomplexobj(values):
+            raise InputError("a file holds real values. Give the two parts of y as two outputs.")
+        outputs, name = self._outputs, header_for(self.names).value
+        if len(outputs) != values.shape[1]:
+            names = [f"{name}{k + 1}" for k in range(values.shape[1])]
+            names = names if names[1:] else [name]
+            replaced = {name, *names, *(columns[place][0] for place in outputs)}
+            columns = [(own, [""] * len(self)) for own in names] + [
+                column for column in columns if column[0] not in replaced
+            ]
+            outputs = list(range(len(names)))
+        for place, output in zip(outputs, values.T.tolist(), strict=True):
+            name, before = columns[place]
+            remarks = [cell if isinstance(cell, str) else "" for cell in before]
+            pairs = zip(output, remarks, strict=True)
+            columns[place] = (
+                name,
+                [value if np.isfinite(value) else text for value, text in pairs],
+            )
+        return columns
+
+    def _rows(self) -> Iterator[list[Cell]]:
+        header, columns = header_for(self.names), self._columns()
+        yield [*self.names, header.point, header.design, *(name for name, _ in columns)]
+        rows = zip(self.x, encode(self._stored), *(cells for _, cells in columns), strict=True)
+        for point, (x, record, *cells) in enumerate(rows, start=1):
+            yield [*x.tolist(), point, record, *cells]
+
+    def _supersedes(self, path: Path) -> bool:
+        """Whether nothing would be lost by replacing the file."""
+        if not os.path.isfile(path) or path.stat().st_size == 0:
+            return True
+        try:
+            other = _read(path, None if self.domain.has_text else self.domain, (), None, None)
+        except InputError:
+            return False
+        filled = [(name, cells) for name, cells in other._added if set(cells) != {""}]
+        # A workbook may hold formulas, formats and further sheets.
+        if not filled or path.suffix.lower() == ".xlsx":
+            return not filled
+        columns = dict(self._columns())
+        return np.array_equal(other.x, self.x[: len(other)]) and all(
+            name in columns
+            and all(a in ("", b) for a, b in zip(cells, columns[name], strict=False))
+            for name, cells in filled
+        )
+
+
+def design(
+    domain: Any,
+    method: str = "auto",
+    M: int | float | str = 4096,
+    n: int | str | None = None,
+    seed: Any = None,
+    **method_options: Any,
+) -> RunPlan:
+    """The points at which to run a model elsewhere, as `mcls design` draws them.
+
+    Parameters
+    ----------
+    domain, method, M, n, seed, **method_options
+        As for `mcls.integrate`. The method must be one that fixes its points in advance.
+
+    Returns
+    -------
+    RunPlan
+        Its `x` holds the points. `write`, `extend` and `estimate` do the rest.
+
+    Examples
+    --------
+    >>> plan = design({"load": (1, 3), "span": (0, 1)}, M=64, seed=1)
+    >>> load, span = plan.x.T
+    >>> round(plan.estimate(load + span).value, 9)
+    5.0
+    """
+    domain, choice = Domain(domain), choose_method(method, **method_options)
+    drawn = draw_design(domain, choice, M, n, seed)
+    return RunPlan(StoredDesign(drawn, domain, choice.label, np.arange(len(drawn.points))))
+
+
+def read_design(
+    path: PathLike,
+    domain: Any = None,
+    *,
+    y: str | Sequence[str] = (),
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> RunPlan:
+    """The design in a file, with the values that have been filled in.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `mcls design` or `RunPlan.write` wrote, in any form that `mcls estimate` reads.
+    domain : optional
+        Needed only if the domain holds Python code, which no file can store.
+    y : str or list of str, optional
+        The columns of the values. By default, y, or y1, y2, and so on.
+    decimal : "." or ",", optional
+        The decimal mark, where the numbers leave it open.
+    sheet : str, optional
+        The sheet of a workbook, where several hold a design.
+
+    Returns
+    -------
+    RunPlan
+        Its rows are in the order of the point numbers, however the file was sorted.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = os.path.join(folder, "runs.csv")
+    ...     design([(0, 1)], M=32).write(path)
+    ...     read_design(path).extend(64)
+    <RunPlan of auto: 64 runs, 0 with values>
+    """
+    names = [y] if isinstance(y, str) else list(y)
+    return _read(path, None if domain is None else Domain(domain), names, decimal, sheet)
+
+
+def estimate_stored(
+    stored: StoredDesign, values: np.ndarray, level: float, allow_failed: float
+) -> Result:
+    """`values` are in the order of the point numbers."""
+    ordered = values[np.argsort(stored.rows)]
+    return estimate_design(
+        stored.design, ordered, stored.domain, level, stored.method, allow_failed
+    )
+
+
+def _read(
+    path: PathLike, domain: Domain | None, y: Sequence[str], decimal: str | None, sheet: str | None
+) -> RunPlan:
+    table = read_file_table(path, decimal, sheet)
+    column = design_column(table)
+    if column is None:
+        raise InputError(f"{table.source} is no design: it has no design column.")
+    stored, order, own, outputs = filled_design(table, column, domain, y)
+    others = [i for i in range(len(table.names)) if i not in own.columns or i in outputs]
+    others = [i for i in others if table.names[i] or i > min(own.columns)]  # not pandas' index
+    cells = {i: table.cells(i) for i in others}
+    added = [(table.label(i), [cells[i][row] for row in order]) for i in others]
+    plan = RunPlan(stored, added, [others.index(i) for i in outputs])
+    if outputs:
+        values = table.numbers(outputs, blanks=True)[order]
+        plan.y = values[:, 0] if len(outputs) == 1 else values
+    return plan
+
+
+def _one_row_per_point(y: Any, count: int) -> np.ndarray:
+    try:
+        values = np.asarray(y, dtype=complex if np.iscomplexobj(y) else float)
+    except (TypeError, ValueError):
+        raise InputError("y must be an array of numbers, with NaN where a run has none.") from None
+    if values.shape[:1] != (count,) or values.size == 0:
+        raise InputError(f"y must have {count} rows, one per point, and not shape {values.shape}.")
+    return values

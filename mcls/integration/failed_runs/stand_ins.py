@@ -1,0 +1,75 @@
+"""Values for the failed runs, from a fit to the finished ones, and how far off they may be.
+
+Failures tend to lie together, where a fit extrapolates and its usual residuals flatter it. So each
+fit is first tried without the finished runs that are nearest to the failed ones. Its errors there,
+and how much its stand-ins move once those runs are added, measure an extrapolation of that kind.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mcls.approximation.basis import total_degree_basis
+from mcls.approximation.index_sets import basis_size
+from mcls.approximation.least_squares import fit
+from mcls.domain import Domain
+from mcls.methods.design import safe_scale
+
+# From points and (m, k) values to the function that fits them.
+Fitter = Callable[[np.ndarray, np.ndarray], Callable[[np.ndarray], np.ndarray]]
+
+_MOST_POINTS, _MOST_TERMS, _HIGHEST_DEGREE = 4096, 500, 20
+# Enough to judge a fit by, if a third of the finished runs are that many.
+_FEWEST_HELD_OUT = 12
+FEWEST_FINISHED = 3
+
+
+class StandIns(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+
+
+def stand_ins(z: np.ndarray, values: np.ndarray, failed: np.ndarray, domain: Domain) -> StandIns:
+    """For the rows of z that have `failed`. Each output gets the fit that suits it best."""
+    u, wanted = domain.to_cube(z), z[failed]
+    finished = np.flatnonzero(~failed)
+    finished = finished[np.argsort(KDTree(u[failed]).query(u[finished])[0], kind="stable")]
+    nearest = min(max(len(wanted), _FEWEST_HELD_OUT), len(finished) // 3)
+    near, far = _thinned(finished[:nearest], _MOST_POINTS // 4), finished[nearest:]
+    far = _thinned(far, _MOST_POINTS - len(near))
+    both = np.concatenate([near, far])
+    scale = safe_scale(values[both])
+    values = values / scale
+    best = np.full((2, len(wanted), values.shape[1]), np.inf)
+    for fitter in _fitters(domain, len(far)):
+        trial = fitter(z[far], values[far])
+        missed = np.sqrt(np.square(trial(z[near]) - values[near]).mean(axis=0))
+        if (missed < best[1].mean(axis=0)).any():
+            guess = fitter(z[both], values[both])(wanted)
+            errors = np.hypot(guess - trial(wanted), missed)
+            is_better = errors.mean(axis=0) < best[1].mean(axis=0)
+            best = np.where(is_better, [guess, errors], best)
+    return StandIns(*(best * scale))
+
+
+def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+
+
+def _fitters(domain: Domain, count: int) -> Iterator[Fitter]:
+    for degree in range(_HIGHEST_DEGREE + 1):
+        if degree and basis_size(domain.d, degree) > min(count / 1.5, _MOST_TERMS):
+            return
+        yield _polynomial(domain, degree)
+
+
+def _polynomial(domain: Domain, degree: int) -> Fitter:
+    basis = total_degree_basis(domain.measures, degree)
+
+    def fitter(z: np.ndarray, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        coefficients = fit(basis, z, values, leverages=False).coefficients
+        return lambda points: basis.combine(coefficients, points)
+
+    return fitter
