@@ -17,6 +17,7 @@ from mcls.plots.page.theme import GREY, scaled
 
 # Keeps the margins, and matplotlib's own arithmetic on the limits, from overflowing.
 _LARGEST_EXPONENT = 230
+_SLANT = 40
 
 
 class LogScale:
@@ -140,8 +141,8 @@ class ValueScale:
         gaps = np.diff(along) / span * wide
         crowded = (gaps < (widths[1:] + widths[:-1]) / 2).any()
         if crowded and any(isinstance(parse_value(name), str) for name in names):
-            # A word cannot be read off its neighbours, so it is turned rather than left out.
-            ax.set_xticks(places, names, rotation=90)
+            # A word cannot be read off its neighbours, so it is slanted rather than left out.
+            ax.set_xticks(places, names, rotation=_SLANT, ha="right", rotation_mode="anchor")
             return
         edge = -math.inf
         for index, middle in enumerate(np.r_[0, np.cumsum(gaps)]):

@@ -225,8 +225,11 @@ def _legend_width(labels: list[str], columns: int) -> float:
 def _tick_depth(ax: Axes) -> float:
     """How far below the panel its tick labels end."""
     size = rcParams["xtick.labelsize"]
-    turned = [tick.get_text() for tick in ax.get_xticklabels() if tick.get_rotation()]
-    text = max(line_height(size), text_width("\n".join(turned), size))
+    text = line_height(size)
+    for tick in ax.get_xticklabels():
+        if slant := math.radians(tick.get_rotation()):
+            rise = text_width(tick.get_text(), size) * math.sin(slant)
+            text = max(text, rise + line_height(size) * math.cos(slant))
     return (rcParams["xtick.major.size"] + rcParams["xtick.major.pad"]) / 72 + text
 
 

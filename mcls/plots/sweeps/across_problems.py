@@ -19,6 +19,7 @@ from mcls.plots.sweeps.traces import Trace, draw_on_log_scale, explain_marks, nu
 # Errors within this many times the floor differ only by rounding, or by the reference's own error.
 _TIE = 10
 _MARKERS_PER_CURVE = 5
+_FACTORS_ALWAYS_SHOWN = 1e4
 
 
 def order(sweep: SweepTables) -> Sheet:
@@ -56,7 +57,7 @@ def _orders(curve: PlottedCurve, column: str) -> Trace:
     return Trace(trace.x, np.maximum(-trace.y, 0), trace.status)
 
 
-def profile(sweep: SweepTables, *, M: int | str, statistic: str, up_to: float) -> Sheet:
+def profile(sweep: SweepTables, *, M: int | str, statistic: str, up_to: float | None) -> Sheet:
     """A performance profile (Dolan and Moré, Math. Program. 91, 2002) of the errors."""
     column, name = STATISTICS[statistic]
     rows = at_size(sweep.summary, M)
@@ -70,10 +71,10 @@ def profile(sweep: SweepTables, *, M: int | str, statistic: str, up_to: float) -
     sheet = Sheet(titles, "factor by which the error exceeds the best", "share of problems")
     looks = Looks(layout)
     looks.explain(sheet)
-    factors = numbers(rows["place"])
-    x_scale = LogScale(
-        [np.minimum(factors[np.isfinite(factors)], up_to), [1, 10]], pad=(0.02, 0.06)
-    )
+    factors = np.r_[1.0, rows["place"][np.isfinite(rows["place"])]]
+    # A few problems on which one method is exact would squash all the rest.
+    usual = min(factors.max(), max(10 * np.quantile(factors, 0.75), _FACTORS_ALWAYS_SHOWN))
+    x_scale = LogScale([[1, max(up_to or usual, 10)]], pad=(0.02, 0.06))
     for ax, panel in zip(sheet.axes, layout, strict=False):
         x_scale.apply(ax, "x")
         ax.set_ylim(-0.03, 1.03)

@@ -132,7 +132,7 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         "across_problems:profile",
         "For each method, the share of the problems on which its error is within a factor of the "
         "best method's. Higher is better, and the height at 1 is the share that it wins.",
-        _SIZE | _STATISTIC | {"up_to": Option(1e4, positive_number)},
+        _SIZE | _STATISTIC | {"up_to": Option(None, positive_number)},
     ),
     "mse-table": FigureKind(
         "tables:mse_table",
