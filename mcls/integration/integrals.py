@@ -40,16 +40,65 @@ def integrate(
 ) -> Result:
     """The integral of f over the domain, with an error bar.
 
-    f takes an (m, d) array and returns (m,), or (m, k) for k outputs; with `vectorized=False`
-    it takes one point. It may also be a formula in x1 ... xd, or "file.py:function".
-    `domain` has one entry an axis: (low, high), or a frozen scipy.stats distribution.
-    `M` is the budget of evaluations (for each sample, in the two-sample methods), and `n` the
-    degree, or a formula in M; a method without a degree ignores it. With `rtol` or `atol`, "auto"
-    stops as soon as the interval is that narrow. `cache` names a folder that keeps evaluations.
+    Parameters
+    ----------
+    f : callable, Program or str
+        A function of one (m, d) array with one row per point, or a function with one parameter per
+        input. It returns one value per point, which may be complex or an array of any shape. Text
+        is a formula in the names of the inputs, or "file.py:function".
+    domain : list, dict or Domain
+        One entry per input: (low, high), a scipy.stats distribution, or a region. A dict names the
+        inputs. `help(mcls.Domain)` lists all the forms.
+    method : str or callable
+        A name that `mcls list` shows, perhaps with options, as in "wmcls(points=sobol)", or a
+        method of your own. The default, "auto", adapts to f.
+    M : int
+        The most evaluations of f. The methods "mcls" and "wmcls" draw two samples of this size.
+    n : int or str, optional
+        The polynomial degree of a least-squares method, or a formula in M such as
+        "ceil(sqrt(M))". The other methods ignore it.
+    seed, rng : int, SeedSequence or Generator, optional
+        Two names for the source of randomness. It is fresh by default, and 0 with a cache.
+    level : float
+        The confidence level of the interval.
+    rtol, atol : float, optional
+        "auto" stops as soon as the interval's half-width is within either. M is then a ceiling.
+    vectorized : bool
+        With False, f is called on one point at a time.
+    workers : int, executor, map-like callable or Dask client
+        Where f is evaluated: this many processes, or one per core for -1. The result is the same.
+    cache : path, optional
+        A folder that keeps every evaluation, so that an interrupted run can resume.
+    args : tuple
+        Further arguments of f, which follow the inputs.
+    recheck : bool
+        Whether a few cached points are evaluated again, to notice a model that has changed.
+    **method_options
+        Options of the method, such as points="sobol" or replicates=16.
 
+    Returns
+    -------
+    Result
+        `value` is the estimate, `stderr` its standard error, and `interval` its confidence
+        interval. `evaluations` counts the points. `status` is "ok", or else a word that `message`
+        explains. `help(mcls.Result)` describes these and the fit's fields.
+
+    Raises
+    ------
+    InputError
+        For an argument that cannot be used, or a value of f that is not finite.
+
+    Examples
+    --------
     >>> result = integrate(lambda x: x[:, 0] ** 2, [(0, 3)], method="mcls-c0", n=2, seed=0)
     >>> round(result.value, 12)
     9.0
+
+    A triangle, with named inputs:
+
+    >>> result = integrate(lambda x, y: x * y, {"x": (0, 2), "y": (0, "x")}, rtol=1e-9, seed=0)
+    >>> round(result.value, 8), result.status
+    (2.0, 'ok')
     """
     domain, choice = Domain(domain), checked_method(method, method_options)
     level, seed = confidence_level(level), checked_seed(seed, rng, cache)

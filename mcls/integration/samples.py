@@ -31,8 +31,29 @@ _MOST_TERMS = 2000
 def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95) -> Result:
     """The integral from values y at points x that were drawn independently from the domain.
 
-    This is `mcls-c0`. Without `n`, leave-one-out cross-validation chooses the degree.
+    Parameters
+    ----------
+    x : array_like, dict or data frame
+        The points, with one row per point and one column per input. Columns that have the names
+        of the inputs are taken by name.
+    y : array_like
+        The value of f at each point. Further axes hold several outputs.
+    domain : list, dict or Domain
+        Where the points were drawn, written as for `integrate`.
+    n : int or str, optional
+        The degree of the fitted polynomial, or a formula in the number of points M. By default,
+        leave-one-out cross-validation chooses it.
+    level : float
+        The confidence level of the interval.
 
+    Returns
+    -------
+    Result
+        As from `integrate`; `help(mcls.Result)` describes its fields. The status is
+        "domain-mismatch" if the points plainly do not follow the domain.
+
+    Examples
+    --------
     >>> x = np.random.default_rng(0).random((200, 1))
     >>> round(from_samples(x, x[:, 0] ** 3, [(0, 1)]).value, 12)
     0.25
