@@ -8,6 +8,8 @@ from mcls.errors import InputError, IntegrationWarning
 if TYPE_CHECKING:
     from mcls.domain import Ball, Breaks, Density, Discrete, Domain, Simplex, Sphere
     from mcls.evaluation.programs import Program
+    from mcls.files.designs import RunPlan, design, read_design
+    from mcls.files.estimates import estimate
     from mcls.integration import from_samples, integrate
     from mcls.integration.contract import check_method
     from mcls.result import Result
@@ -23,23 +25,35 @@ __all__ = [
     "IntegrationWarning",
     "Program",
     "Result",
+    "RunPlan",
     "Simplex",
     "Sphere",
     "check_method",
+    "design",
+    "estimate",
     "from_samples",
     "integrate",
+    "read_design",
 ]
 
-# Loaded on first use, so that the command line starts without numpy.
+# Each name is loaded on first use, so that the command line starts without numpy.
 _HOMES = {
-    **dict.fromkeys(
-        ["Ball", "Breaks", "Density", "Discrete", "Domain", "Simplex", "Sphere"], "domain"
-    ),
-    "check_method": "integration.contract",
+    "Ball": "domain",
+    "Breaks": "domain",
+    "Density": "domain",
+    "Discrete": "domain",
+    "Domain": "domain",
     "Program": "evaluation.programs",
     "Result": "result",
+    "RunPlan": "files.designs",
+    "Simplex": "domain",
+    "Sphere": "domain",
+    "check_method": "integration.contract",
+    "design": "files.designs",
+    "estimate": "files.estimates",
     "from_samples": "integration",
     "integrate": "integration",
+    "read_design": "files.designs",
 }
 
 

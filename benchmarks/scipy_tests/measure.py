@@ -123,13 +123,9 @@ def main() -> None:
                 }
                 counts.update(key for key, holds in checks.items() if holds)
                 if not (checks["within 1e-4"] and checks["interval holds"]):
-                    relative = (
-                        np.max(error / np.abs(exact)),
-                        np.max(error / np.squeeze(result.stderr)),
-                    )
-                    print(
-                        f"  {name}: error {relative[0]:.0e}, {relative[1]:.1f} stderr, {result.status}"
-                    )
+                    share = np.max(error / np.abs(exact))
+                    ratio = np.max(error / np.squeeze(result.stderr))
+                    print(f"  {name}: error {share:.0e}, {ratio:.1f} stderr, {result.status}")
         print(family, dict(counts), flush=True)
 
 

@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any
 
-from mcls.cli import options
+from mcls.cli import evaluation, options
 from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
 from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.formulas import FormulaFunction
@@ -18,23 +18,11 @@ parse = options.parse
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "integrand",
-        help='a formula in x1 ... xd such as "exp(-x1*x2)" (x when d = 1), a list of them '
-        'such as "[x, x^2]", file.py:function, or a built-in problem',
-    )
-    options.add_domain(parser)
+    add_problem(parser)
     options.add_sampling(parser)
     parser.add_argument("--rtol", help="stop at this relative error, or at M evaluations")
     parser.add_argument("--atol", help="stop at this absolute error, or at M evaluations")
-    parser.add_argument(
-        "--vectorized",
-        action=argparse.BooleanOptionalAction,
-        default=True,
-        help="whether the function takes an (m, d) array, as by default, or one point at a time",
-    )
-    parser.add_argument("--workers", default="1", help="processes that evaluate f; -1: one a core")
-    parser.add_argument("--cache", metavar="FOLDER", help="keep the values of f here, to resume")
+    evaluation.add_evaluation(parser)
     options.add_reporting(parser)
 
 
@@ -47,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _integrate(arguments: argparse.Namespace) -> Result:
     numbers: dict[str, Any] = {
         name: parse_value(text)
-        for name in ("level", "rtol", "atol", "workers")
+        for name in ("level", "rtol", "atol")
         if (text := getattr(arguments, name)) is not None
     }
     problem = read_problem(arguments)
@@ -55,15 +43,31 @@ def _integrate(arguments: argparse.Namespace) -> Result:
         problem.f,
         problem.domain,
         vectorized=problem.vectorized,
-        cache=arguments.cache,
+        **evaluation.evaluation_arguments(arguments),
         **(options.sampling_arguments(arguments) | numbers),
     )
 
 
+def add_problem(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "integrand",
+        nargs="?",
+        help='a formula in the inputs such as "exp(-x1*x2)" (x when there is one), a list of them '
+        'such as "[x, x^2]", file.py:function, or a built-in problem',
+    )
+    options.add_domain(parser)
+
+
 def read_problem(arguments: argparse.Namespace) -> Problem:
-    """The problem that the integrand and the domain on a command line describe."""
+    """The problem that `add_problem` and `add_evaluation` collected."""
+    domain, program = options.read_domain(arguments), evaluation.program(arguments)
+    if (program is None) == (arguments.integrand is None):
+        raise InputError('give either an integrand, such as "x^2", or a program with --command.')
+    if program is not None:
+        if domain is None:
+            raise InputError("give one --domain for each of the program's inputs, as in load=0:1.")
+        return Problem(arguments.command, program, domain)
     integrand, vectorized = arguments.integrand.strip(), arguments.vectorized
-    domain = options.read_domain(arguments)
     is_file = re.search(r"\.py(:|$)", integrand, re.I)
     name = integrand.partition("(")[0].strip()
     if not is_file and name in PROBLEMS and not (domain and name in domain.names):

@@ -10,9 +10,10 @@ from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.integrand import Integrand
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
+from mcls.integration.failed_runs import run_method
 from mcls.integration.tasks import checked_method, checked_seed, checked_task, checked_tolerances
 from mcls.integration.to_result import to_result, zero_result
-from mcls.methods import Design, MethodLike
+from mcls.methods import MethodLike
 from mcls.parsing.arguments import confidence_level
 from mcls.parsing.n_rules import DegreeRule
 from mcls.result import Result
@@ -35,6 +36,8 @@ def integrate(
     cache: str | os.PathLike[str] | None = None,
     args: tuple[Any, ...] = (),
     recheck: bool = True,
+    allow_failed: float = 0.0,
+    retry_failed: bool = False,
     rng: Any = None,
     **method_options: Any,
 ) -> Result:
@@ -73,6 +76,11 @@ def integrate(
         Further arguments of f, which follow the inputs.
     recheck : bool
         Whether a few cached points are evaluated again, to notice a model that has changed.
+    allow_failed : float
+        The share of the runs that may raise, time out or give NaN. A fit stands in for them, the
+        interval widens, and the status is "failed-runs".
+    retry_failed : bool
+        Whether the failed runs in the cache are tried again.
     **method_options
         Options of the method, such as points="sobol" or replicates=16.
 
@@ -103,18 +111,26 @@ def integrate(
     domain, choice = Domain(domain), checked_method(method, method_options)
     level, seed = confidence_level(level), checked_seed(seed, rng, cache)
     rtol, atol = checked_tolerances(choice, rtol, atol)
-    with model_of(f, domain, vectorized, workers, cache, args=args, recheck=recheck) as model:
+    model = model_of(
+        f,
+        domain,
+        vectorized,
+        workers,
+        cache,
+        args=args,
+        recheck=recheck,
+        allow_failed=allow_failed,
+        retry_failed=retry_failed,
+    )
+    with model:
         integrand = Integrand(model, domain)
         mean_atol = atol and atol / (abs(domain.volume) or 1)
         task = checked_task(choice, domain, M, n, seed, integrand, level, rtol, mean_atol)
         if domain.volume == 0:
             return zero_result(domain, level, choice.label)
         model.plan(task.M)
-        outcome, design = choice.run(task), None
-        if isinstance(outcome, Design):
-            design = outcome
-            outcome = outcome.estimate(integrand(outcome.points, outcome.closed), domain)
-    return to_result(outcome, integrand, domain, level, choice.label, design)
+        estimate, design = run_method(choice, task, integrand)
+    return to_result(estimate, integrand, domain, level, choice.label, design)
 
 
 def model_of(f: Any, domain: Domain, vectorized: bool, *rest: Any, **evaluation: Any) -> Model:

@@ -13,6 +13,7 @@ from mcls.approximation.least_squares import fit
 from mcls.domain import Discrete, Domain
 from mcls.errors import InputError, explaining_lack_of_memory
 from mcls.evaluation.integrand import recorded_values
+from mcls.integration.failed_runs import estimate_recorded
 from mcls.integration.mismatch import why_no_sample
 from mcls.integration.to_result import to_result, zero_result
 from mcls.methods import Design
@@ -28,7 +29,9 @@ _MOST_TERMS = 2000
 
 
 @explaining_lack_of_memory()
-def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95) -> Result:
+def from_samples(
+    x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95, *, allow_failed: float = 0.0
+) -> Result:
     """The integral from values y at points x that were drawn independently from the domain.
 
     Parameters
@@ -45,6 +48,9 @@ def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95
         leave-one-out cross-validation chooses it.
     level : float
         The confidence level of the interval.
+    allow_failed : float
+        The share of the values that may be NaN. A fit stands in for them, the interval widens,
+        and the status is "failed-runs".
 
     Returns
     -------
@@ -68,10 +74,12 @@ def from_samples(x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95
         raise InputError(
             f"x[{impossible[0]}] = {x[impossible[0]].tolist()} is no point of {domain.describe()}."
         )
-    integrand = recorded_values(y, z, domain)
-    values = integrand.values
-    degree = _cross_validate(z, values, domain) if n is None else DegreeRule(n)(len(x))
-    estimate = Design(z, ConstantTerm(degree, len(x))).estimate(values, domain)
+    integrand = recorded_values(y, z, domain, allow_failed)
+    known = ~integrand.failed
+    if n is None:
+        n = _cross_validate(z[known], integrand.values[known], domain) if known.any() else 0
+    design = Design(z, ConstantTerm(DegreeRule(n)(len(x)), len(x)))
+    estimate = estimate_recorded(design, integrand)
     mismatch = why_no_sample(x, z, domain)
     if mismatch:
         message = (

@@ -31,6 +31,7 @@ GAUSS = "--method gauss -M 200"
         ("x1^2*x2 --domain 1:2 --domain x1:2*x1", 9.3),
         ("u^2+v^2 --domain 'u,v=ball([0, 0], 1)'", math.pi / 2),
         ("runge --domain runge=0:2", 2),
+        ("--command 'echo {load}' --domain load=0:2 -M 2", 2),
         ("runge", math.atan(5) / 5),
         ("sine(d=2)", 1),
     ],
@@ -154,6 +155,8 @@ def test_models_may_have_helpers_of_the_same_name(command):
     ("words", "message"),
     [
         ("x", "--domain"),
+        ("--domain 0:1", "either an integrand"),
+        ("--command true", "program's inputs"),
         ("x2 --domain 0:1", "x2.*--domain 2 times"),
         ("x --domain 0:1 --metod mc", "Did you mean '--method'"),
         ("x --domain 0:1 --method wmlcs", "wmcls"),
