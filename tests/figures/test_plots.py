@@ -72,6 +72,20 @@ def test_every_illustration_is_drawn(drawn, kind, problem):
     page.assert_tidy()
 
 
+@pytest.mark.parametrize(
+    ("domain", "label"),
+    [
+        ({"span": "1:2", "load": "gamma(a=4)"}, "load"),
+        ({"span": "1:2", "load": "0:span"}, "u₂ on the unit cube"),
+        ({"span": "1:2", "load": "poisson(mu=3)"}, "u₂ on the unit cube"),
+    ],
+)
+def test_the_integrand_is_drawn_by_name_or_on_the_cube(drawn, domain, label):
+    problem = Problem("beam", lambda load, span: load * span**2, mcls.Domain(domain))
+    page = drawn("integrand", illustration_table(choose_figure("integrand"), [problem], 0))
+    assert page.axes[1].get_ylabel() == label
+
+
 def test_the_files_hold_true_colours_and_are_the_same_each_time(drawn, tables, tmp_path):
     contents, formats = [], ("png", "pdf", "svg")
     for _ in range(2):

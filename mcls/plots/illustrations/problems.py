@@ -44,13 +44,15 @@ def trajectories(table: pd.DataFrame) -> Sheet:
 
 def integrand(table: pd.DataFrame) -> Sheet:
     plane = series(table, "plane")
+    axes = [name for name in table["series"].unique() if name.startswith("axis ")]
+    names = [name.removeprefix("axis ") for name in axes] or ["x₁", "x₂"]
     if not plane.size:
-        sheet = Sheet([""], "x", "f")
+        sheet = Sheet([""], names[0], "f")
     else:
         sheet = Sheet(["Along the diagonal of the domain", "Over the first two axes"])
-        sheet.axes[0].set(xlabel="x₁, with the other axes in step", ylabel="f")
+        sheet.axes[0].set(xlabel=f"{names[0]}, with the other axes in step", ylabel="f")
         _contours(sheet, sheet.axes[1], plane)
-        sheet.axes[1].set(xlabel="x₁", ylabel="x₂")
+        sheet.axes[1].set(xlabel=names[0], ylabel=names[1])
     sheet.axes[0].plot(*series(table, "diagonal")[:2], color=BLUE, linewidth=1.5)
     sheet.note(problem_note(table))
     if plane.size:

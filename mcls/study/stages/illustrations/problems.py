@@ -22,15 +22,26 @@ def trajectories(rng: np.random.Generator, problem: Problem) -> Series:
 
 
 def integrand(rng: np.random.Generator, problem: Problem) -> Series:
-    x, f = at_cube(problem, np.repeat(inner_grid(300)[:, None], problem.domain.d, axis=1))
-    series: Series = {"diagonal": (x[:, 0], f)}
-    if problem.domain.d > 1:
-        series["plane"] = _over_two_axes(problem, inner_grid(40))
+    """The two series "axis NAME" say what x and y are."""
+    domain = problem.domain
+    u = np.repeat(inner_grid(300)[:, None], domain.d, axis=1)
+    x, f = at_cube(problem, u)
+    # Inputs that are discrete or depend on each other make no grid to draw on.
+    on_cube = len(domain.groups) < len(domain.names) or not np.diff(x[:, :2], axis=0).all()
+    names = domain.names[:2] if domain.is_named else ("x₁", "x₂")
+    if on_cube:
+        names = ("u₁ on the unit cube", "u₂ on the unit cube")
+    series: Series = {f"axis {name}": (axis,) for axis, name in enumerate(names)}
+    series["diagonal"] = ((u if on_cube else x)[:, 0], f)
+    if domain.d > 1:
+        series["plane"] = _over_two_axes(problem, inner_grid(40), on_cube)
     return series
 
 
-def _over_two_axes(problem: Problem, grid: np.ndarray) -> tuple[np.ndarray, ...]:
+def _over_two_axes(
+    problem: Problem, grid: np.ndarray, on_cube: bool = False
+) -> tuple[np.ndarray, ...]:
     u = np.full((len(grid) ** 2, problem.domain.d), 0.5)
     u[:, 0], u[:, 1] = np.tile(grid, len(grid)), np.repeat(grid, len(grid))
     x, f = at_cube(problem, u)
-    return x[:, 0], x[:, 1], f
+    return *(u if on_cube else x).T[:2], f

@@ -22,7 +22,7 @@ def histogram(x: np.ndarray, low: float, high: float, bins: int) -> tuple[np.nda
 
 
 def first_output(problem: Problem, x: np.ndarray) -> np.ndarray:
-    with Model(problem.f, problem.vectorized, cache=problem.cache) as model:
+    with Model(problem.f, problem.vectorized, cache=problem.cache, domain=problem.domain) as model:
         return model(x)[:, 0].real
 
 
