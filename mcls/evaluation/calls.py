@@ -28,7 +28,8 @@ _CONSTANT_PROBES = 8
 _OF_ANOTHER_FORM = (
     TypeError | ValueError | IndexError | AttributeError | AssertionError | ctypes.ArgumentError
 )
-_WANTS_NUMBERS = re.compile(r"arrays can be converted to Python|truth value of an array")
+# These say nothing of f, but only that another form had to be tried.
+_ONLY_THE_FORM = re.compile("arrays can be converted to|truth value of an array|unexpected keyword")
 
 
 class Outcome(NamedTuple):
@@ -61,7 +62,8 @@ class Caller:
 
     def __call__(self, x: np.ndarray) -> Outcome:
         start = time.perf_counter()
-        with self._watch.during_call() if self._watch else contextlib.nullcontext({}) as files:
+        with contextlib.ExitStack() as stack:
+            files = stack.enter_context(self._watch.during_call()) if self._watch else {}
             values, failures = self._evaluate(x)
         return Outcome(values, failures, time.perf_counter() - start, self.pointwise, files)
 
@@ -106,7 +108,7 @@ class Caller:
             if form.pointwise or len(x) > 1:
                 self._forms = [form]
             return values
-        raise next((error for error in errors if not _WANTS_NUMBERS.search(str(error))), errors[0])
+        raise next((error for error in errors if not _ONLY_THE_FORM.search(str(error))), errors[0])
 
     def _at_point(self, form: Form, point: np.ndarray) -> np.ndarray:
         values = self._call(form, point)
@@ -144,10 +146,12 @@ class Caller:
         self._shape_of_one_row = one
         if values.ndim == 0:
             return self._constant(form, x, values)
-        if values.size and one[:1] == (1,) and values.shape == (m, *one[1:]):
-            return _without_unit_axis(values)
-        if values.size and one[-1:] == (1,) and values.shape == (*one[:-1], m):
-            return _without_unit_axis(np.moveaxis(values, -1, 0))
+        is_first = one[:1] == (1,) and values.shape == (m, *one[1:])
+        is_last = one[-1:] == (1,) and values.shape == (*one[:-1], m)
+        if is_first and is_last and values.ndim > 2:  # a row or a column, as two points will show
+            return self._from_columns(form, x[[0, 0]])[:1]
+        if values.size and (is_first or is_last):
+            return _without_unit_axis(values if is_first else np.moveaxis(values, -1, 0))
         raise wrong_shape(x.shape, values.shape)
 
     def _constant(self, form: Form, x: np.ndarray, value: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ A signature tells one array from one argument per input. It cannot tell whether 
 at all, so the forms for a single point follow those for a block.
 """
 
+import contextlib
 import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -75,6 +76,10 @@ def _forms(f: Callable[..., Any], inputs: Inputs, extras: int) -> Iterator[Form]
         hasattr(f, "__wrapped__") and _accepts(_signature(f, follow_wrapped=False), 1 + extras)
     )
     named = _by_name(signature, inputs, extras)
+    # A wrapper's (*args, **kwargs) does not show whether the function within knows the names.
+    if named and _has(signature, Parameter.VAR_POSITIONAL):
+        yield from _one_argument_per_input(named) if inputs.is_named else ()
+        named = None
     slots = named or _by_position(signature, inputs, extras)
     if named and inputs.is_named:
         yield from _one_argument_per_input(named)
@@ -103,12 +108,16 @@ def _one_argument_per_input(slots: tuple[Slot, ...]) -> list[Form]:
 def _signature(f: Callable[..., Any], follow_wrapped: bool = True) -> Signature:
     if isinstance(f, np.ufunc):  # its further arguments are outputs
         return Signature([Parameter(f"x{i + 1}", Parameter.POSITIONAL_ONLY) for i in range(f.nin)])
+    if isinstance(f, np.vectorize):
+        return _signature(f.pyfunc)
     try:
-        outer = inspect.signature(f, follow_wrapped=False)
-        passes_on = follow_wrapped and _has(outer, Parameter.VAR_POSITIONAL)
-        return inspect.signature(f) if passes_on else outer
+        signature = inspect.signature(f, follow_wrapped=False)
     except (TypeError, ValueError):  # compiled code may have no signature
-        return _ANY_ARGUMENTS
+        signature = _ANY_ARGUMENTS
+    if follow_wrapped and hasattr(f, "__wrapped__") and _has(signature, Parameter.VAR_POSITIONAL):
+        with contextlib.suppress(TypeError, ValueError):
+            return inspect.signature(f)
+    return signature
 
 
 def _has(signature: Signature, kind: object) -> bool:
@@ -137,8 +146,7 @@ def _by_name(signature: Signature, inputs: Inputs, extras: int) -> tuple[Slot, .
             used += 1
         else:
             is_contiguous = False
-    # A wrapper's (*args, **kwargs) says nothing of the names that the function within expects.
-    if used < extras or (waiting and _has(signature, Parameter.VAR_POSITIONAL)):
+    if used < extras:
         return None
     slots += [Slot(name, columns) for name, columns in waiting.items()]
     keywords = [slot.keyword for slot in slots if slot.keyword]

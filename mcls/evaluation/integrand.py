@@ -120,7 +120,7 @@ class Integrand:
         for index, failed in enumerate(self._failed):
             if self._batches[index].shape[1] != values.shape[1]:  # no run had shown the width yet
                 self._batches[index] = np.empty((len(failed), values.shape[1]))
-            count = np.count_nonzero(failed)
+            count = int(failed.sum())
             self._batches[index][failed] = values[start : start + count]
             start += count
 

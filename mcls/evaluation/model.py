@@ -146,7 +146,7 @@ class Model:
                 self._recheck = False
             known, values = self._cache.look_up(x)
             if known.any():
-                yield known, self._accept(x[known], values)
+                yield wanted[known], self._accept(x[known], values)
             if self.allow_failed and not self._retry_failed:
                 failed = self._cache.failures(x, ~known)
                 self._note_failures(x, failed)

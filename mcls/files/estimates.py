@@ -119,8 +119,8 @@ def estimate_table(
         )
     else:
         inputs, outputs = columns.sample_columns(table, domain, x, y)
-        points, values = table.numbers(inputs), _values(table, outputs, 0)
-        result = from_samples(points, values, domain, n, level)
+        points, values = table.numbers(inputs), _values(table, outputs, share)
+        result = from_samples(points, values, domain, n, level, allow_failed=share)
     labels = list(map(table.label, outputs))
     if unused := [] if y else columns.unused_columns(table, inputs + outputs):
         notes.append(

@@ -16,6 +16,7 @@ from mcls.methods import METHODS
 DOMAIN = [(0, 1), (3, 1)]
 DESIGN = "design --domain 0:1 --domain 3:1 --seed 7 -o points.csv"
 SMALL = "--method wmcls -M 30 -n 2"
+RENAMED = {"x1": "depth", "x2": "width"}
 
 
 def f(x):
@@ -92,6 +93,7 @@ def test_an_adaptive_method_cannot_be_designed(command):
         {"index": True},
         {"header": ["X1", " x2 ", "Point", "DESIGN", " Y"]},
         {"header": False},
+        {"header": ["depth", "width", "run", "notes", "flow"]},
         {"columns": ["y", "design", "x2", "x1"]},
     ],
 )
@@ -132,6 +134,12 @@ def change(frame, row, column, value):
         (lambda t: t.drop([0, 16]), "58 of the design's 60 rows.* 1, 17"),
         (lambda t: pd.concat([t, t[2:3]]), "point 3 is duplicated, in rows 3, 61"),
         (lambda t: t.assign(x1=sorted(t.x1)), "x1 was changed"),
+        (lambda t: t.assign(x1=sorted(t.x1)).rename(columns=RENAMED), "depth was changed"),
+        (lambda t: t.assign(x2=sorted(t.x2.round(3))).rename(columns=RENAMED), "width was chan"),
+        (
+            lambda t: change(t, 3, "x2", 2.0001).rename(columns=RENAMED),
+            "width was changed in row 4",
+        ),
         (lambda t: change(t, 3, "design", t.design[3][:-4]), "altered in row 4"),
         (lambda t: change(t, 3, "design", t.design[3][:-4] + "abcd"), "altered"),
         (lambda t: change(t, 3, "design", "mcls2-00000000" + t.design[3][14:]), "mixes designs"),

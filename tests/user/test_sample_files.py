@@ -48,6 +48,10 @@ FORMS = {
     ),
     "y first": FRAME[["y", "x1", "x2"]].to_csv(index=False),
     "remarks": FRAME.assign(remarks="fine").to_csv(index=False),
+    "run time": FRAME.assign(runtime_s=Y / 7).to_csv(index=False),
+    "run time, other names": FRAME.assign(t=Y / 7).to_csv(header=["a", "b", "Y [kg]", "t"]),
+    "y first, other names": FRAME[["y", "x1", "x2"]].to_csv(index=False, header=["y", "a", "b"]),
+    "y as an input": f"x,y,f\n{BODY}",
     "no header": BODY,
     "pandas index": FRAME.to_csv(header=["a", "b", "f"]),
     "labels": "case,a,b,f\n" + "\n".join(f"run {i},{row}" for i, row in enumerate(ROWS)),
@@ -77,6 +81,16 @@ def test_columns_can_be_chosen(command):
     save(pd.DataFrame({"Mass": X[:, 0], "b": X[:, 1], "a": X[:, 0], "one": 1}).to_csv(index=False))
     result = command.json(f"{ESTIMATE} -n 1 --x a --x b --y mass --y 4")
     assert result["value"] == pytest.approx([1, 2])
+
+
+def test_named_inputs_are_found_by_name(command):
+    save(FRAME[["y", "x2", "x1"]].to_csv(index=False, header=["stress", "y [m]", "Load"]))
+    result = command.json("estimate samples --domain load=0:1 --domain y=0:2 -n 2")
+    expected = mcls.from_samples(X, Y, [(0, 1), (0, 2)], n=2)
+    assert result["value"] == pytest.approx(expected.value, rel=1e-14)
+    assert "Did you mean 'Load'" in command.refusal(
+        "estimate samples --domain lod=0:1 --domain y=0:2"
+    )
 
 
 def test_a_column_that_is_left_out_is_mentioned(command):

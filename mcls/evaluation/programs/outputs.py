@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from mcls.errors import InputError
 
@@ -17,7 +18,7 @@ class NoOutput(Exception):
     """The message says what is lacking."""
 
 
-def compiled_patterns(given: object) -> tuple[re.Pattern[str], ...]:
+def compiled_patterns(given: Any) -> tuple[re.Pattern[str], ...]:
     patterns = []
     for item in given if isinstance(given, list | tuple) else [given]:
         try:

@@ -136,9 +136,8 @@ class RunPlan:
             names = [f"{name}{k + 1}" for k in range(values.shape[1])]
             names = names if names[1:] else [name]
             replaced = {name, *names, *(columns[place][0] for place in outputs)}
-            columns = [(own, [""] * len(self)) for own in names] + [
-                column for column in columns if column[0] not in replaced
-            ]
+            empty: list[Added] = [(own, [""] * len(self)) for own in names]
+            columns = empty + [column for column in columns if column[0] not in replaced]
             outputs = list(range(len(names)))
         for place, output in zip(outputs, values.T.tolist(), strict=True):
             name, before = columns[place]

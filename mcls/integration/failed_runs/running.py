@@ -114,7 +114,7 @@ def _affordable_design(choice: MethodChoice, task: Task, size: int, integrand: I
         )
         design = choice.run(fixed)
         assert isinstance(design, Design)
-        new = np.count_nonzero(_rows_of(design.points, integrand) < 0)
+        new = int((_rows_of(design.points, integrand) < 0).sum())
         excess = integrand.evaluations + new - task.M
         if excess <= 0:
             return design
@@ -131,7 +131,7 @@ def _rows_of(points: np.ndarray, integrand: Integrand) -> np.ndarray:
 
 def _is_allowed(integrand: Integrand, rows: slice | np.ndarray) -> bool:
     failed = integrand.failed[rows]
-    return np.count_nonzero(failed) <= permitted_failures(integrand.allow_failed, len(failed))
+    return int(failed.sum()) <= permitted_failures(integrand.allow_failed, len(failed))
 
 
 def _require_allowed(integrand: Integrand, rows: slice | np.ndarray) -> None:
