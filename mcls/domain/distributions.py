@@ -6,7 +6,7 @@ import numpy as np
 
 from mcls.domain.axes import Axis, ClassicalInput, LognormalInput, RandomInput
 from mcls.domain.cells import Discrete, DiscreteDistribution
-from mcls.domain.densities import Density, InvertedDensity
+from mcls.domain.densities import RESOLUTION, Density, InvertedDensity
 from mcls.domain.joints import Dirichlet, Joint, MultivariateT, multivariate_normal
 from mcls.domain.measures import Beta, Gamma, Measure, Normal, Uniform
 from mcls.errors import InputError
@@ -56,6 +56,9 @@ def read_distribution(frozen: Any) -> Axis | Joint:
             return MultivariateT(frozen.loc, frozen.shape, frozen.df)
         case "dirichlet_frozen":
             return Dirichlet(frozen.alpha)
+        case "gaussian_kde" if frozen.d == 1:
+            reach = 9 * np.sqrt(frozen.covariance.item())
+            return Density(frozen.pdf, frozen.dataset.min() - reach, frozen.dataset.max() + reach)
     if hasattr(frozen, "pdf") and not type(frozen).__module__.startswith("scipy"):
         return Density(frozen.pdf, *(frozen.support() if hasattr(frozen, "support") else ()))
     raise InputError(
@@ -99,7 +102,7 @@ def _of_a_family(frozen: Any) -> Axis:
     if is_discrete:
         axis = DiscreteDistribution(frozen, text)
     elif not _defines(family, "_ppf"):
-        axis = RandomInput(_with_fast_quantiles(frozen), text)
+        axis = RandomInput(_with_fast_quantiles(frozen, parameters), text)
     else:
         axis = (
             _with_own_polynomials(frozen, text, parameters)
@@ -117,17 +120,24 @@ def _defines(family: Any, method: str) -> bool:
     return getattr(type(family), method) is not getattr(scipy.stats.rv_continuous, method)
 
 
-def _with_fast_quantiles(frozen: Any) -> Any:
+def _with_fast_quantiles(frozen: Any, parameters: dict[str, float]) -> Any:
     """scipy's generic ppf searches for each quantile, and integrates the density at each step."""
+    standard, within = frozen.dist(**parameters | {"loc": 0, "scale": 1}), None
+    low, high = map(float, standard.support())
+    has_cdf = _defines(frozen.dist, "_cdf")
     try:
-        inverted = InvertedDensity(frozen.pdf, *map(float, frozen.support()))
+        if has_cdf:
+            within = float(standard.ppf(RESOLUTION / 10)), float(standard.ppf(1 - RESOLUTION / 10))
+        inverted = InvertedDensity(
+            standard.pdf, (low, high), within, parameters["loc"], parameters["scale"]
+        )
         if abs(inverted.area - 1) > 1e-6:
             raise InputError(
                 f"the density integrates to {inverted.area:.7g}, and not to 1. Check its support, "
                 "or give it as mcls.Density(pdf, low, high), which normalises it."
             )
-    except InputError:
-        if not _defines(frozen.dist, "_cdf"):
+    except (ValueError, RuntimeError):
+        if not has_cdf:
             raise
         return frozen
     return inverted

@@ -2,6 +2,8 @@
 
 import inspect
 import itertools
+import numbers
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +49,7 @@ class Breaks:
     at: Any
 
 
+_INFINITY = re.compile(r"\s*[-+]?\.?inf(inity)?\s*", re.IGNORECASE)
 # What may be written as name(parameter=value), besides scipy's distributions of one variable.
 _BY_NAME: dict[str, Callable[..., Any]] = {
     "ball": Ball,
@@ -76,6 +79,8 @@ def read_entry(entry: Any, earlier: Sequence[str]) -> Axis | Joint:
         if entry.strip()[:1].isalpha():
             return read_entry(_from_name(*parse_call(entry)), earlier)
     elif isinstance(entry, Mapping):
+        if is_table_of_values(entry):
+            return Discrete(list(entry), list(entry.values()))
         if "dist" in entry or "values" in entry:
             parameters = {str(key): value for key, value in entry.items() if key != "dist"}
             return read_entry(
@@ -86,18 +91,25 @@ def read_entry(entry: Any, earlier: Sequence[str]) -> Axis | Joint:
     elif callable(entry):  # as in scipy's nquad, it returns both limits
         return DependentInterval(Limit(entry, earlier, item=0), Limit(entry, earlier, item=1))
     elif isinstance(entry, list | tuple) or np.ndim(entry) == 1:
-        if len(entry) == 2:
+        if len(entry) == 2 and not any(map(np.ndim, entry)):
             return _from_limits(list(entry), earlier)
         raise InputError(
             f"cannot read {shortened(repr(entry))}. Each input has one pair (low, high), unlike in "
             "scipy's (lows, highs). For break points write 'low:point:high' or "
-            "mcls.Breaks((low, high), at=points), and for a list of values mcls.Discrete(values)."
+            "mcls.Breaks((low, high), at=points), and for a list of values "
+            "mcls.Discrete(values, probabilities)."
         )
     raise InputError(
         f"cannot read {shortened(repr(entry))}. An input is (low, high), written 'low:high' as "
         "text, or a scipy.stats distribution such as norm(loc=10, scale=0.1). "
         "help(mcls.Domain) lists the other forms."
     )
+
+
+def is_table_of_values(mapping: Mapping[Any, Any]) -> bool:
+    """As {1: 0.9, 5: 0.1} is, which gives each value its probability."""
+    items = [*mapping, *mapping.values()]
+    return bool(items) and all(isinstance(item, numbers.Real) for item in items)
 
 
 def _from_limits(limits: list[Any], earlier: Sequence[str]) -> Axis | Joint:
@@ -117,7 +129,7 @@ def _limit(given: Any, name: str, earlier: Sequence[str]) -> Any:
     """A number where the limit is constant, and else its formula or function."""
     if callable(given):
         return given
-    is_formula = isinstance(given, str) and not given.strip().lower().endswith(("inf", "infinity"))
+    is_formula = isinstance(given, str) and not _INFINITY.fullmatch(given)
     try:
         if is_formula and CoordinateFormula(given, earlier).columns:
             return given

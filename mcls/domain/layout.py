@@ -11,7 +11,7 @@ import numpy as np
 from mcls import limits
 from mcls.domain.axes import Axis
 from mcls.domain.cells import BrokenAxis
-from mcls.domain.entries import read_entry
+from mcls.domain.entries import is_table_of_values, read_entry
 from mcls.domain.joints import Copula, Joint, correlation_matrix
 from mcls.errors import InputError, LimitError
 from mcls.parsing.arguments import constant
@@ -128,7 +128,7 @@ def _labelled(entries: Any) -> list[tuple[str | None, Any]]:
 def _is_one_entry(mapping: Mapping[Any, Any]) -> bool:
     """As {"dist": "norm"} is; in {"dist": (0, 1)} the word names an input."""
     family = mapping.get("dist")
-    is_list = set(mapping) == {"values", "probabilities"}
+    is_list = set(mapping) == {"values", "probabilities"} or is_table_of_values(mapping)
     return is_list or (isinstance(family, str) and family.isidentifier())
 
 

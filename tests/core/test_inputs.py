@@ -1,6 +1,7 @@
 """Named, correlated and discrete inputs, regions, break points and densities."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -110,6 +111,7 @@ def test_ways_to_write_dependent_limits(inner):
         ("c", {"a": (0, 1), "b": (0, 2), "c": (0, lambda b, a: a + 2 * b)}, 23 / 3),
         ("x3", [(0, 1), (0, 2), (0, lambda x, y: x + 2 * y)], 23 / 3),
         ("sin(x)", (0, "pi"), 2),
+        ("y", {"a_inf": (0, 1), "y": (0, "a_inf")}, 1 / 6),
         ("dist", {"dist": (0, 2)}, 2),
     ],
 )
@@ -145,6 +147,7 @@ def test_a_perfect_correlation_needs_one_coordinate():
     [
         ("binom(10, 0.3, loc=2)", 5),
         (stats.poisson(1e6), 1e6),
+        ({1: 0.9, 5: 0.1}, 1.4),
         (stats.skellam(2, 5), -3),
         (stats.rv_discrete(values=([1, 4], [0.25, 0.75])), 3.25),
         ({"values": [1, 1, "pi"], "probabilities": ["1/4", 0.25, 0.5]}, 0.5 + math.pi / 2),
@@ -165,6 +168,19 @@ def test_a_distribution_that_has_only_a_density_is_inverted_once():
     result = mcls.integrate("x^2", [Semicircle(a=-1, b=1)], "sobol", 2**16, seed=0)
     assert result.value == pytest.approx(0.25, rel=1e-5)
     assert Semicircle.calls < result.evaluations
+
+
+@pytest.mark.parametrize(
+    ("entry", "mean"),
+    [
+        ("density(sin(x), 0, pi)", math.pi / 2),
+        ("density(x*exp(-x), 0)", 2),
+        ("density(x^-0.5, 0, 1)", 1 / 3),
+    ],
+)
+def test_densities(entry, mean):
+    domain = pickle.loads(pickle.dumps(Domain([entry])))
+    assert mcls.integrate("x", domain, "gauss", 1000).value == pytest.approx(mean, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["normal", "poisson", "sphere", "limits", "dirichlet"])
