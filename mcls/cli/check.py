@@ -1,12 +1,9 @@
 """`mcls check`: the contract checks of one method."""
 
 import argparse
-import sys
 
 from mcls.cli import options
 from mcls.cli.printing import chatter_to_stderr
-from mcls.errors import InputError
-from mcls.evaluation.failures import own_traceback
 from mcls.integration.contract import CHECKS, check_method
 
 parse = options.parse
@@ -31,14 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    try:
-        with chatter_to_stderr():
-            report = check_method(**vars(arguments))
-    except Exception as error:
-        shown = own_traceback(error)
-        if shown is None or isinstance(error, InputError):
-            raise
-        print(shown, end="", file=sys.stderr)
-        return 1
+    with chatter_to_stderr():
+        report = check_method(**vars(arguments))
     print(report)
     return 0 if report.passed else 1

@@ -145,6 +145,9 @@ def test_a_method_in_a_file_on_the_command_line(tmp_path, capsys):
     method = f"{tmp_path}/own.py:mine"
     assert main(["integrate", "runge", "-M", "100", "--method", f"{method}(share=0.5)"]) == 0
     assert "mine(share=0.5)" in capsys.readouterr().out
+    assert main(["check", method, "--seeds", "100", "--slope", "-0.5"]) == 0
+    assert main(["check", f"{method}(shift=0.02)", "--checks", "bias"]) == 1
+    assert "bias      FAILED" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
