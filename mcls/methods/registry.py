@@ -70,6 +70,8 @@ class Method:
 
 
 METHODS: dict[str, Method] = {}
+# Names that a sweep may use like methods, but that have an entry point of their own.
+UNLISTED: dict[str, Method] = {}
 
 
 def register(
@@ -169,7 +171,7 @@ def own_method(function: Callable[..., Any], name: str | None = None) -> Method:
 
 
 def _refuse_built_in(name: str) -> None:
-    if name in METHODS and METHODS[name].built_in:
+    if name in UNLISTED or (name in METHODS and METHODS[name].built_in):
         raise InputError(f"{name!r} is a built-in method. Give yours another name.")
 
 
@@ -276,4 +278,5 @@ def _unchecked(method: MethodLike) -> MethodChoice:
     spec = parse_spec(in_a_file[2] if in_a_file else method)
     if in_a_file:
         return MethodChoice(own_method(FileFunction(f"{in_a_file[1]}:{spec.name}")), spec.options)
-    return MethodChoice(METHODS[one_of(spec.name, "method", sorted(METHODS))], spec.options)
+    found = UNLISTED.get(spec.name) or METHODS[one_of(spec.name, "method", sorted(METHODS))]
+    return MethodChoice(found, spec.options)
