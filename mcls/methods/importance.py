@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.domain.axes import Axis, RandomInput
+from mcls.domain.axes import InfiniteInterval, Interval
+from mcls.domain.measures import Piecewise
 from mcls.errors import InputError
 from mcls.methods.design import Design, Mean, mean_of_groups
 from mcls.methods.registry import register
@@ -21,6 +22,7 @@ from mcls.sampling.rejection import density_values, sample_by_rejection
 
 Density = Callable[[np.ndarray], np.ndarray]
 _CHECK_REPLICATES = 8
+_LENGTHS = (Interval, InfiniteInterval)  # axes that are no distributions
 
 
 @register(
@@ -36,7 +38,8 @@ def importance(
     """The mean of f/q, with q a distribution for each axis, or a density under an envelope."""
     if envelope is not None:
         return _from_density(task, proposal, envelope)
-    source, draws = _distributions(proposal, task.domain), task.draw()
+    source = _distributions(proposal, task.domain)
+    draws = task.draw(source.d)
     x = source.to_user(source.from_cube(draws.u))
     return _design(task.domain, x, source.density(x), draws.groups)
 
@@ -49,7 +52,10 @@ def _design(domain: Domain, x: np.ndarray, q: np.ndarray, groups: int, **details
         raise InputError(
             f"the weight at x = {x[invalid[0]].tolist()} is not finite: widen proposal."
         )
-    return Design(domain.to_standard(x), Mean(groups), weights, details=details)
+    # A proposal may reach outside a region. Such a point counts for nothing, and f never sees it.
+    z = domain.from_cube(np.full((len(x), domain.d), 0.5))
+    z[weights != 0] = domain.to_standard(x[weights != 0])
+    return Design(z, Mean(groups), weights, details=details)
 
 
 def _distributions(proposal: Any, domain: Domain) -> Domain:
@@ -58,25 +64,51 @@ def _distributions(proposal: Any, domain: Domain) -> Domain:
         raise InputError("a proposal given as a density needs envelope=, a bound on its height.")
     if isinstance(proposal, str):
         proposal = list_items(proposal) or proposal
-    entries = list(proposal) if isinstance(proposal, list | tuple) else [proposal] * domain.d
+    is_list, inputs = isinstance(proposal, list | tuple), len(domain.names)
     try:
-        source = Domain(entries)
+        source = Domain(list(proposal) if is_list else [proposal])
+        if not is_list and len(source.names) == 1:
+            source = Domain([proposal] * inputs)
     except InputError as error:
         raise InputError(str(error).replace("domain", "proposal", 1)) from None
-    if source.d != domain.d or not all(isinstance(axis, RandomInput) for axis in source.axes):
-        raise InputError(f"proposal must be one distribution, or {domain.d}: one per axis.")
-    for number, (q, axis) in enumerate(zip(source.axes, domain.axes, strict=True), 1):
-        for end, wanted, outward in ((q.low, axis.low, -1), (q.high, axis.high, 1)):
-            finite_ends = [abs(e) for e in (axis.low, axis.high) if math.isfinite(e)]
-            if not math.isclose(end, wanted, abs_tol=1e-14 * max(finite_ends, default=0)):
-                fault = (
-                    "is not normalised on" if outward * (end - wanted) > 0 else "is zero on part of"
-                )
-                raise InputError(
-                    f"proposal {q.text} {fault} axis {number} ({axis.text}): its support is "
-                    f"{q.low:g} to {q.high:g}. Give it the same support as the axis."
-                )
+    if len(source.names) != inputs or any(isinstance(axis, _LENGTHS) for axis in source.axes):
+        raise InputError(f"proposal must be one distribution, or {inputs}: one per input.")
+    _check_supports(source, domain)
     return source
+
+
+def _check_supports(source: Domain, domain: Domain) -> None:
+    may_be_wider = len(domain.groups) < len(domain.names)  # a region fills no box
+    for column, (ends, wanted_ends) in enumerate(
+        zip(source.supports, domain.supports, strict=True)
+    ):
+        offered, needed = (_probabilities(each, column) for each in (source, domain))
+        if offered or needed:
+            if not needed or sum(p for value, p in needed.items() if value not in offered) > 1e-12:
+                raise InputError(
+                    f"proposal {source.text_of(column)} does not take the values of axis "
+                    f"{column + 1} ({domain.text_of(column)}). A discrete input, and no other, "
+                    "needs a discrete proposal that takes all its values."
+                )
+            continue
+        slack = 1e-14 * max((abs(end) for end in wanted_ends if math.isfinite(end)), default=0)
+        for end, wanted, outward in zip(ends, wanted_ends, (-1, 1), strict=True):
+            is_wider = outward * (end - wanted) > 0
+            if not (math.isclose(end, wanted, abs_tol=slack) or (is_wider and may_be_wider)):
+                fault = "is not normalised on" if is_wider else "is zero on part of"
+                raise InputError(
+                    f"proposal {source.text_of(column)} {fault} axis {column + 1} "
+                    f"({domain.text_of(column)}): its support is {ends[0]:g} to {ends[1]:g}. "
+                    f"Give it the support {wanted_ends[0]:g} to {wanted_ends[1]:g}."
+                )
+
+
+def _probabilities(domain: Domain, column: int) -> dict[float, float]:
+    """Of each value of a discrete input; empty for any other."""
+    measure = dict(zip(domain.columns, domain.measures, strict=True)).get(column)
+    if isinstance(measure, Piecewise) and measure.values:
+        return dict(zip(measure.values, measure.widths, strict=True))
+    return {}
 
 
 def _is_formula(text: str) -> bool:
@@ -90,8 +122,10 @@ def _from_density(task: Task, proposal: Any, envelope: float) -> Design:
             f"rejection would destroy points={task.points}. Give proposal as a distribution."
         )
     task.require(1)
-    if isinstance(proposal, str | int | float):
-        density = _checked_formula(str(proposal), task.domain.axes)
+    if isinstance(proposal, str | int | float) and task.domain.has_text:
+        density = _checked_formula(str(proposal), tuple(task.domain.describe()))
+    elif isinstance(proposal, str | int | float):
+        density = _checked(CoordinateFormula(str(proposal), task.domain.names), task.domain)
     elif callable(proposal) and not hasattr(proposal, "cdf"):
         density = _checked(proposal, task.domain)
     else:
@@ -102,9 +136,10 @@ def _from_density(task: Task, proposal: Any, envelope: float) -> Design:
 
 
 @functools.lru_cache(maxsize=8)
-def _checked_formula(text: str, axes: tuple[Axis, ...]) -> Density:
+def _checked_formula(text: str, entries: tuple[str, ...]) -> Density:
     """Cached, since a study asks again for every cell."""
-    return _checked(CoordinateFormula(text, len(axes)), Domain(axes))
+    domain = Domain(list(entries))
+    return _checked(CoordinateFormula(text, domain.names), domain)
 
 
 def _checked(density: Density, domain: Domain) -> Density:

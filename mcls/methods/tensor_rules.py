@@ -7,7 +7,7 @@ import numpy as np
 from mcls import limits
 from mcls.approximation.polynomials import gauss_rule
 from mcls.approximation.tensor_rules import tensor_points, tensor_weights
-from mcls.domain.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Piecewise, Uniform
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register
 from mcls.methods.task import Task
@@ -51,6 +51,8 @@ def gauss(task: Task) -> Design:
     """The tensor-product Gauss rule, exact to degree 2k - 1 with k nodes per axis."""
 
     def rule(measure: Measure, k: int) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(measure, Piecewise) and measure.values:
+            k = min(k, len(measure.widths))  # one node per value is exact
         if measure != Uniform():
             return gauss_rule(measure, min(k, limits.DISTRIBUTION_DEGREE))
         panels = -(-k // _GAUSS_PANEL)

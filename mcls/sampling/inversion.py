@@ -19,8 +19,28 @@ def sample_by_inversion(
     points: str = "iid",
     seed: Any = None,
 ) -> np.ndarray:
-    """Draws from the distribution with the vectorised function `cdf`; `support` may be infinite.
+    """Draw from a distribution by solving cdf(x) = u for uniform numbers u.
 
+    Parameters
+    ----------
+    cdf
+        The distribution function. It takes and returns an array, and rises from 0 to 1.
+    count
+        The number of draws.
+    support
+        The least and the greatest value. Either may be infinite.
+    points
+        The kind of uniform numbers: "iid", "stratified", "sobol", "halton", "lhs" or "lattice".
+    seed
+        A whole number or a numpy Generator, to make the draws repeatable.
+
+    Returns
+    -------
+    ndarray
+        The draws, with shape (count,).
+
+    Examples
+    --------
     >>> x = sample_by_inversion(lambda x: x**2, 10_000, seed=0)
     >>> round(float(x.mean()), 1)
     0.7
@@ -43,7 +63,25 @@ def sample_by_inversion(
 def sample_discrete(
     probabilities: Any, count: int, *, points: str = "iid", seed: Any = None
 ) -> np.ndarray:
-    """Draws of the indices 0, 1, ... with these probabilities."""
+    """Draw the indices 0, 1, ... with given probabilities.
+
+    Parameters
+    ----------
+    probabilities
+        One number per index. They must sum to 1.
+    count, points, seed
+        As for `sample_by_inversion`.
+
+    Returns
+    -------
+    ndarray
+        The indices, with shape (count,).
+
+    Examples
+    --------
+    >>> np.bincount(sample_discrete([0.25, 0.75], 100, points="stratified", seed=0)).tolist()
+    [25, 75]
+    """
     p = np.asarray(probabilities, dtype=float)
     if p.ndim != 1 or not (p >= 0).all() or not abs(p.sum() - 1) < 1e-9:
         raise InputError("probabilities must be a list of numbers, none negative, that sum to 1.")

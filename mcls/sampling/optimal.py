@@ -26,9 +26,19 @@ class WeightedPoints:
 
 
 class OptimalDensity:
-    """ρ for total degree n, relative to the product of the measures.
+    """The density ρ of Cohen and Migliorati (2017), for polynomials of total degree at most `n`.
 
-    Both rejection samplers lean on the arcsine density, and so need uniform measures.
+    `measures` are those of a domain, `Domain(...).measures`, and ρ is relative to their product.
+    Calling the object gives ρ at an (m, d) array of standard coordinates. Each sampler returns
+    `points` in those coordinates, their `weights` 1/ρ, and the `acceptance_rate`. Both rejection
+    samplers lean on the arcsine density, and so need uniform measures.
+
+    >>> from mcls import Domain
+    >>> density = OptimalDensity(Domain([(0, 1)]).measures, n=1)
+    >>> density(np.array([[0.5], [1.0]])).round(12).tolist()
+    [0.5, 2.0]
+    >>> density.by_rejection(100, np.random.default_rng(0)).points.shape
+    (100, 1)
     """
 
     def __init__(self, measures: Sequence[Measure], n: int) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.polynomials import gauss_nodes, orthonormal
-from mcls.domain.measures import Measure, Uniform
+from mcls.domain.measures import Measure, Piecewise, Uniform
 
 _CELLS_PER_ZERO = 16
 _BLOCK_ENTRIES = 2**21
@@ -114,6 +114,10 @@ def _table(measure: Measure, n: int, summed: bool) -> _Table:
 
 def _edges(measure: Measure, n: int) -> np.ndarray:
     """A grid that is dense where φ_n oscillates fast, and reaches past all of its mass."""
+    if isinstance(measure, Piecewise):
+        cells = len(measure.widths)
+        within = np.r_[0, _edges(Uniform(), n // cells) if n >= cells else [], 1]
+        return measure.place(np.arange(cells)[:, None], within).ravel()[1:-1]
     zeros = n + n // 4 + 30
     if measure == Uniform():
         return np.sin(np.linspace(0, np.pi / 2, zeros * _CELLS_PER_ZERO)[1:-1]) ** 2

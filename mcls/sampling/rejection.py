@@ -42,11 +42,31 @@ def sample_by_rejection(
     *,
     seed: Any = None,
 ) -> RejectionSample:
-    """`count` points from a density of (m, d) points, which need not be normalised.
+    """Draw from a density by acceptance and rejection.
 
-    `proposal` is written like a domain. The density must stay below `envelope` times the
-    densities of the distributions in it; over intervals alone, `envelope` is a height.
+    Parameters
+    ----------
+    density
+        A function from an (m, d) array of points to m values. It need not be normalised.
+    count
+        The number of draws.
+    proposal
+        Where the proposals come from, written like a domain: intervals and distributions.
+    envelope
+        The density must stay below this number times the densities of the distributions in
+        `proposal`. Over intervals alone it is simply a height. A point above it is an error.
+    seed
+        A whole number or a numpy Generator, to make the draws repeatable.
 
+    Returns
+    -------
+    RejectionSample
+        `points` has shape (count, d), and `acceptance_rate` is the share of proposals that were
+        accepted. `first_trials` holds the first batch of proposals, for a picture: their `points`,
+        their `heights` under the envelope, and whether each was `accepted`.
+
+    Examples
+    --------
     >>> sample = sample_by_rejection(lambda x: 2 * x[:, 0], 10_000, [(0, 1)], 2, seed=0)
     >>> round(sample.acceptance_rate, 1)
     0.5

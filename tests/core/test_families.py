@@ -136,3 +136,15 @@ def test_hit_or_miss_needs_f_under_its_height():
 def test_a_request_that_cannot_fit_names_the_smallest_M(name, d, M, smallest):
     with pytest.raises(mcls.InputError, match=f"smallest M that would do is {smallest}\\."):
         value("x1", UNIT * d, name, M)
+
+
+@pytest.mark.parametrize(
+    ("f", "domain", "proposal", "exact"),
+    [
+        ("x1*x2", ["multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])"], "norm(scale=1.5)", 0.5),
+        ("x1^2", ["ball([0, 0], 1)"], "norm()", math.pi / 4),
+    ],
+)
+def test_importance_on_joint_and_discrete_inputs(f, domain, proposal, exact):
+    result = mcls.integrate(f, domain, "importance", 20_000, seed=0, proposal=proposal)
+    assert abs(result.value - exact) < 4 * result.stderr < 0.1 * exact

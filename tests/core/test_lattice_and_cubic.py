@@ -81,3 +81,8 @@ def test_the_first_two_orders_are_habers(order):
         for name in (f"cubic(order={order})", f"haber{order}")
     )
     assert (ours.value, ours.stderr) == (haber.value, haber.stderr)
+
+
+def test_cubics_interval_holds_when_one_cube_has_all_the_error():
+    ends = [mcls.integrate("sqrt(x)", [(0, 1)], "cubic", 300, seed=s).interval for s in range(200)]
+    assert np.mean([lower <= 2 / 3 <= upper for lower, upper in ends]) > 0.9

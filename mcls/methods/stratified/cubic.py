@@ -28,6 +28,8 @@ from mcls.sampling.points import grid, integer_root, uniform_points
 
 # Beyond this, one-sided differences magnify rounding by more than the order gains.
 _HIGHEST_ORDER = 12
+# In units of a side. Dividing by a shorter offset would magnify rounding.
+_SHORTEST = 0.03
 
 
 def _order(value: Any, name: str) -> int:
@@ -79,18 +81,22 @@ class TaylorCorrected(Estimator):
             if not any(p % 2 for p in powers):
                 means += coefficient.reshape(-1, cubes) / math.prod(2**p * (p + 1) for p in powers)
         value = np.ascontiguousarray(means + residuals.mean(axis=1)).mean(axis=1)
-        variances = _variances(residuals)
+        variances = _variances(residuals, offsets)
         stderr = np.sqrt(variances.sum(axis=1)) / cubes
         return Estimate(value, stderr, satterthwaite(variances, max(self.pairs - 1, 1)))
 
 
-def _variances(residuals: np.ndarray) -> np.ndarray:
+def _variances(residuals: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Of each cube's estimate, from the residuals as (outputs, pairs, cubes)."""
     pairs = residuals.shape[1]
     if pairs > 1:
         return residuals.var(axis=1, ddof=1) / pairs
     # Neighbours stand in for replicates. Their means differ too, which errs on the safe side.
-    return np.square(residuals[:, 0] - np.roll(residuals[:, 0], 1, axis=1)) / 2
+    between = np.square(residuals[:, 0] - np.roll(residuals[:, 0], 1, axis=1)) / 2
+    # A short offset hides the error of its cube, which matters where one cube has nearly all of it,
+    # as at a singular end. So the residual is also taken for c |U|², whose variance is c² d/180.
+    lengths = np.maximum(np.square(offsets[0]).sum(axis=1), _SHORTEST**2)
+    return np.maximum(between, np.square(residuals[:, 0] / lengths) * offsets.shape[2] / 180)
 
 
 def _taylor_terms(
