@@ -71,6 +71,9 @@ class Caller:
         """A block that fails is halved until the points at fault are found."""
         pieces, failures, start, size = [], {}, 0, len(x)
         while start < len(x):
+            if len(self._forms) == 1 and self.pointwise and not self._forgiving:
+                pieces += [self._at_point(self._forms[0], point) for point in x[start:]]
+                break
             block = x[start : start + size]
             try:
                 values = self._leading_rows(block)

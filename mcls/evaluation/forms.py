@@ -6,7 +6,7 @@ at all, so the forms for a single point follow those for a block.
 
 import contextlib
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from inspect import Parameter, Signature
 from typing import Any, NamedTuple
@@ -124,12 +124,20 @@ def _has(signature: Signature, kind: object) -> bool:
     return any(parameter.kind is kind for parameter in signature.parameters.values())
 
 
-def _accepts(signature: Signature, count: int, keywords: Sequence[str] = ()) -> bool:
-    try:
-        signature.bind(*range(count), **dict.fromkeys(keywords))
-    except TypeError:
-        return False
-    return True
+def _accepts(signature: Signature, count: int, keywords: Collection[str] = ()) -> bool:
+    """As Signature.bind would tell, at a fraction of its cost."""
+    for name, parameter in signature.parameters.items():
+        if parameter.kind is Parameter.VAR_POSITIONAL:
+            count = 0
+        elif parameter.kind in _POSITIONAL and count:
+            count -= 1
+        elif parameter.kind is Parameter.VAR_KEYWORD:
+            keywords = ()
+        elif name in keywords and parameter.kind is not Parameter.POSITIONAL_ONLY:
+            keywords = set(keywords) - {name}
+        elif parameter.default is Parameter.empty:
+            return False
+    return not count and not keywords
 
 
 def _by_name(signature: Signature, inputs: Inputs, extras: int) -> tuple[Slot, ...] | None:

@@ -16,6 +16,8 @@ def as_numbers(returned: Any) -> np.ndarray:
     """A copy as float64 or complex128, since f may write into the same buffer next time."""
     if type(returned) is np.ndarray and returned.dtype.kind in "fiub":
         return returned.astype(float)
+    if isinstance(returned, float):
+        return np.array(returned)
     if returned is None:
         raise RunFailed("f returned None: expected numbers. Does it lack a `return`?")
     try:

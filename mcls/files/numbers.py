@@ -5,7 +5,7 @@ import re
 # What stands in a cell for a value that is not there: NA, NaN, #N/A, #DIV/0!, Err:502, ...
 _MISSING = re.compile(r"|[-–—.?]+|n/?a|<na>|[+-]?nan|null|none|#[a-z/0]+[!?]?|err:\d+", re.I)
 _TRUTH = {"true": "1", "false": "0"}
-_SAME_CHARACTER = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")
+_SAME_CHARACTER = str.maketrans("−–\u00a0\u202f\u2009’dD．－＋", "--   'ee.-+")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
