@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate
 
 import mcls
-from mcls.problems import PROBLEMS, builtin_problem
+from mcls.problems import builtin_problem
 from mcls.problems.genz import Family
 
-WITH_CLOSED_FORMS = [name for name in PROBLEMS if builtin_problem(name).exact is not None]
+WITH_CLOSED_FORMS = ["runge", "sine", "normal-pair", "quarter-circle", "cosine", "genz"]
 
 
 @pytest.mark.parametrize("name", [*WITH_CLOSED_FORMS, "sine(d=3)", "normal-pair(d=3)"])
@@ -26,6 +26,11 @@ def test_genz_closed_forms(family, d):
     p = builtin_problem(f"genz(family={family}, d={d}, seed=3)")
     result = mcls.integrate(p.f, p.domain, "sobol", 2**17, seed=0)
     assert abs(result.value - p.exact) < 5 * result.stderr < 0.01 * abs(p.exact)
+
+
+def test_the_closed_form_of_diffusion():
+    p = builtin_problem("diffusion(d=3)")
+    assert mcls.integrate(p.f, p.domain, "gauss", 12**3).value == pytest.approx(p.exact, rel=1e-11)
 
 
 def test_the_neuron_model_is_forward_euler():
