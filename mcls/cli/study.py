@@ -3,12 +3,15 @@
 import argparse
 import importlib.util
 import os
+import re
 import sys
 from pathlib import Path
 
 from mcls.errors import InputError
 from mcls.study.workflow import PROFILES, SNAKEFILE
 
+# A short option may follow switches that take no value, as in -kj1.
+_CHOOSES_CORES = re.compile(r"-[DFSafklnptv]*[jce]|--(jobs|cor|executor|prof|workflow-prof)")
 _PLUGINS = {"slurm": "slurm", "cluster-generic": "cluster_generic", "sge": "cluster_generic"}
 
 
@@ -35,26 +38,24 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
 
 
 def run(arguments: argparse.Namespace) -> None:
-    # Snakemake's own parser, which alone knows what -kj1 or --core means.
-    from snakemake.cli import get_argument_parser
-
-    asked = get_argument_parser().parse_known_args(arguments.options)[0]
-    _check_config_files(asked.configfile or [])
-    # Values are joined on with `=`, so that they swallow none of the user's words. The default
-    # scheduler would start a solver for each job, which makes scheduling half as dear again.
-    ours = ["--rerun-incomplete", "--scheduler=greedy", f"--snakefile={SNAKEFILE}"]
+    _check_config_files(arguments.options)
+    # Values are joined on with `=`, so that they swallow none of the user's words.
+    ours = ["--rerun-incomplete", f"--snakefile={SNAKEFILE}"]
     ours += [f"--profile={_profile(name)}" for name in arguments.profile]
-    if not any([arguments.profile, asked.profile, asked.cores, asked.jobs, asked.executor]):
+    chosen = any(map(_CHOOSES_CORES.match, [*ours, *arguments.options]))
+    if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
         ours.append("--cores=all")
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *arguments.options])
 
 
-def _check_config_files(paths: list[str]) -> None:
+def _check_config_files(options: list[str]) -> None:
     """Snakemake reads these before the workflow can, and would name no line and no remedy."""
     from mcls.parsing.encodings import read_bytes
     from mcls.study.config.located_yaml import is_utf8, read_document
 
-    for path in paths:
+    parser = argparse.ArgumentParser("mcls study", add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="+", default=[])
+    for path in parser.parse_known_args(options)[0].configfile:
         if not is_utf8(read_bytes(path)):
             raise InputError(
                 f"Snakemake reads a --configfile only as UTF-8. Save {path} as UTF-8, "

@@ -23,6 +23,7 @@ rule clear_outdated:
     log:
         "logs/clear_outdated/{sweep}/{stage}.{fingerprint}.log",
     localrule: True
+    priority: 1000
     conda:
         ENVIRONMENT
     params:

@@ -5,6 +5,7 @@ and the server forks a child that does the job. Without a server, the job does i
 """
 
 import atexit
+import gc
 import importlib
 import json
 import os
@@ -23,7 +24,10 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Two servers, so that a sampling job never holds pandas or matplotlib.
 SERVERS = {
     "sampling": ("mcls.study.stages.run", "mcls.study.stages.reference", "scipy.stats"),
-    "tables": ("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),
+    "tables": (
+        *("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),
+        *("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
+    ),
 }
 SERVE = f"from mcls.cli import main; from {__name__} import serve; serve(main)"
 _STREAMS = (0, 1, 2)
@@ -94,6 +98,7 @@ def serve(main: Main) -> None:
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         for module in ("mcls.cli.stage", *SERVERS[name]):  # not before a job needs them
             importlib.import_module(module)
+        gc.freeze()  # or the collector would copy the pages of the imports into each child
         with listener.accept()[0] as client:
             if os.fork() == 0:
                 try:

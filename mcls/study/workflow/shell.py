@@ -11,7 +11,8 @@ from pathlib import Path
 from mcls.study.planning import fingerprints
 from mcls.study.workflow import IS_INSTALLED, PACKAGE
 
-# Or glibc hands each freed array back to the kernel, and every cell pays for its pages anew.
+# Or glibc hands each freed array back to the kernel, and every cell pays for its pages anew,
+# which is over a tenth of a job with large samples.
 _KEEP_MEMORY = f"MALLOC_MMAP_THRESHOLD_={2**25} MALLOC_TRIM_THRESHOLD_={2**27}"
 _COPIES = Path(".snakemake/mcls-code")
 
