@@ -218,7 +218,7 @@ def test_samples_of_every_kind(kind):
         (["ball([0, 0], -1)"], None, "radius must be positive"),
         (["simplex([[0, 0], [1, 1], [2, 2]])"], None, "flat"),
         (["density(x, -1, 1)"], None, "negative"),
-        (["density(exp(-x^2) + exp(-(x - 60)^2))"], None, "could not be inverted"),
+        (["density(exp(-x^2) + exp(-(x - 100)^2))"], None, "could not be inverted"),
     ],
 )
 def test_a_bad_input_is_named_with_its_remedy(domain, correlation, message):
