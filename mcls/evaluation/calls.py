@@ -23,7 +23,9 @@ from mcls.evaluation.values import WrongShape, as_numbers, changed_shape, wrong_
 if TYPE_CHECKING:
     from mcls.evaluation.cache.watched_files import FileDigests, Watch
 
-_CONSTANT_PROBES = 8
+# Points that are evaluated once more, on their own, to see that f treats a block point by point.
+_CONSTANT_PROBES, _MIXING_PROBES, _PROBING_SECONDS = 8, 6, 1.0
+_ROUNDING = 1e-9
 # What a function raises when it is given an array for a number, or the other way round.
 _OF_ANOTHER_FORM = (
     TypeError | ValueError | IndexError | AttributeError | AssertionError | ctypes.ArgumentError
@@ -96,22 +98,42 @@ class Caller:
 
     def _leading_rows(self, x: np.ndarray) -> np.ndarray:
         """The values at all of x, or at its first point if f takes one point at a time."""
-        errors = []
+        errors, doubtful = [], None
         for form in self._forms:
             try:
                 values = self._at_point(form, x[0]) if form.pointwise else self._at_block(form, x)
+                is_doubtful = len(self._forms) > 1 and self._is_doubtful(form, x, values)
             except Exception as error:
                 errors.append(error)
                 if _may_be_of_another_form(error, form, x):
                     continue
                 break
-            if form.doubtful and values.shape[1:] == x.shape[1:]:
-                continue
-            # An array of one point passes for a number with many functions, so it proves nothing.
-            if form.pointwise or len(x) > 1:
-                self._forms = [form]
-            return values
+            if not is_doubtful:
+                return self._settled(form, x, values)
+            doubtful = doubtful or (form, x, values)
+        if doubtful:  # no other form works
+            return self._settled(*doubtful)
         raise next((error for error in errors if not _ONLY_THE_FORM.search(str(error))), errors[0])
+
+    def _settled(self, form: Form, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        # An array of one point passes for a number with many functions, so it proves nothing.
+        if form.pointwise or len(x) > 1:
+            self._forms = [form]
+        return values
+
+    def _is_doubtful(self, form: Form, x: np.ndarray, values: np.ndarray) -> bool:
+        """A function of numbers may accept arrays and mix their points, as x * np.dot(x, y) does."""
+        if form.pointwise or form.slots is None or len(x) == 1:
+            return form.doubtful and values.shape[1:] == x.shape[1:]
+        rounding = _ROUNDING * np.abs(values).max(initial=0, where=np.isfinite(values))
+        start = time.perf_counter()
+        for row in _spread_rows(len(x), _MIXING_PROBES):
+            alone = self._from_columns(form, x[row : row + 1])[0]
+            if not np.allclose(alone, values[row], rtol=0, atol=rounding, equal_nan=True):
+                return True
+            if time.perf_counter() - start > _PROBING_SECONDS:
+                break
+        return False
 
     def _at_point(self, form: Form, point: np.ndarray) -> np.ndarray:
         values = self._call(form, point)
@@ -161,8 +183,7 @@ class Caller:
         """A lone number is a constant, or else f has summed or averaged over the whole block."""
         if len(x) > 1 and form.slots is not None:  # np.max([x, y]) may be constant almost all over
             raise WrongShape(f"f returned one number for {len(x)} points: expected one per point.")
-        probes = np.linspace(0, len(x) - 1, _CONSTANT_PROBES if len(x) > 1 else 0)
-        for row in np.unique(probes.astype(int)):
+        for row in _spread_rows(len(x), _CONSTANT_PROBES if len(x) > 1 else 0):
             if not np.array_equal(self._call(form, x[row : row + 1]), value, equal_nan=True):
                 raise WrongShape(
                     f"f returned one number for {len(x)} points, and is not constant: expected "
@@ -191,6 +212,10 @@ def _may_be_of_another_form(error: Exception, form: Form, x: np.ndarray) -> bool
         return form.slots is not None or form.doubtful or x.shape[1] == 1
     is_numbas = type(error).__module__.startswith("numba.")
     return is_numbas or (isinstance(error, _OF_ANOTHER_FORM) and not isinstance(error, InputError))
+
+
+def _spread_rows(count: int, most: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, most).astype(int).tolist()))
 
 
 def _without_unit_axis(values: np.ndarray) -> np.ndarray:

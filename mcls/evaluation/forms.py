@@ -65,10 +65,10 @@ class Form:
 
 def forms_of(f: Callable[..., Any], inputs: Inputs, extras: int, vectorized: bool) -> list[Form]:
     """`extras` is the length of `args`."""
-    return [form for form in _forms(f, inputs, extras) if vectorized or form.pointwise]
+    return [form for form in _forms(f, inputs, extras, vectorized) if vectorized or form.pointwise]
 
 
-def _forms(f: Callable[..., Any], inputs: Inputs, extras: int) -> Iterator[Form]:
+def _forms(f: Callable[..., Any], inputs: Inputs, extras: int, vectorized: bool) -> Iterator[Form]:
     signature = _signature(f)
     array, point = Form(pointwise=False), Form(pointwise=True)
     # A decorator that takes any arguments may pass on others than it was given.
@@ -93,10 +93,12 @@ def _forms(f: Callable[..., Any], inputs: Inputs, extras: int) -> Iterator[Form]
         _require_no_misplaced_name(signature, inputs, extras, named)
         yield from _one_argument_per_input(slots)
     elif len(inputs.names) == 1:
-        yield from (array, point, *_one_argument_per_input(slots)[1:])
+        _, number, whole_number = _one_argument_per_input(slots)
+        yield from (array, number, point) if vectorized else (point, number)
+        yield whole_number
     elif extras or _has(signature, Parameter.VAR_POSITIONAL):
         yield replace(array, doubtful=True)
-        yield from (*_one_argument_per_input(slots), array, point)
+        yield from (*_one_argument_per_input(slots), point)
     else:
         yield from (array, point, *_one_argument_per_input(slots))
 

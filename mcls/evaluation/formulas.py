@@ -33,6 +33,3 @@ class FormulaFunction:
 
 def numbered_names(count: int) -> tuple[str, ...]:
     return tuple(f"x{number}" for number in range(1, count + 1))
-
-
-formula_function = FormulaFunction

@@ -148,6 +148,8 @@ def files_digest(files: Iterable[Path]) -> str:
 
 def module_files(name: str, folders: Iterable[Path]) -> Iterator[Path]:
     """The local files that `import name` would run: the packages on the way, and the module."""
+    if name.partition(".")[0] == "mcls":  # no copy but the running one can be imported
+        return
     for stem in folders:
         for part in name.split("."):
             stem = stem / part

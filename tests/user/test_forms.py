@@ -81,6 +81,31 @@ def test_functions_of_one_input(f, domain, m):
     np.testing.assert_allclose(values, np.exp(x[:, 0]), rtol=1e-15)
 
 
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda a, b: a / np.linalg.norm([a, b]),
+        lambda a, b: a * np.max([a, b]),
+        lambda a, b: a + (np.sum([a, b]) > 1),
+        lambda a, b: np.sort([a, b])[0],
+    ],
+)
+def test_a_function_of_numbers_that_would_mix_the_points_of_a_block(f):
+    x, values = evaluate(f, SQUARE)
+    np.testing.assert_array_equal(values, [f(*point) for point in x])
+
+
+def test_a_noisy_function_of_arrays_is_still_given_arrays():
+    rng = np.random.default_rng(0)
+    x, values = evaluate(lambda a, b: a + 1e-3 * rng.random(len(a)), SQUARE)
+    np.testing.assert_allclose(values, x[:, 0], atol=1e-3)
+
+
+def test_a_vector_from_one_input():
+    x, values = evaluate(lambda t: np.array([t, t * t]), [(0, 1)])
+    np.testing.assert_array_equal(values, np.hstack([x, x * x]), strict=True)
+
+
 def test_a_ufunc_and_a_builtin_of_two_inputs():
     for f in (np.hypot, math.hypot):
         x, values = evaluate(f, SQUARE)

@@ -43,10 +43,11 @@ def find_difference(
     is_stored_somewhere: Callable[[np.ndarray], bool],
 ) -> Difference | None:
     """A point at which f no longer gives the stored value, or None."""
+    # First one at a time and later together, so that a dependence on the block shows as noise too.
     checked = [
         Difference(point, old, new)
-        for point, old, new in zip(x, stored, evaluate(x), strict=True)
-        if new is not None
+        for point, old in zip(x, stored, strict=True)
+        if (new := evaluate(point[None])[0]) is not None
     ]
     for difference in checked:
         if difference.stored.shape != difference.now.shape or np.isnan(difference.now).any():
@@ -60,11 +61,8 @@ def find_difference(
     if (distance <= rounding).all():
         return None
     for limit in _LIMITS:
-        # One at a time, so that a dependence on the other points of a block shows as noise too.
-        again = [evaluate(point[None])[0] for point in x]
-        runs.append(
-            _finite(np.array([a if b is None else b for a, b in zip(new, again, strict=True)]))
-        )
+        again = [a if b is None else b for a, b in zip(new, evaluate(x), strict=True)]
+        runs.append(_finite(np.array(again)))
         variance = np.var(runs, axis=0, ddof=1).mean(axis=0) * (1 + 1 / len(runs))
         squares = np.square(np.abs(np.mean(runs, axis=0) - old)).mean(axis=0)
         if (np.sqrt(squares) <= limit * np.sqrt(variance) + rounding).all():

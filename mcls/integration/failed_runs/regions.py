@@ -32,14 +32,14 @@ def gathering(
     # A slanting boundary shows as a shift of the failed runs' mean.
     scores = ndtri((u.argsort(axis=0).argsort(axis=0) + 0.5) / len(u))
     chances.append(chdtrc(u.shape[1], count * np.square(scores[failed].mean(axis=0)).sum()))
-    is_unlikely = np.array(chances) < _FALSE_ALARM / len(chances)
-    if not is_unlikely.any():
+    if min(chances) >= _FALSE_ALARM / len(chances):
         return None
-    return " and ".join(
-        f"{name} from {column[failed].min():.4g} to {column[failed].max():.4g}"
-        for name, column, unlikely in zip(names, x.T, is_unlikely, strict=False)
-        if unlikely
-    )
+    ranges = []
+    for name, column, chance in zip(names, x.T, chances, strict=False):
+        low, high = column[failed].min(), column[failed].max()
+        if chance < _FALSE_ALARM and np.mean((low <= column) & (column <= high)) < 0.5:
+            ranges.append(f"{name} from {low:.4g} to {high:.4g}")
+    return " and ".join(ranges)
 
 
 def _window_chance(ranking: np.ndarray, failed: np.ndarray) -> float:
