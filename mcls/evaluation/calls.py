@@ -122,7 +122,7 @@ class Caller:
         return values
 
     def _is_doubtful(self, form: Form, x: np.ndarray, values: np.ndarray) -> bool:
-        """A function of numbers may accept arrays and mix their points, as x * np.dot(x, y) does."""
+        """A function of numbers may accept arrays and mix the points, as x * np.dot(x, y) does."""
         if form.pointwise or form.slots is None or len(x) == 1:
             return form.doubtful and values.shape[1:] == x.shape[1:]
         rounding = _ROUNDING * np.abs(values).max(initial=0, where=np.isfinite(values))

@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -90,19 +92,42 @@ def test_an_argument_is_never_syntax():
     assert not list(Path().rglob("here"))
 
 
-def is_running(process):
-    status = Path(f"/proc/{process}/stat")
-    return status.exists() and status.read_text().rpartition(")")[2].split()[0] != "Z"
+def soon(condition):
+    deadline = time.monotonic() + 30
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return condition()
 
 
-@pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="looks processes up in /proc")
+def child_number():
+    return "".join(file.read_text().strip() for file in Path().glob("runs/*/child"))
+
+
+def child_has_ended():
+    try:
+        return Path(f"/proc/{int(child_number())}/stat").read_text().split()[2] == "Z"
+    except OSError:
+        return True
+
+
+NEEDS_PROC = pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="reads /proc")
+HANGS = "sleep 60 & echo $! > child; wait"
+
+
+@NEEDS_PROC
 def test_a_time_out_ends_the_children_too():
     with pytest.raises(InputError, match=r"timed out after 0\.5 s"):
-        Program([script("sleep 60 & echo $! > child; wait")], timeout=0.5, folder="runs")()
-    child, deadline = int(next(Path("runs").glob("*/child")).read_text()), time.monotonic() + 10
-    while is_running(child) and time.monotonic() < deadline:
-        time.sleep(0.01)
-    assert not is_running(child)
+        Program([script(HANGS)], timeout=0.5, folder="runs")()
+    assert soon(child_has_ended)
+
+
+@NEEDS_PROC
+def test_a_run_does_not_outlive_the_process_that_started_it():
+    code = f"import mcls; mcls.Program([{script('sleep 0.5; ' + HANGS)!r}], folder='runs')()"
+    with subprocess.Popen([sys.executable, "-c", code]) as parent:
+        assert soon(child_number)
+        parent.kill()
+    assert soon(child_has_ended)
 
 
 def test_a_file_left_over_from_a_run_by_hand_is_not_shared():

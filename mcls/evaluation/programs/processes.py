@@ -5,10 +5,11 @@ import os
 import signal
 import subprocess
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 PRINTED, ERRORS = "mcls-stdout.txt", "mcls-stderr.txt"
+_SHELL = "/bin/sh"
 
 
 def run_process(command: Sequence[str], folder: Path, timeout: float | None) -> str | None:
@@ -33,7 +34,8 @@ def run_process(command: Sequence[str], folder: Path, timeout: float | None) -> 
     timer.daemon = True
     try:
         timer.start()
-        status = process.wait()
+        with _guarded(process.pid):
+            status = process.wait()
     except BaseException:  # Ctrl-C does not reach a process in a session of its own
         _end_group(process)
         process.wait()
@@ -47,6 +49,33 @@ def run_process(command: Sequence[str], folder: Path, timeout: float | None) -> 
     if status < 0:
         return f"was ended by signal {-status} ({signal.strsignal(-status)})"
     return f"exited with status {status}"
+
+
+@contextlib.contextmanager
+def _guarded(group: int) -> Iterator[None]:
+    """Ends the group if this process is killed, and so could not: a solver may hold a licence.
+
+    The guard waits for a line from a pipe, which closes without one if this process dies.
+    """
+    if not os.path.exists(_SHELL):
+        yield
+        return
+    guards_end, own_end = os.pipe()
+    with open(own_end, "wb", buffering=0) as pipe:
+        with open(guards_end, "rb"):
+            guard = os.posix_spawn(
+                _SHELL,
+                ["sh", "-c", f"read line || kill -s KILL -- -{group} 2>/dev/null"],
+                {},
+                file_actions=[(os.POSIX_SPAWN_DUP2, guards_end, 0)],
+                setpgroup=0,
+            )
+        try:
+            yield
+        finally:
+            with contextlib.suppress(BrokenPipeError, ChildProcessError):
+                pipe.write(b"\n")
+                os.waitpid(guard, 0)
 
 
 def _end_group(process: subprocess.Popen) -> None:

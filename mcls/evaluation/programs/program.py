@@ -113,8 +113,10 @@ class Program:
         folder = self._prepared_folder(values)
         try:
             fault = run_process(command, folder, self._timeout)
-        except OSError as error:
+        except BaseException as error:
             shutil.rmtree(folder, ignore_errors=True)
+            if not isinstance(error, OSError):
+                raise
             raise InputError(
                 f"cannot start {command[0]}: {error.strerror}. It must be an executable on this "
                 "machine; put a script's interpreter before it."
