@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from mcls.errors import InputError, did_you_mean
@@ -29,6 +29,8 @@ class Settings:
 
     def only(self, *problems: str, method: str = "") -> "Settings":
         """What a job needs that works on these problems, with this method."""
+        if is_multilevel(method):
+            method = str(parse_spec(method).options.get("method", ""))
         names, method = [name_in(label) for label in problems], name_in(method)
         keys = [*(f"problem {name}" for name in names), f"method {method}"]
         return Settings(
@@ -68,15 +70,20 @@ class Settings:
         from mcls.methods import METHODS, choose_method, own_method
 
         name = name_in(label)
+        if ".py:" in label:
+            raise InputError(
+                "give your method a name at the top level, as in "
+                "`methods: {mine: {python: file.py:function}}`, and use that name here."
+            )
+        if is_multilevel(label):
+            options = parse_spec(label).options
+            inner = {"method": self.method(str(options.pop("method", "auto"))).label}
+            choice = choose_method(name, **options)
+            return replace(choice, options=choice.options | inner)
         if name not in self.methods:
             if name in METHODS:
                 return choose_method(label)
-            if ".py:" in name:
-                raise InputError(
-                    f"give your method a name at the top level, `methods: {{mine: {{python: "
-                    f"{name}}}}}`, and use that name here."
-                )
-            nearest = did_you_mean(name, [*self.methods, *sorted(METHODS)])
+            nearest = did_you_mean(name, [*self.methods, *sorted(METHODS), "multilevel"])
             raise InputError(f"unknown method {name!r}. {nearest}")
         definition = self.methods[name]
         self._require_unedited(f"method {name}", definition)
@@ -96,3 +103,8 @@ class Settings:
 def name_in(label: str) -> str:
     """The name in `name(option=value)`."""
     return label.partition("(")[0].strip()
+
+
+def is_multilevel(method: str) -> bool:
+    """Such a method has another inside it, and its M is a limit on the work, not a sample size."""
+    return name_in(method) == "multilevel"

@@ -21,15 +21,19 @@ from mcls.limits import DISTRIBUTION_DEGREE
 from mcls.result import Result
 from mcls.sampling.points import uniform_points
 
-_LEVEL = 0.9999
+LEVEL = 0.9999
 _REPLICATES = 16
 # Relative to the mean of |f|: the least uncertainty claimed, and what a model's own noise may be.
 _ROUNDING = 2e-15
 _NOISE = 1e-11
 _COORDINATES_AT_ONCE = 2**22
 _LARGEST_FIT = 600
-_LARGEST_AUTO = 2**13
+LARGEST_AUTO = 2**13
 _MOST_SUBDIVISIONS = 400
+
+
+class GapInValues(Exception):
+    """A run failed that `allow_failed` forgives. These rules need every value."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class Rules:
 
     def _allowing_for_rare_values(self, candidate: Candidate) -> Candidate:
         """A rule that saw a constant has missed the other values that another rule met."""
-        share = -math.log(1 - _LEVEL) / candidate.evaluations
+        share = -math.log(1 - LEVEL) / candidate.evaluations
         missed = candidate.saw_constant * share * self._seen.span * abs(self._domain.volume)
         return dataclasses.replace(candidate, uncertainty=candidate.uncertainty + missed)
 
@@ -120,6 +124,8 @@ class Rules:
                 "a study's problem must be real: return the real and imaginary parts of f as "
                 "two outputs."
             )
+        if self._model.failures:
+            raise GapInValues
         self._seen.add(values)
         self._seen_by_rule.add(values)
         return values
@@ -162,7 +168,7 @@ class Rules:
         self.size = np.mean(sizes, axis=0)
         unit = np.where(self.size > 0, self.size, 1.0)  # squares of 1e-200 would underflow
         stderr = unit * np.std(means / unit, axis=0, ddof=1) / math.sqrt(_REPLICATES)
-        width = special.stdtrit(_REPLICATES - 1, (1 + _LEVEL) / 2) * stderr
+        width = special.stdtrit(_REPLICATES - 1, (1 + LEVEL) / 2) * stderr
         # Near a singularity every replicate falls short. Their peaks then differ widely.
         width += 4 * np.ptp(peaks, axis=0) / (_REPLICATES * count)
         name = f"scrambled Sobol' ({_REPLICATES} x {count} points)"
@@ -209,17 +215,17 @@ class Rules:
         )
 
     def _auto(self) -> Candidate | None:
-        M = min(self._left() // 2, _LARGEST_AUTO)
+        M = min(self._left() // 2, LARGEST_AUTO)
         if not self._gauss_nodes:
             return self._library("auto", M)
         # Left to itself, auto might choose a Gauss rule too. Its design is always random.
         design = draw_design(self._domain, "auto", M, seed=self._rng)
         values = self._f(self._domain.to_user(design.points))
-        return self._from_result(estimate_design(design, values, self._domain, _LEVEL, "auto"))
+        return self._from_result(estimate_design(design, values, self._domain, LEVEL, "auto"))
 
     def _library(self, method: str, M: int, n: int | None = None) -> Candidate | None:
         try:
-            result = integrate(self._f, self._domain, method, M, n, self._rng, _LEVEL)
+            result = integrate(self._f, self._domain, method, M, n, self._rng, LEVEL)
         except TooFewSamples:
             return None
         return self._from_result(result)
@@ -246,15 +252,18 @@ class Rules:
         if d > 2 or subdivisions < 8:
             return None
         unit = np.where(self.size > 0, self.size, 1.0)
-        quartiles = self._cube.to_user(np.outer([0.25, 0.75], np.ones(d)))
-        spread = np.maximum(np.ptp(quartiles, axis=0), np.finfo(float).tiny)
+        columns = self._cube.columns
+        quartiles = self._cube.to_user(np.outer([0.25, 0.75], np.ones(d)))[:, columns]
+        spread = np.ptp(quartiles, axis=0)
+        spread[spread == 0] = np.inf  # a discrete input's values are exact
         unresolved = np.zeros(len(unit))
 
         def scaled(u: np.ndarray) -> np.ndarray:
             u = inside_unit(u)
             values = self._values(self._cube, u) / unit
             # A singularity holds some of the integral in the gap between two adjacent doubles.
-            gaps = np.spacing(np.maximum(u, np.abs(self._cube.to_user(u)) / spread).max(axis=1))
+            x = self._cube.to_user(u)[:, columns]
+            gaps = np.spacing(np.maximum(u, np.abs(x) / spread).max(axis=1))
             gaps = np.maximum(gaps, inside_unit(np.zeros(1)))
             np.maximum(unresolved, (np.abs(values) * gaps[:, None]).max(axis=0), out=unresolved)
             return values

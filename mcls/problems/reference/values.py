@@ -1,18 +1,21 @@
 """A problem's reference value: its closed form, or a computed one that a second method confirms."""
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from mcls.errors import IntegrationWarning
 from mcls.evaluation.model import Model
+from mcls.evaluation.programs import Program
+from mcls.integration import integrate
 from mcls.parsing.arguments import whole_number
 from mcls.problems.problem import Problem
-from mcls.problems.reference.rules import Candidate, Rules
+from mcls.problems.reference.rules import LARGEST_AUTO, LEVEL, Candidate, GapInValues, Rules
 
 _SMALLEST_BUDGET = 64
-_BUDGET = 2**21
-_POINT_BY_POINT_BUDGET = 2**16
 # Further rules cannot improve on an agreement this close, relative to the mean of |f|.
 _RESOLVED = 1e-12
 
@@ -27,6 +30,11 @@ class Reference:
     confirmed: bool
 
 
+def usual_budget(vectorized: bool, is_program: bool) -> int:
+    """The most evaluations that a reference may take, unless the user says otherwise."""
+    return 2**12 if is_program else 2**21 if vectorized else 2**16
+
+
 def reference_values(
     problem: Problem, M: int | None = None, seed: int = 0, workers: int = 1
 ) -> list[Reference]:
@@ -38,18 +46,47 @@ def reference_values(
     if problem.domain.volume == 0:  # a single 0, as `integrate` gives without calling f
         return [Reference(0.0, 0.0, "an axis has length 0", True)]
     if M is None:
-        M = _BUDGET if problem.vectorized else _POINT_BY_POINT_BUDGET
+        M = usual_budget(problem.vectorized, isinstance(problem.f, Program))
     budget = whole_number(M, "the reference's M", _SMALLEST_BUDGET)
-    with Model(problem.f, problem.vectorized, workers, problem.cache) as model:
+    with Model(problem.f, workers=workers, domain=problem.domain, **problem.evaluation) as model:
+        model.plan(budget)
         rules = Rules(model, problem.domain, budget, seed)
-        for candidates in rules.candidates():
-            chosen = [
-                _choose(candidates, output, varies, rules.size[output])
-                for output, varies in enumerate(rules.varies)
-            ]
-            if (np.array([within for _, within in chosen]) <= _RESOLVED * rules.size).all():
-                break
+        with suppress(GapInValues):
+            return _by_rules(rules)
+    return _despite_failures(
+        problem, max(budget - model.evaluations, _SMALLEST_BUDGET), seed, workers
+    )
+
+
+def _by_rules(rules: Rules) -> list[Reference]:
+    for candidates in rules.candidates():
+        chosen = [
+            _choose(candidates, output, varies, rules.size[output])
+            for output, varies in enumerate(rules.varies)
+        ]
+        if (np.array([within for _, within in chosen]) <= _RESOLVED * rules.size).all():
+            break
     return [reference for reference, _ in chosen]
+
+
+def _despite_failures(problem: Problem, budget: int, seed: int, workers: int) -> list[Reference]:
+    """Only a fit can stand in for the runs that fail, so no second method can confirm it."""
+    M = min(budget, LARGEST_AUTO)
+    with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
+        result = integrate(
+            problem.f,
+            problem.domain,
+            M=M,
+            seed=seed,
+            level=LEVEL,
+            workers=workers,
+            **problem.evaluation,
+        )
+    source = f"auto ({result.evaluations} points); runs failed, so no second method confirmed it"
+    return [
+        Reference(float(value), float(upper - lower) / 2, source, False)
+        for value, lower, upper in np.broadcast(result.value, *result.interval)
+    ]
 
 
 def _choose(

@@ -21,7 +21,7 @@ from mcls.parsing.encodings import decode, read_bytes
 T = TypeVar("T")
 
 # A name with options on one line, which may hold parentheses once more.
-_CALL = re.compile(r"(?<![\w.'-])[\w.-]+\((?:[^()'\n]|\([^()'\n]*\))*\)")
+_CALL = re.compile(r"(?<![\w.='-])[\w.=-]+\((?:[^()'\n]|\([^()'\n]*\))*\)")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
@@ -120,7 +120,7 @@ class Value:
         inherited: dict[str, Value] = {}
         own: dict[str, Value] = {}
         lines: dict[str, int] = {}
-        for key_node, node in self.node.value:
+        for key_node, node in _rejoined_pairs(self.node.value):
             if key_node.tag == _MERGE:
                 for base in replace(self, node=node).items():
                     inherited = base._fields(allowed, (*merging, self.node)) | inherited
@@ -209,4 +209,15 @@ def _rejoined(nodes: list[yaml.Node]) -> list[yaml.Node]:
             joined[-1] = yaml.ScalarNode(last.tag, f"{last.value}, {node.value}", last.start_mark)
         else:
             joined.append(node)
+    return joined
+
+
+def _rejoined_pairs(pairs: list[tuple[yaml.Node, yaml.Node]]) -> list[tuple[yaml.Node, yaml.Node]]:
+    """The same in `{load: gamma(a=4, scale=2)}`, where the rest becomes a key without a value."""
+    joined: list[tuple[yaml.Node, yaml.Node]] = []
+    for key, value in pairs:
+        if joined and value.tag == _NULL and len(whole := _rejoined([joined[-1][1], key])) == 1:
+            joined[-1] = joined[-1][0], whole[0]
+        else:
+            joined.append((key, value))
     return joined

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable
 
-from mcls import limits
 from mcls.parsing.arguments import real_number
 from mcls.study.config.located_yaml import Value
 
+# The largest M of `multilevel`. A sample size has a lower limit, which depends on d.
+MOST_WORK = 10**15
 _MOST_VALUES = 10_000
 
 
@@ -18,8 +19,8 @@ def read_range(value: Value, name: str) -> Iterable[int]:
     multiplies = "factor" in fields or (name == "M" and "step" not in fields)
     first = fields["from"].whole_number("from", minimum=int(multiplies or name == "M"))
     last = fields["to"].whole_number("to", minimum=first)
-    if last > limits.COORDINATES:
-        fields["to"].fail(f"{name} is at most {limits.COORDINATES:,}. Lower `to`.")
+    if last > MOST_WORK:
+        fields["to"].fail(f"{name} is at most {MOST_WORK:,}. Lower `to`.")
     values: Iterable[int]
     if multiplies:
         factor = _factor(fields["factor"]) if "factor" in fields else 2.0

@@ -9,6 +9,7 @@ from typing import Any
 
 from mcls import limits
 from mcls.errors import InputError
+from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
 from mcls.methods import own_method
 from mcls.problems import PROBLEMS
@@ -134,7 +135,10 @@ def _problem_files(settings: Settings, name: str) -> list[str | Path]:
     """Check the problem by building it."""
     if name in PROBLEMS:
         raise InputError(f"{name!r} is a built-in problem. Give yours another name.")
-    return [*settings.problem(name).files, *settings.problems[name].get("files", ())]
+    problem = settings.problem(name)
+    if not problem.needs_level:  # this refuses a function or a template that the inputs do not fit
+        Model(problem.f, problem.vectorized, domain=problem.domain, args=problem.args)
+    return [*problem.files, *settings.problems[name].get("files", ())]
 
 
 def _method_files(settings: Settings, name: str) -> list[str | Path]:

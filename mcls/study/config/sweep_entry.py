@@ -16,10 +16,11 @@ from mcls.problems import Problem
 from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
 from mcls.study.config.figure_kinds import FIGURE_KINDS, check_problem, check_sweep, choose_figure
 from mcls.study.config.located_yaml import Value
-from mcls.study.config.ranges import read_range
+from mcls.study.config.ranges import MOST_WORK, read_range
 from mcls.study.config.style import Style, read_style
 from mcls.study.names import plain_name, topic_name
 from mcls.study.options import columns_for, expand_lists
+from mcls.study.settings import is_multilevel
 
 T = TypeVar("T")
 
@@ -194,8 +195,9 @@ def _whole_numbers(value: Value | None, keys: tuple[str, ...]) -> dict[str, int]
 def _check_limits(sweep: Sweep, fields: Mapping[str, Value]) -> None:
     """Refuse what no cell could do. A rule that fails at only some M gets rows with a status."""
     d = max(sweep.problems.values())
-    if sweep.sizes[-1] * d > limits.COORDINATES:
-        fields["M"].fail(f"M is at most {limits.COORDINATES // d:,} at d = {d}. Lower it.")
+    most = MOST_WORK if all(map(is_multilevel, sweep.methods)) else limits.COORDINATES // d
+    if sweep.sizes[-1] > most:
+        fields["M"].fail(f"M is at most {most:,} at d = {d}. Lower it.")
     if "n" not in fields or not any(sweep.methods.values()):
         return
     # A sweep over the dimension may well go past the limit at its end.

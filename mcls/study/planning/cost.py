@@ -9,14 +9,17 @@ from mcls.approximation.index_sets import basis_size
 from mcls.errors import InputError
 from mcls.parsing.spec import parse_spec
 from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule
-from mcls.study.settings import Settings
+from mcls.study.settings import Settings, is_multilevel, name_in
 
 _CALL_SECONDS = 1e-3
 _AUTO_SECONDS = 0.15
+# `multilevel` usually stops at its tolerance, long before M.
+_MULTILEVEL_SECONDS, _MULTILEVEL_CALLS = 1.0, 2**12
 _COORDINATE_SECONDS = 5e-8
 _FLOP_SECONDS = 2e-10
 # Nothing is known of a user's model: these are guesses, which `per_job` and `resources` replace.
 _MODEL_SECONDS = {True: 1e-5, False: 1e-3}  # by `vectorized`
+_PROGRAM_SECONDS = 0.05
 _ODE_STEP_SECONDS = 1e-8
 # Stands for the basis of a method that picks its own.
 _CHOSEN_BASIS = 1000
@@ -30,6 +33,9 @@ class Cost:
 
 
 def cell_cost(curve: Curve, d: int, M: int, settings: Settings) -> Cost:
+    if is_multilevel(curve.method):
+        calls = min(M, _MULTILEVEL_CALLS) * evaluation_seconds(curve.problem, settings)
+        return Cost(_MULTILEVEL_SECONDS + calls, _BLOCKS_BYTES / 1e6)
     K = _basis_size(curve, d, M)
     flops = 2 * M * K * min(K, M) + 10 * min(K, M) ** 3
     seconds = (
@@ -44,10 +50,12 @@ def cell_cost(curve: Curve, d: int, M: int, settings: Settings) -> Cost:
 
 
 def evaluation_seconds(problem: str, settings: Settings) -> float:
-    if problem not in settings.problems:
-        return _builtin_seconds(problem)
-    definition = settings.problems[problem]
-    return _MODEL_SECONDS[definition.get("vectorized", True)] if "python" in definition else 0.0
+    definition = settings.definition(problem)
+    if "command" in definition:
+        return _PROGRAM_SECONDS
+    if "python" in definition:
+        return _MODEL_SECONDS[definition.get("vectorized", True)]
+    return _builtin_seconds(problem)
 
 
 @functools.cache
@@ -58,7 +66,7 @@ def _builtin_seconds(problem: str) -> float:
 
 
 def _is_auto(curve: Curve) -> bool:
-    return curve.method.partition("(")[0] == "auto"
+    return name_in(curve.method) == "auto"
 
 
 def _basis_size(curve: Curve, d: int, M: int) -> int:

@@ -13,7 +13,13 @@ from mcls.study.sources import edited_late_imports, file_hashes
 _PACKAGE = Path(__file__).parents[2]
 
 _NOT_NUMERICAL = ("cli", "files", "plots", "study", "__init__", "__main__")
-_SAMPLING = ("study.cells", "study.hashing", "study.settings", "study.stages.run")
+_SAMPLING = (
+    "study.cells",
+    "study.hashing",
+    "study.settings",
+    "study.stages.run",
+    "study.stages.cell",
+)
 _REFERENCES = ("problems.reference",)
 _TABULATING = (
     *("study.stages.aggregate", "study.stages.summary"),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mcls.problems.reference.values import usual_budget
 from mcls.study.cells import Curve
 from mcls.study.config.sweep_entry import Sweep
 from mcls.study.hashing import hash_of
@@ -20,7 +21,6 @@ _BASE_MEGABYTES = 500
 _BASE_MINUTES = 2
 # The estimates are rough, and some nodes are slow.
 _TIME_MARGIN = 4
-_REFERENCE_EVALUATIONS = {True: 2**21, False: 2**16}  # by `vectorized`
 
 
 @dataclass
@@ -97,7 +97,7 @@ def run_jobs(curve: Curve, sweep: Sweep, settings: Settings) -> Iterator[tuple[s
 
 def reference_job(problem: str, d: int, settings: Settings) -> tuple[str, Job]:
     definition, used = settings.definition(problem), settings.only(problem)
-    usual = _REFERENCE_EVALUATIONS[definition.get("vectorized", True)]
+    usual = usual_budget(definition.get("vectorized", True), "command" in definition)
     M = 0 if "exact" in definition else definition.get("reference", {}).get("M", usual)
     path = REFERENCE_PATH.format(
         problem=slug(problem), fingerprint=fingerprints.of_reference(problem, settings)

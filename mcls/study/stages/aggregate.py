@@ -41,7 +41,11 @@ def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) ->
         "runs": list(map(str, runs)),
         "references": list(map(str, references)),
     }
-    cells = pa.concat_tables(tables).to_pandas()
+    cells = pa.concat_tables(tables, promote_options="default").to_pandas()
+    # The run files of mcls 0.1 have no work.
+    cells["work"] = (
+        cells.get("work", cells["evaluations"]).fillna(cells["evaluations"]).astype(float)
+    )
     del tables
     known = read_parquets(references, "references").to_pandas()
     errors = _with_options(_with_errors(cells, known), jobs)

@@ -1,26 +1,17 @@
 """The run stage: compute a block of cells of one curve."""
 
-import functools
-import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples
+from mcls.errors import InputError, IntegrationWarning
 from mcls.evaluation.failures import own_traceback
-from mcls.integration import integrate
-from mcls.methods import MethodChoice
-from mcls.problems import Problem
-from mcls.result import Result
-from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
+from mcls.study.cells import DEFAULT_DEGREE, Curve, n_rule_label
 from mcls.study.options import plain_options
-from mcls.study.settings import Settings
+from mcls.study.settings import Settings, is_multilevel
+from mcls.study.stages.cell import cell_rows
 from mcls.study.storage.tables import from_rows, write_parquet
 
 COLUMNS = {
@@ -30,7 +21,7 @@ COLUMNS = {
     **dict.fromkeys(["n", "basis_size", "M", "seed", "evaluations"], int),
     **dict.fromkeys(["estimate", "stderr", "stderr_classic", "lower", "upper", "cond"], float),
     **dict.fromkeys(["status"], str),
-    **dict.fromkeys(["seconds", "acceptance_rate", "expected_slope"], float),
+    **dict.fromkeys(["work", "seconds", "acceptance_rate", "expected_slope"], float),
 }
 
 
@@ -45,6 +36,10 @@ def run_cells(
     shared = {**curve._asdict(), "d": d, "expected_slope": method.slope(d)}
     # The seeds of a study give the spread, so all of M goes into one set of points.
     method = method.with_default("replicates", 1)
+    called = method
+    if is_multilevel(curve.method):  # the method inside it may be the user's
+        inner = settings.method(method.options["method"])
+        called = replace(method, options=method.options | {"method": inner})
     rows = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IntegrationWarning)  # the status column says it
@@ -52,7 +47,9 @@ def run_cells(
             for seed in seeds:
                 with failure_named(f"the cell {curve.cell_name(M, seed)}"):
                     entropy = curve.entropy(settings.seed, M, seed)
-                    outputs = _cell(problem, method, n_rule, M, entropy, workers)
+                    outputs = cell_rows(problem, called, n_rule, M, entropy, workers)
+                # One look at whether the cache is still right serves the whole job.
+                problem = replace(problem, recheck=False)
                 rows += [{**shared, "M": M, "seed": seed, **output} for output in outputs]
     job = {
         **curve._asdict(),
@@ -85,70 +82,3 @@ def failure_named(work: str) -> Iterator[None]:
             raise InputError(f"in {work}, your code failed:\n{shown}{remedy}") from None
         error.add_note(f"mcls: this happened in {work}. {remedy}")
         raise
-
-
-def _cell(
-    problem: Problem, method: MethodChoice, n_rule: str, M: int, entropy: int, workers: int
-) -> list[dict[str, Any]]:
-    """One row per output. A cell that cannot exist has one row, with no output number."""
-    n = None
-
-    def estimate(f: Callable[..., Any], **evaluation: Any) -> Result:
-        seed = np.random.SeedSequence(entropy)
-        return integrate(f, problem.domain, method, M=M, n=n, seed=seed, **evaluation)
-
-    try:
-        if n_rule not in ("", DEFAULT_DEGREE):
-            n = degree_rule(n_rule)(M)
-        start = time.perf_counter()
-        result = estimate(
-            problem.f, vectorized=problem.vectorized, workers=workers, cache=problem.cache
-        )
-    except TooFewSamples:
-        return [{"status": "M-too-small", "n": n}]
-    except LimitError:
-        return [{"status": "too-large", "n": n}]
-    except InputError as error:
-        if isinstance(error, MemoryError) or not _refuses_any_model(estimate, error):
-            raise
-        _warn_once(f"{method.label} is undefined on {problem.name}: {error}")
-        return [{"status": "undefined", "n": n}]
-    return _rows(result, time.perf_counter() - start)
-
-
-def _refuses_any_model(estimate: Callable[..., Result], error: InputError) -> bool:
-    """Whether the error comes before f is called, as for a closed rule on an infinite axis."""
-
-    def stop(x: np.ndarray) -> None:
-        raise InterruptedError
-
-    try:
-        estimate(stop)
-    except (InputError, InterruptedError) as again:
-        return str(again) == str(error)
-    return False
-
-
-@functools.cache
-def _warn_once(message: str) -> None:
-    print(f"mcls: warning: {message}", file=sys.stderr)
-
-
-def _rows(result: Result, seconds: float) -> list[dict[str, Any]]:
-    if np.iscomplexobj(result.value):
-        raise InputError("a study takes real values. Return the two parts as two outputs.")
-    shared = {
-        "n": result.n,
-        "basis_size": result.basis_size,
-        "evaluations": result.evaluations,
-        "cond": result.cond,
-        "status": result.status,
-        "seconds": seconds,
-        "acceptance_rate": result.details.get("acceptance_rate"),
-    }
-    names = ("estimate", "stderr", "stderr_classic", "lower", "upper")
-    outputs = np.broadcast(result.value, result.stderr, result.stderr_classic, *result.interval)
-    return [
-        {**shared, "output": output, **dict(zip(names, values, strict=True))}
-        for output, values in enumerate(outputs)
-    ]

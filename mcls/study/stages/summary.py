@@ -37,6 +37,7 @@ def summarise(errors: pd.DataFrame) -> pd.DataFrame:
     summary["interval_width"] = cells["width"].median()
     summary["coverage"] = cells["covered"].mean()
     summary["coverage_classic"] = cells["covered_classic"].mean()
+    summary["work"] = columns["work" if "work" in errors else "evaluations"].median()
     summary["slope"] = np.nan
     for _, curve in summary.groupby(_CURVE):
         summary.loc[curve.index, "slope"] = _slope(curve)
@@ -79,14 +80,14 @@ def _status(errors: pd.DataFrame, group: pd.Series) -> pd.Series:
 
 
 def _slope(curve: pd.DataFrame) -> float:
-    """Of log RMSE against log evaluations."""
+    """Of log RMSE against log work, which is the evaluations unless the model has levels."""
     rmse = curve["rmse"].to_numpy(float)
-    evaluations = curve["evaluations"].to_numpy(float, na_value=np.nan)
+    work = curve["work"].to_numpy(float, na_value=np.nan)
     floor = max(
         _ROUNDING_FLOOR * abs(curve["reference"].iloc[0]),
         _UNCERTAINTY_FLOOR * curve["reference_uncertainty"].iloc[0],
     )
-    usable = np.isfinite(rmse) & (rmse > floor) & (evaluations > 0)
-    if len(set(evaluations[usable])) < 2:
+    usable = np.isfinite(rmse) & (rmse > floor) & (work > 0)
+    if len(set(work[usable])) < 2:
         return np.nan
-    return float(np.polyfit(np.log(evaluations[usable]), np.log(rmse[usable]), 1)[0])
+    return float(np.polyfit(np.log(work[usable]), np.log(rmse[usable]), 1)[0])

@@ -5,10 +5,12 @@ and the server forks a child that does the job. Without a server, the job does i
 """
 
 import atexit
+import functools
 import gc
 import importlib
 import json
 import os
+import pkgutil
 import select
 import signal
 import socket
@@ -96,9 +98,7 @@ def serve(main: Main) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     listener = socket.socket(fileno=descriptor)
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
-        for module in ("mcls.cli.stage", *SERVERS[name]):  # not before a job needs them
-            importlib.import_module(module)
-        gc.freeze()  # or the collector would copy the pages of the imports into each child
+        _import_once(name)  # not before a job needs it
         with listener.accept()[0] as client:
             if os.fork() == 0:
                 try:
@@ -109,6 +109,16 @@ def serve(main: Main) -> None:
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 continue
+
+
+@functools.cache
+def _import_once(server: str) -> None:
+    for name in ("mcls.cli.stage", *SERVERS[server]):
+        module = importlib.import_module(name)
+        if name == "mcls.plots":  # which loads each kind of figure on first use
+            for found in pkgutil.walk_packages(module.__path__, f"{name}."):
+                importlib.import_module(found.name)
+    gc.freeze()  # or the collector would copy the pages of the imports into each child
 
 
 def _do_job(client: socket.socket, main: Main) -> None:
