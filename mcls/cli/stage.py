@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mcls.errors import InputError
-from mcls.parsing.arguments import whole_number
 from mcls.study.workflow import fork_server
 
 if TYPE_CHECKING:
@@ -101,6 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    from mcls.parsing.arguments import whole_number
     from mcls.study.cells import Curve
     from mcls.study.stages.run import run_cells
 
@@ -209,11 +209,14 @@ def _style(arguments: argparse.Namespace) -> "Style":
 
 
 def _workers(arguments: argparse.Namespace) -> int:
+    from mcls.parsing.arguments import whole_number
+
     return whole_number(arguments.workers, "--workers", minimum=1)
 
 
 def _seeds(text: str, sizes: int) -> range:
     from mcls.limits import STUDY_CELLS
+    from mcls.parsing.arguments import whole_number
 
     first, dash, last = text.partition("-")
     if dash and first:
