@@ -1,0 +1,147 @@
+"""The estimate, from points that had no part in the search.
+
+Each replicate draws N cheap points u_i from the proposal, with weights w_i, and lets the network
+guess at each whether it fails (h_i). Then f is evaluated at a few of them, point i with chance c_i:
+
+    p = (1/N) Σ w_i h_i + (1/N) Σ_evaluated w_i (fails_i − h_i)/c_i.
+
+That is unbiased whatever the network says. The chances are highest where the network is unsure.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mcls.methods.design import Estimate
+from mcls.methods.rare.failing_point import approach_failing_point
+from mcls.methods.rare.search import ROUNDS, Findings, Margin, search
+from mcls.methods.replicates import checked_against_tolerance, mean_of_replicates, meets_tolerance
+from mcls.methods.task import Task
+from mcls.sampling.scores import normal_points
+
+_FEWEST_EVALUATIONS = 128
+_SEARCH_SHARE, _MOST_SEARCH_SHARE, _FAILING_POINT_SHARE = 0.5, 0.7, 1 / 12
+# A longer search costs time and finds little more. With a tolerance, M is no guide to its length.
+_LONGEST_PLAN, _PLAN_FOR_TOLERANCE = 8192, 2048
+_REPLICATES, _CHEAP_POINTS, _LARGEST_REPLICATE = 16, 4096, 4096
+# The shares of the evaluations for unsure points, for predicted failures, and for any point.
+_UNSURE, _FAILING, _ANYWHERE = 0.55, 0.2, 0.25
+# With a larger relative error than this, a few points have decided the estimate.
+_DOUBTFUL_ERROR = 0.3
+
+
+class _Replicate(NamedTuple):
+    value: float
+    size: int
+    largest_mistake: float
+    unknown: float  # the weight of the runs that gave no value, unless they were clearly safe
+    failures: list[np.ndarray]  # only the nearest to the origin
+
+
+def failure_probability(task: Task, function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
+    """The probability that `function` of d normal scores is negative.
+
+    Unless no point failed, `details` holds the scores of the most likely failing point.
+    """
+    task.require(_FEWEST_EVALUATIONS)
+    d, rng = task.domain.d, task.rng
+    margin = Margin(function, d)
+    plan = min(task.M, _PLAN_FOR_TOLERANCE + 20 * d if task.has_tolerance else _LONGEST_PLAN)
+    batch = int(_SEARCH_SHARE * plan / ROUNDS)
+    findings = search(margin, batch, min(int(_MOST_SEARCH_SHARE * task.M), 16 * batch), rng)
+    if len(margin.failures):
+        approach_failing_point(margin, findings.nearest, int(_FAILING_POINT_SHARE * plan))
+
+    left, replicates = task.budget - margin.evaluations, list[_Replicate]()
+    spent, size = 0, min(plan // 3 if task.has_tolerance else left, left) // _REPLICATES
+    while spent + (size := min(max(size, spent // _REPLICATES), _LARGEST_REPLICATE)) <= left:
+        replicates.append(_replicate(function, findings, size, rng))
+        spent += size
+        if len(replicates) >= _REPLICATES // 2 and meets_tolerance(_pooled(replicates), task):
+            break
+    failures = [*margin.failures, *(u for replicate in replicates for u in replicate.failures)]
+    return _judged(_pooled(replicates), failures, findings, task, batch)
+
+
+def _pooled(replicates: list[_Replicate]) -> Estimate:
+    """The error bar allows for mistakes of the network that are too rare to have been met.
+
+    It adds one more as large as the largest seen, and one at a point of average weight among those
+    that were chosen blindly.
+    """
+    values, sizes, mistakes, unknown = np.array([replicate[:4] for replicate in replicates]).T
+    estimate = mean_of_replicates(values[:, None], sizes)
+    unseen = math.hypot((mistakes * sizes).max(), estimate.value[0] / _ANYWHERE) / sizes.sum()
+    value = np.clip(estimate.value, 0, 1)
+    stderr = np.hypot(estimate.stderr, unseen) + unknown @ sizes / sizes.sum() / 2
+    return replace(estimate, value=value, stderr=stderr)
+
+
+def _judged(
+    estimate: Estimate, failures: list[np.ndarray], findings: Findings, task: Task, blind: int
+) -> Estimate:
+    if not failures:
+        bound = 1 - (1 - task.level) ** (1 / blind)
+        return replace(
+            estimate,
+            value=np.zeros(1),
+            stderr=np.array([bound / ndtri((1 + task.level) / 2)]),
+            dof=math.inf,
+            status="no-failure-found",
+            message="no point passed the threshold, even far out in the tails of the inputs. The "
+            "probability is 0 or tiny, unless f gives no hint of where it fails. The interval's "
+            "upper end holds in that case too. Check the threshold and its side, or raise M.",
+        )
+    estimate = replace(estimate, details={"failing_scores": min(failures, key=np.linalg.norm)})
+    if not findings.has_settled or estimate.stderr[0] > _DOUBTFUL_ERROR * estimate.value[0]:
+        return replace(
+            estimate,
+            status="unsettled",
+            message="the search for the failure regions had not settled when its share of M ran "
+            "out, so the probability may be larger than the interval says. Raise M.",
+        )
+    return checked_against_tolerance(estimate, task)
+
+
+def _replicate(
+    function: Callable[[np.ndarray], np.ndarray],
+    findings: Findings,
+    size: int,
+    rng: np.random.Generator,
+) -> _Replicate:
+    proposal, count = findings.proposal.evened(0.2), max(_CHEAP_POINTS, 8 << size.bit_length())
+    # The first coordinates of a Sobol' set are the most even, so they point at the centres.
+    directions = np.linalg.svd(proposal.centres * np.sqrt(proposal.shares)[:, None])[2]
+    u = proposal.place(normal_points(count, len(directions), rng) @ directions, rng)
+    predicted, weights = findings.network(u), proposal.weigh(u)[0]
+    guesses = predicted < 0
+    # Deep in the safe region the weights are huge, and would take all the evaluations.
+    cap = 10 * weights[guesses].max() if guesses.any() else weights.max()
+    unsure = np.minimum(weights, cap) / (1 + (predicted / findings.doubt) ** 2)
+    priorities = _UNSURE * _shares(unsure) + _FAILING * _shares(weights * guesses)
+    chances = _chances(priorities + _ANYWHERE / count, size)
+    # Systematic sampling in the order of the predictions stratifies by them.
+    order = np.argsort(predicted)
+    marks = np.searchsorted(np.cumsum(chances[order]), np.arange(size) + rng.random())
+    chosen = order[np.minimum(marks, count - 1)]
+    margins, stakes = function(u[chosen]), (weights / chances)[chosen] / count
+    has_failed, is_unknown = margins < 0, np.isnan(margins)
+    mistakes = stakes * ~is_unknown * (has_failed.astype(float) - guesses[chosen])
+    value = weights @ guesses / count + mistakes.sum()
+    unknown = (np.where(guesses, weights, unsure) / chances)[chosen] @ is_unknown / count
+    nearest = sorted(u[chosen[has_failed]], key=np.linalg.norm)[:1]
+    return _Replicate(value, size, np.abs(mistakes).max(), unknown, nearest)
+
+
+def _shares(amounts: np.ndarray) -> np.ndarray:
+    return amounts / (amounts.sum() or 1)
+
+
+def _chances(priorities: np.ndarray, size: int) -> np.ndarray:
+    """Chances that sum to `size`, in proportion to the priorities but for those held at 1."""
+    rest = np.cumsum(np.sort(priorities))[::-1]
+    return np.minimum(priorities * ((size - np.arange(size)) / rest[:size]).max(), 1)

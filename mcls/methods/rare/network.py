@@ -1,0 +1,138 @@
+"""A cheap stand-in for the margin: a small neural network in the shape of a system that can fail.
+
+    margin ≈ q(u) + max_j a_j(u) − max_j b_j(u)
+
+Here q, a_j and b_j are sums of the scores and of a few ridge functions √(1 + t²) − 1, and q also
+has the squares of the scores. The maxima are soft. Unlike a polynomial or a kernel fit, this
+follows the kinks of series and parallel systems, and finds the few directions that matter.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize
+
+_RIDGES, _BRANCHES = 16, 8
+_SOFTNESS = 0.05
+# Scores are divided by this, so that the inputs are of order 1 where failures lie.
+_INPUT_SCALE = 3.0
+# The weight decay is this times the squared error. An error beyond the second is an outlier.
+_DECAY, _OUTLIER = 5.0, 0.3
+
+
+class Network:
+    """Call it for the predicted margins, in units of a small one of those that it was fitted to."""
+
+    def __init__(self, d: int, rng: np.random.Generator) -> None:
+        branches = 2 * _BRANCHES
+        # Each part has a shape, the spread of its starting values, and a share of the decay.
+        parts = {
+            "ridges": ((_RIDGES, d), 2 / math.sqrt(d), d / 10),
+            "ridge_offsets": ((_RIDGES, 1), 1.0, 0.0),
+            "planes": ((branches, d), 0.3 / math.sqrt(d), d / 10),
+            "bends": ((branches, _RIDGES), 0.02, 3.0),
+            "branch_offsets": ((branches, 1), 0.0, 0.3),
+            "heights": ((_RIDGES,), 0.02, 1.0),
+            "slopes": ((d,), 0.0, 0.01),
+            "squares": ((d,), 0.0, d / 10),
+            "radial": ((1,), 0.0, 0.01),
+            "constant": ((1,), 0.0, 0.0),
+        }
+        sizes = [math.prod(shape) for shape, _, _ in parts.values()]
+        spreads = np.repeat([spread for _, spread, _ in parts.values()], sizes)
+        self._decay = _DECAY * np.repeat([decay for _, _, decay in parts.values()], sizes)
+        self._start = spreads * rng.standard_normal(len(spreads))
+        self._seen, self._unit = 0, 1.0
+        self._weights = self._start.astype(np.float32)
+        views = np.split(self._weights, np.cumsum(sizes)[:-1])
+        self._parts = {
+            name: view.reshape(parts[name][0]) for name, view in zip(parts, views, strict=True)
+        }
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        return self._forward(*_inputs(u))[0].astype(float)
+
+    def with_gradient(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, squares = _inputs(u)
+        predicted, _, by_ridge, by_branch = self._forward(x, squares, with_derivatives=True)
+        gradient = by_ridge.T @ self._parts["ridges"] + by_branch.T @ self._parts["planes"]
+        gradient += self._parts["slopes"] + 2 * x.T * self._curvatures()
+        return predicted.astype(float), gradient.astype(float) / _INPUT_SCALE
+
+    def fit(self, u: np.ndarray, margins: np.ndarray, steps: int) -> None:
+        """Continue the training. Errors count through asinh, so mostly where margins are small."""
+        sizes = np.abs(margins[margins != 0])
+        unit = np.quantile(sizes, 0.3) if len(sizes) else 1.0
+        targets = np.arcsinh(np.clip(margins, -1e4 * unit, 1e4 * unit) / unit).astype(np.float32)
+        x, squares = _inputs(u)
+        # The decay follows the error at new points, as a prior's weight follows the noise.
+        new = slice(self._seen, None)
+        guesses = self(u[new]) * self._unit / unit
+        miss = np.median(np.abs(np.arcsinh(guesses) - targets[new])) if len(guesses) else 0
+        decay = self._decay * np.clip(miss, 0.01, 0.2) ** 2
+        self._seen, self._unit = len(u), unit
+
+        def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            self._weights[:] = weights
+            predicted, ridges, by_ridge, by_branch = self._forward(x, squares, True)
+            errors = np.arcsinh(predicted) - targets
+            # The pseudo-Huber loss, so that a few points far out do not bend the boundary.
+            losses = np.sqrt(1 + (errors / _OUTLIER) ** 2)
+            slope = errors / losses / np.sqrt(1 + predicted**2)
+            by_ridge *= slope
+            by_branch *= slope
+            by_square = squares @ slope
+            gradient = [
+                by_ridge @ x.T,
+                by_ridge.sum(axis=1),
+                by_branch @ x.T,
+                by_branch @ ridges.T,
+                by_branch.sum(axis=1),
+                ridges @ slope,
+                x @ slope,
+                by_square,
+                by_square.sum() / math.sqrt(len(x)),
+                slope.sum(),
+            ]
+            pull = decay * weights
+            total = _OUTLIER**2 * (losses - 1).sum(dtype=float) + pull @ weights / 2
+            return total, np.concatenate(gradient, axis=None) + pull
+
+        # A part that the decay has silenced could not otherwise take up what new points show.
+        is_silent = np.abs(self._weights) < 0.02 * np.abs(self._start)
+        start = np.where(is_silent, 0.3 * self._start, self._weights)
+        options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-7}
+        self._weights[:] = minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+
+    def _curvatures(self) -> np.ndarray:
+        squares = self._parts["squares"]
+        return squares + self._parts["radial"] / math.sqrt(len(squares))
+
+    def _forward(
+        self, x: np.ndarray, squares: np.ndarray, with_derivatives: bool = False
+    ) -> tuple[np.ndarray, ...]:
+        """The predictions; then the ridges, and the derivatives by each ridge's and branch's t."""
+        parts = self._parts
+        along = parts["ridges"] @ x + parts["ridge_offsets"]
+        ridges = np.sqrt(1 + along**2) - 1
+        branches = parts["planes"] @ x + parts["bends"] @ ridges + parts["branch_offsets"]
+        branches = branches.reshape(2, _BRANCHES, -1)
+        largest = branches.max(axis=1, keepdims=True)
+        # The floor keeps out subnormal numbers, which are slow.
+        shares = np.exp(np.maximum((branches - largest) / _SOFTNESS, -30))
+        totals = shares.sum(axis=1, keepdims=True)
+        added, subtracted = (largest + _SOFTNESS * np.log(totals))[:, 0]
+        predicted = parts["heights"] @ ridges + parts["slopes"] @ x + self._curvatures() @ squares
+        predicted += added - subtracted + parts["constant"]
+        if not with_derivatives:
+            return (predicted,)
+        totals[1] *= -1
+        by_branch = (shares / totals).reshape(2 * _BRANCHES, -1)
+        by_ridge = (parts["heights"][:, None] + parts["bends"].T @ by_branch) * along / (ridges + 1)
+        return predicted, ridges, by_ridge, by_branch
+
+
+def _inputs(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The scaled scores and their centred squares: one column per point, in single precision."""
+    x = np.ascontiguousarray(u.T, dtype=np.float32) / _INPUT_SCALE
+    return x, x**2 - _INPUT_SCALE**-2

@@ -1,0 +1,120 @@
+"""`mcls.probability` against closed forms."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr
+
+from mcls import InputError, IntegrationWarning
+from mcls.integration.probabilities import probability
+from mcls.methods.rare import estimate, network, proposal, search
+
+NORMAL = "norm()"
+
+
+def plane(x):
+    return 5 - x.sum(axis=1) / math.sqrt(x.shape[1])
+
+
+def assert_close(result, exact, within):
+    assert result.status == "ok"
+    assert abs(result.value - exact) < 4 * result.stderr < 4 * within * exact
+
+
+@pytest.mark.parametrize(
+    ("f", "domain", "exact"),
+    [
+        (plane, [NORMAL] * 40, ndtr(-5)),
+        ("4.5 - max(abs(x1), abs(x2))", [NORMAL] * 2, 4 * ndtr(-4.5)),
+        ("max(3 - x1, 4 - x2)", [NORMAL] * 2, ndtr(-3) * ndtr(-4)),
+        ("x1 + x2 + x3 - 0.01", [(0, 1)] * 3, 0.01**3 / 6),
+        ("x1*x2*x3*x4 - exp(-9)", ["lognorm(s=1)"] * 4, ndtr(-4.5)),
+        # The slope at the origin leads away from the region that matters.
+        ("min(0.1*(6 - x1), 1 - (max(x2, 0)/4)^8)", [NORMAL] * 2, ndtr(-4)),
+        ("x1 - 2", [NORMAL], ndtr(2)),
+    ],
+)
+def test_closed_forms(f, domain, exact):
+    result = probability(f, domain, M=1024, seed=0)
+    assert_close(result, exact, 0.06)
+    assert result.evaluations <= 1024
+
+
+def test_above_with_correlated_named_inputs_gives_the_design_point():
+    law = stats.multivariate_normal([1, 2], [[1, 0.5], [0.5, 4]])
+    result = probability(lambda a, b: a + b, {"a,b": law}, above=15, M=512, seed=1)
+    assert_close(result, ndtr(-12 / math.sqrt(6)), 0.06)
+    # The mean, moved along covariance @ gradient to the boundary.
+    assert result.failing_point == pytest.approx([4, 11], abs=0.01)
+    assert sum(result.failing_point) > 15
+
+
+def test_the_estimate_is_unbiased_under_a_wrong_network():
+    rng = np.random.default_rng(0)
+    u = 2 * rng.standard_normal((200, 2))
+    wrong = network.Network(2, rng)
+    wrong.fit(u, 3.3 - u[:, 0] + 0.2 * u[:, 1], 100)
+    near = proposal.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones(2))
+    findings = search.Findings(wrong, near, near.centres[0], 0.1, True)
+    values = [
+        estimate._replicate(lambda u: 3 - u[:, 0], findings, 64, rng).value for _ in range(150)
+    ]
+    stderr = np.std(values) / math.sqrt(len(values))
+    assert abs(np.mean(values) - ndtr(-3)) < 3 * stderr < 0.1 * ndtr(-3)
+
+
+def test_a_tolerance_stops_early_or_is_reported():
+    result = probability(plane, [NORMAL] * 3, M=1e9, rtol=0.05, seed=0)
+    assert result.evaluations < 2500
+    assert result.interval[1] - result.value <= 0.05 * result.value
+    with pytest.warns(IntegrationWarning, match="tolerance-not-met"):
+        probability(plane, [NORMAL] * 3, M=256, rtol=1e-4, seed=0)
+
+
+def test_an_event_that_never_happens_gets_an_upper_bound():
+    with pytest.warns(IntegrationWarning, match="no-failure-found"):
+        result = probability("1 + x^2", [NORMAL], M=256, seed=0)
+    assert result.value == result.interval[0] == 0 < result.interval[1] < 0.2
+    assert result.failing_point is None
+
+
+def test_a_second_run_finds_every_point_in_the_cache(tmp_path):
+    first = probability(plane, [NORMAL] * 2, M=256, cache=tmp_path)
+    sizes = {path: path.stat().st_size for path in tmp_path.rglob("*") if path.is_file()}
+    assert probability(plane, [NORMAL] * 2, M=256, cache=tmp_path).value == first.value
+    assert {path: path.stat().st_size for path in sizes} == sizes
+
+
+def test_failed_runs_widen_the_interval():
+    def fragile(x):
+        return np.where(np.sin(1e4 * x[:, 0]) > 0.995, np.nan, plane(x))
+
+    with pytest.warns(IntegrationWarning, match="failed-runs"):
+        result = probability(fragile, [NORMAL] * 2, M=512, seed=0, allow_failed=0.1)
+    assert result.interval[0] < ndtr(-5) < result.interval[1] < 2 * ndtr(-5)
+
+
+def test_another_method_averages_the_indicator():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        result = probability("x1 + x2", [(0, 2), (0, 2)], above=3, method="sobol", seed=0)
+    assert_close(result, 1 / 8, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("f", "domain", "arguments", "message"),
+    [
+        ("x", [NORMAL], {"below": 0, "above": 1}, "not both"),
+        ("x", [NORMAL], {"below": "low"}, "below must be"),
+        ("x", [(0, math.inf)], {}, "needs a distribution"),
+        ("x1", ["0:1", "0:x1"], {}, "needs a distribution"),
+        ("[x, 2*x]", [NORMAL], {}, "their minimum"),
+        ("x", [NORMAL], {"M": 50}, "128"),
+    ],
+)
+def test_refusals(f, domain, arguments, message):
+    with pytest.raises(InputError, match=message):
+        probability(f, domain, **arguments)
