@@ -1,0 +1,144 @@
+"""From the first points to the estimate: how the evaluations are shared among the three stages."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from mcls.methods.design import Estimate
+from mcls.methods.peaks.adaptation import adapt
+from mcls.methods.peaks.climb import Peak, step_cost
+from mcls.methods.peaks.estimate import REPLICATES, FinalStage
+from mcls.methods.peaks.modes import ModeSearch
+from mcls.methods.peaks.target import Target
+from mcls.methods.replicates import meets_tolerance
+from mcls.methods.task import Task
+
+# Shares of the plan: for the first climb at most, for all the looking, and for a round of fitting.
+_CLIMB_SHARE, _LOOKING_SHARE, _SCATTER_SHARE, _ROUND_SHARE = 0.55, 0.2, 0.05, 1 / 16
+# From this plan on there is room for a thorough look for more peaks, which gets twice the share.
+_THOROUGH_PLAN = 8192
+# A longer plan costs time and gains little. With a tolerance, M is no guide to its length.
+_LONGEST_PLAN, _PLAN_FOR_TOLERANCE = 32_768, 4096
+_ROUNDS, _MOST_ROUNDS, _FITTING_SHARE = 4, 10, 0.65
+# The looking ends after this many climbs that found nothing new.
+_PATIENCE = 6
+_LEAST_BACKGROUND = 0.02
+_LARGEST_FIRST_REPLICATE, _LARGEST_REPLICATE = 2048, 16_384
+# The estimate is doubtful if one point's residual is this share of the integral of |g|.
+_DOUBTFUL_SHARE = 0.03
+# A climb whose peak holds less than this share of what the first points show met a singularity.
+_LEAST_PEAK_SHARE = 1e-3
+# In widths of a peak, and in the logarithm of its volume.
+_CLEAR_OF_THE_END, _CLEARLY_STRAIGHTER = 5.0, 0.6
+# While f is 0 everywhere, infinite axes are searched over more and more powers of ten.
+_DECADES = (2, 4, 4, 8, 8, 16, 24)
+
+_OUT_OF_REACH = (
+    "f keeps growing towards an end of the domain or far into a tail, as far as floating point can "
+    "follow. The integral may not exist, or the prior may rule out where f is large."
+)
+_MASS_MISSING = (
+    "f is concentrated, and the search had not found all of its mass when its share of M ran out. "
+    "The integral may be larger than the interval says. Raise M."
+)
+_PEAK_MISSING = (
+    "the search was still finding peaks when its share of M ran out, so it may have missed one. "
+    "Raise M."
+)
+
+
+def is_affordable(d: int, left: int) -> bool:
+    return _CLIMB_SHARE * left >= 2 * step_cost(d) + 20
+
+
+def through_peaks(
+    task: Task, target: Target, y: np.ndarray, logs: np.ndarray, evenness: float, left: int
+) -> tuple[Estimate, np.ndarray] | None:
+    """The estimate in units of exp(the second item), or None if there is no peak to be found.
+
+    `y` is a sample of the domain, `logs` is log |g| there, and `evenness` is its effective share.
+    `left` is the budget.
+    """
+    longest = _PLAN_FOR_TOLERANCE if task.has_tolerance else _LONGEST_PLAN
+    plan = min(left, max(longest, 24 * step_cost(target.d)))
+    is_thorough = plan >= _THOROUGH_PLAN
+    modes = ModeSearch(target, y, logs, task.rng)
+    has_looked_enough = _look(modes, target, plan, 2 if is_thorough else 1)
+    if not modes.peaks or _is_singular(target, modes.peaks, y, logs):
+        return None
+
+    peaks, free = _straightened(target, modes.peaks), plan - target.evaluations
+    batch = min(int(_ROUND_SHARE * plan), free // (2 * _ROUNDS), 100 * target.d + 300)
+    usual, most = _ROUNDS + 2 * is_thorough, min(int(_FITTING_SHARE * free) // batch, _MOST_ROUNDS)
+    # The more that plain sampling sees, the likelier it is to meet mass away from the peaks.
+    background = max(4 * evenness, _LEAST_BACKGROUND)
+    mixture, log_sizes, is_one_piece = adapt(
+        target, peaks, background, batch, usual, most, task.rng
+    )
+
+    left -= target.evaluations
+    size = min(plan // 4 if task.has_tolerance else left, left) // REPLICATES
+    final = FinalStage(target, mixture, log_sizes, min(size, _LARGEST_FIRST_REPLICATE), task.rng)
+    # Only an absolute tolerance needs the true sizes, which may be beyond floating point.
+    units = np.exp(np.minimum(log_sizes, 700) * (task.atol is not None))
+    while not meets_tolerance(final.estimate.times(units), task):
+        size = min(max(final.sizes[0], sum(final.sizes) // REPLICATES), _LARGEST_REPLICATE)
+        if sum(final.sizes) + size > left:
+            break
+        final.extend(size)
+
+    centres = target.to_z(np.array([peak.centre for peak in peaks]))
+    estimate = replace(final.estimate, details={"rule": "peaks", "peaks": centres})
+    if any(target.is_unresolved(peak.centre) for peak in peaks):
+        estimate = replace(estimate, status="unsettled", message=_OUT_OF_REACH)
+    elif final.largest_share > _DOUBTFUL_SHARE:
+        estimate = replace(estimate, status="unsettled", message=_MASS_MISSING)
+    elif not has_looked_enough and not is_one_piece:
+        estimate = replace(estimate, status="unsettled", message=_PEAK_MISSING)
+    return estimate, log_sizes
+
+
+def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bool:
+    """Returns whether the looking ended because it found nothing more."""
+    for decades in _DECADES if target.is_infinite.any() else ():
+        if not modes.has_signal:
+            modes.scatter(plan // 2 // len(_DECADES), decades)
+    if not modes.has_signal:
+        return False
+    free = plan - target.evaluations
+    looking = target.evaluations + int(thoroughness * _LOOKING_SHARE * free)
+    climbing = target.evaluations + int(_CLIMB_SHARE * free)
+    modes.scatter(int(thoroughness * _SCATTER_SHARE * free), 1)
+    return modes.climb_all(climbing, looking, _PATIENCE * thoroughness**2)
+
+
+def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:
+    """Make y linear on the axes where that leaves the peaks straighter, and carry them over.
+
+    Normal scores would bend a thin ridge in a box, and are of use only near an end.
+    """
+    is_wanted = np.ones(target.d, dtype=bool)
+    for peak in peaks:
+        reach = _CLEAR_OF_THE_END * np.linalg.norm(peak.frame, axis=1)
+        is_clear = np.isfinite(target.straight_from(peak.centre)(np.array([reach, -reach])))
+        is_tie = abs(peak.straightness) < _CLEARLY_STRAIGHTER
+        is_wanted &= is_clear.all(axis=0) if is_tie else peak.straightness > 0
+    z = target.to_z(np.array([peak.centre for peak in peaks]))
+    frames = [target.slopes(peak.centre)[:, None] * peak.frame for peak in peaks]
+    target.straighten(np.flatnonzero(is_wanted))
+    return [
+        replace(peak, centre=centre, frame=frame / target.slopes(centre)[:, None])
+        for peak, centre, frame in zip(peaks, target.from_z(z), frames, strict=True)
+    ]
+
+
+def _is_singular(target: Target, peaks: list[Peak], y: np.ndarray, logs: np.ndarray) -> bool:
+    """Whether the climbs ended at points where g is huge, but which hold next to none of it."""
+    if target.is_infinite.any():
+        return False
+    values = np.sort(np.fmax(logs, -np.inf) - target.log_factor(y)[:, None], axis=0)
+    # Without the two largest, so that luck does not count.
+    seen = logsumexp(values[:-2], axis=0) - math.log(len(y)) + math.log(_LEAST_PEAK_SHARE)
+    return all(peak.log_mass < seen[peak.output] for peak in peaks)

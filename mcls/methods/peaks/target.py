@@ -1,0 +1,148 @@
+"""The integrand as a density g(y) on all of R^d, known by its sign and its logarithm.
+
+y is the normal score of a bounded or random axis, x itself on the whole line, and the logarithm of
+the distance from the end on a half line. So a peak that leans on an end has a smooth tail there.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls.domain.measures import Measure, Normal, Uniform
+from mcls.sampling.scores import from_scores, to_scores
+
+# g counts as 0 beyond these, where a quantile or an ordinary formula would overflow.
+_FURTHEST_SCORE, _FURTHEST_X = 37.0, 1e40
+# Beyond these scores z is too near its end for differences, and then for any use.
+_FURTHEST_STRAIGHT, _FURTHEST_RESOLVED = 6.0, 7.5
+
+SignedLogs = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Scores:
+    measure: Measure
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        furthest = _FURTHEST_X if self.measure == Normal() else _FURTHEST_SCORE
+        return -furthest, furthest
+
+    def to_z(self, y: np.ndarray) -> np.ndarray:
+        return from_scores(y[:, None], [self.measure])[:, 0]
+
+    def from_z(self, z: np.ndarray) -> np.ndarray:
+        return to_scores(z[:, None], [self.measure])[:, 0]
+
+    def log_factor(self, y: np.ndarray) -> np.ndarray:
+        return -(y**2 + math.log(2 * math.pi)) / 2
+
+
+@dataclass(frozen=True)
+class _Logarithmic:
+    end: float
+    side: int
+    limits = (-math.log(_FURTHEST_X), math.log(_FURTHEST_X))
+
+    def to_z(self, y: np.ndarray) -> np.ndarray:
+        return self.end + self.side * np.exp(y)
+
+    def from_z(self, z: np.ndarray) -> np.ndarray:
+        return np.log((z - self.end) * self.side)
+
+    def log_factor(self, y: np.ndarray) -> np.ndarray:
+        return y
+
+
+@dataclass(frozen=True)
+class _Linear:
+    origin: float = 0.0
+    slope: float = 1.0
+    limits: tuple[float, float] = (-_FURTHEST_X, _FURTHEST_X)
+
+    def to_z(self, y: np.ndarray) -> np.ndarray:
+        return self.origin + self.slope * y
+
+    def from_z(self, z: np.ndarray) -> np.ndarray:
+        return (z - self.origin) / self.slope
+
+    def log_factor(self, y: np.ndarray) -> np.ndarray:
+        return np.full(len(y), math.log(abs(self.slope)))
+
+
+class Target:
+    """`evaluate` takes z, which follows `measures` but is x on the axes that have `ends`."""
+
+    def __init__(
+        self,
+        evaluate: Callable[[np.ndarray], SignedLogs],
+        measures: Sequence[Measure],
+        ends: Mapping[int, tuple[float, float]],
+        outputs: int,
+    ) -> None:
+        self._evaluate, self.outputs = evaluate, outputs
+        self.d, self.evaluations = len(measures), 0
+        self._axes: list[_Scores | _Logarithmic | _Linear] = [_Scores(m) for m in measures]
+        for axis, (low, high) in ends.items():
+            half = _Logarithmic(low, 1) if math.isfinite(low) else _Logarithmic(high, -1)
+            self._axes[axis] = half if math.isfinite(half.end) else _Linear()
+        self.is_infinite = np.isin(np.arange(self.d), list(ends))
+        self.is_logarithmic = np.array([isinstance(axis, _Logarithmic) for axis in self._axes])
+        self._is_squeezed = ~self.is_infinite & [measure != Normal() for measure in measures]
+        self._limits = np.array([axis.limits for axis in self._axes]).T
+
+    def __call__(self, y: np.ndarray) -> SignedLogs:
+        """One column per output. A failed run is NaN."""
+        signs, logs = np.zeros((len(y), self.outputs)), np.full((len(y), self.outputs), -np.inf)
+        is_inside = ((self._limits[0] < y) & (y < self._limits[1])).all(axis=1)
+        if is_inside.any():
+            self.evaluations += int(is_inside.sum())
+            signs[is_inside], logs[is_inside] = self._evaluate(self.to_z(y[is_inside]))
+            logs[is_inside] += self.log_factor(y[is_inside])[:, None]
+        return signs, logs
+
+    def log_factor(self, y: np.ndarray) -> np.ndarray:
+        """The logarithm of g/f."""
+        return self._by_axis("log_factor", y).sum(axis=1)
+
+    def to_z(self, y: np.ndarray) -> np.ndarray:
+        return self._by_axis("to_z", np.clip(y, *self._limits))
+
+    def from_z(self, z: np.ndarray) -> np.ndarray:
+        """Beyond the limits of y, or not finite, outside the domain."""
+        with np.errstate(all="ignore"):
+            return self._by_axis("from_z", z)
+
+    def slopes(self, y: np.ndarray) -> np.ndarray:
+        """dz/dy at one point."""
+        steps = 1e-4 * np.maximum(np.abs(y), 1)
+        below, above = self._by_axis("to_z", np.array([y - steps, y + steps]))
+        return np.where(above == below, 1e-300, (above - below) / (2 * steps))
+
+    def straight_from(self, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Takes small moves of y to the points y + move, but goes on straight in z, not in y."""
+        z, slopes = self.to_z(y[None]), self.slopes(y)
+        is_far = self._is_squeezed & (np.abs(y) > _FURTHEST_STRAIGHT)
+        return lambda moves: np.where(is_far, y + moves, self.from_z(z + slopes * moves))
+
+    def straighten(self, numbers: np.ndarray) -> None:
+        """Make y linear in z on those of these axes that are intervals. g is 0 beyond the ends."""
+        for number in numbers:
+            axis = self._axes[number]
+            if isinstance(axis, _Logarithmic):
+                axis = _Linear(axis.end, axis.side, (0, _FURTHEST_X))
+            elif isinstance(axis, _Scores) and isinstance(axis.measure, Uniform):
+                axis = _Linear(0.5, 0.5, (-1, 1))
+                self._is_squeezed[number] = False
+            self._axes[number], self._limits[:, number] = axis, axis.limits
+
+    def is_unresolved(self, y: np.ndarray) -> bool:
+        """Whether a point is so far out that z cannot express the mass around it."""
+        furthest = np.where(self._is_squeezed, _FURTHEST_RESOLVED, 0.9 * self._limits[1])
+        return bool(((np.abs(y) > furthest) & (self._limits[1] > 1)).any())
+
+    def _by_axis(self, method: str, points: np.ndarray) -> np.ndarray:
+        columns = zip(self._axes, points.T, strict=True)
+        return np.column_stack([getattr(axis, method)(column) for axis, column in columns])
