@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mcls.files.estimates import estimate
     from mcls.integration import from_samples, integrate
     from mcls.integration.contract import check_method
+    from mcls.integration.levels import multilevel
     from mcls.result import Result
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "estimate",
     "from_samples",
     "integrate",
+    "multilevel",
     "read_design",
 ]
 
@@ -53,6 +55,7 @@ _HOMES = {
     "estimate": "files.estimates",
     "from_samples": "integration",
     "integrate": "integration",
+    "multilevel": "integration.levels",
     "read_design": "files.designs",
 }
 

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
@@ -20,6 +20,7 @@ from mcls.integration.indicators import as_probabilities
 from mcls.methods import Design, Estimate
 from mcls.result import Result
 
+AnyResult = TypeVar("AnyResult", bound=Result)
 # No error bar is below this share of the terms that were summed.
 ROUNDING_FLOOR = 2 * EPSILON
 
@@ -87,7 +88,7 @@ def zero_result(domain: Domain, level: float, method: str, evaluations: int = 0)
     return flagged(zero, domain.doubts)
 
 
-def flagged(result: Result, concerns: dict[str, str]) -> Result:
+def flagged(result: AnyResult, concerns: dict[str, str]) -> AnyResult:
     """The result with the first of these statuses and all of their messages, after a warning."""
     if not concerns:
         return result
