@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mcls.integration import from_samples, integrate
     from mcls.integration.contract import check_method
     from mcls.integration.levels import multilevel
+    from mcls.integration.probabilities import probability
     from mcls.result import Result
 
 __version__ = "0.1.0"
@@ -35,6 +36,7 @@ __all__ = [
     "from_samples",
     "integrate",
     "multilevel",
+    "probability",
     "read_design",
 ]
 
@@ -56,6 +58,7 @@ _HOMES = {
     "from_samples": "integration",
     "integrate": "integration",
     "multilevel": "integration.levels",
+    "probability": "integration.probabilities",
     "read_design": "files.designs",
 }
 

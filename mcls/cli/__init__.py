@@ -11,6 +11,7 @@ from mcls.errors import InputError, did_you_mean, explaining_lack_of_memory
 # Summaries live here so that `mcls --help` imports no subcommand, and so no numpy.
 COMMANDS = {
     "integrate": "compute one integral of a formula or a Python function",
+    "probability": "compute the probability that a model passes a threshold, however rare",
     "multilevel": "integrate a model that has levels of accuracy, such as a step size",
     "design": "write the points at which to run a model elsewhere",
     "estimate": "compute an integral from a filled-in design, or from any samples",

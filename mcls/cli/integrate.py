@@ -22,6 +22,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_sampling(parser)
     parser.add_argument("--rtol", help="stop at this relative error, or at M evaluations")
     parser.add_argument("--atol", help="stop at this absolute error, or at M evaluations")
+    parser.add_argument(
+        "--log", action="store_true", help="the integrand is a logarithm, and so is the result"
+    )
     evaluation.add_evaluation(parser)
     options.add_reporting(parser)
 
@@ -39,10 +42,15 @@ def _integrate(arguments: argparse.Namespace) -> Result:
         if (text := getattr(arguments, name)) is not None
     }
     problem = read_problem(arguments)
+    if problem.below is not None or problem.above is not None:
+        raise InputError(
+            f"the problem {problem.name} asks for a probability: run mcls probability."
+        )
     return integrate(
         problem.f,
         problem.domain,
         vectorized=problem.vectorized,
+        log=arguments.log or problem.log,
         **evaluation.evaluation_arguments(arguments),
         **(options.sampling_arguments(arguments) | numbers),
     )

@@ -5,16 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from mcls.domain import Domain
-from mcls.errors import explaining_lack_of_memory
+from mcls.errors import InputError, explaining_lack_of_memory
 from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.integrand import Integrand
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
 from mcls.integration.failed_runs import run_method
+from mcls.integration.logarithms import as_logarithm
 from mcls.integration.tasks import checked_method, checked_seed, checked_task, checked_tolerances
 from mcls.integration.to_result import to_result, zero_result
-from mcls.methods import MethodLike
-from mcls.parsing.arguments import confidence_level
+from mcls.methods import MethodChoice, MethodLike
+from mcls.parsing.arguments import confidence_level, true_or_false
 from mcls.parsing.n_rules import DegreeRule
 from mcls.result import Result
 
@@ -34,6 +35,7 @@ def integrate(
     workers: Any = 1,
     *,
     cache: str | os.PathLike[str] | None = None,
+    log: bool = False,
     args: tuple[Any, ...] = (),
     recheck: bool = True,
     allow_failed: float = 0.0,
@@ -72,6 +74,9 @@ def integrate(
         Where f is evaluated: this many processes, or one per core for -1. The result is the same.
     cache : path, optional
         A folder that keeps every evaluation, so that an interrupted run can resume.
+    log : bool
+        With True, f returns its logarithm, which may be -inf, and the result describes the
+        logarithm of the integral. `rtol` is then about the half-width of that interval.
     args : tuple
         Further arguments of f, which follow the inputs.
     recheck : bool
@@ -111,26 +116,43 @@ def integrate(
     domain, choice = Domain(domain), checked_method(method, method_options)
     level, seed = confidence_level(level), checked_seed(seed, rng, cache)
     rtol, atol = checked_tolerances(choice, rtol, atol)
+    if log := true_or_false(log, "log"):
+        _require_a_logarithm(choice, domain, atol)
     model = model_of(
         f,
         domain,
         vectorized,
         workers,
         cache,
+        log=log,
         args=args,
         recheck=recheck,
         allow_failed=allow_failed,
         retry_failed=retry_failed,
     )
     with model:
-        integrand = Integrand(model, domain)
+        integrand = Integrand(model, domain, log)
         mean_atol = atol and atol / (abs(domain.volume) or 1)
         task = checked_task(choice, domain, M, n, seed, integrand, level, rtol, mean_atol)
         if domain.volume == 0:
-            return zero_result(domain, level, choice.label)
-        model.plan(task.M)
-        estimate, design = run_method(choice, task, integrand)
-    return to_result(estimate, integrand, domain, level, choice.label, design)
+            result = zero_result(domain, level, choice.label)
+        else:
+            model.plan(task.budget)
+            estimate, design = run_method(choice, task, integrand)
+    if domain.volume:
+        result = to_result(estimate, integrand, domain, level, choice.label, design)
+    return as_logarithm(result, integrand) if log else result
+
+
+def _require_a_logarithm(choice: MethodChoice, domain: Domain, atol: float | None) -> None:
+    if atol is not None:
+        raise InputError("with log=True give rtol, which bounds the error of the logarithm.")
+    if domain.volume < 0:
+        raise InputError("reversed limits make the integral negative, so it has no logarithm.")
+    if choice.method.name == "hit-or-miss":
+        raise InputError(
+            "hit-or-miss needs the values of f, not their logarithms. Use method='mc'."
+        )
 
 
 def model_of(f: Any, domain: Domain, vectorized: bool, *rest: Any, **evaluation: Any) -> Model:

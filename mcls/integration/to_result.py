@@ -45,7 +45,7 @@ def to_result(
         mean, stderr = estimate.value, np.maximum(estimate.stderr, floor)
         half_width = stdtrit(estimate.dof, (1 + level) / 2) * stderr
         numbers = np.array([mean, stderr, mean - half_width, mean + half_width])
-        if not integrand.is_complex:
+        if not (integrand.is_complex or integrand.log or estimate.details.get("rule") == "peaks"):
             numbers = as_probabilities(
                 numbers, integrand.values, domain, level, design, is_exhaustive
             )
@@ -113,7 +113,7 @@ def _concerns(
             f"{subject} looked constant on all or nearly all of {integrand.evaluations} points. If "
             "it has a narrow peak, they missed it: narrow the domain, or raise M."
         )
-        if not integrand.values[:, constant].any():
+        if not (integrand.log or integrand.values[:, constant].any()):
             concerns["constant"] += (
                 " The interval holds if f is an indicator that was never true; "
                 "mcls.probability finds rarer events."

@@ -81,6 +81,7 @@ def test_a_method_has_one_label_however_it_is_written():
         ({"epsrel": 1e-3}, "is rtol"),
         ({"points": [0.5]}, "mcls.Breaks"),
         ({"seed": 1, "rng": 1}, "only one"),
+        ({"log": True, "atol": 1}, "give rtol"),
         ({"level": 95}, "such as 0.95"),
         ({"seed": -1}, "seed"),
         ({"rtol": -1}, "negative"),

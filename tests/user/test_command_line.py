@@ -32,6 +32,7 @@ GAUSS = "--method gauss -M 200"
         ("u^2+v^2 --domain 'u,v=ball([0, 0], 1)'", math.pi / 2),
         ("runge --domain runge=0:2", 2),
         ("--command 'echo {load}' --domain load=0:2 -M 2", 2),
+        ("x-1e5 --domain 0:1 --log", math.log(math.e - 1) - 1e5),
         ("runge", math.atan(5) / 5),
         ("sine(d=2)", 1),
     ],
