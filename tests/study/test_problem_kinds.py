@@ -39,6 +39,7 @@ def mine(f, d, M, rng):
     values = f(rng.random((M, d)))
     return values.mean(axis=0), values.std(axis=0, ddof=1) / M**0.5
 """
+LOG_WIDTH = math.log(1e-3 * math.sqrt(2 * math.pi))
 SOLVER = (
     "command: [awk, '{print $3 * $3}', deck], templates: {deck: deck.template}, "
     "domain: {load: [0, 3]}"
@@ -98,6 +99,21 @@ def test_domains_and_forms_of_f(cells, problem, values):
     assert (table["reference_uncertainty"] < 0.01 * table["reference"]).all()
 
 
+@pytest.mark.parametrize(
+    ("problem", "value"),
+    [
+        ("expression: 4 - x, below: 0, domain: [norm()]", math.erfc(4 / 2**0.5) / 2),
+        ("expression: -1e5 - 5e5*x^2, log: true, domain: [[-1, 2]]", -1e5 + LOG_WIDTH),
+    ],
+)
+def test_mass_that_hides_has_cells_and_a_reference(cells, problem, value):
+    (row,) = cells(f"{problem}, reference: {{M: 4400}}", "auto", 1024).itertuples()
+    tolerance = 0.03 * min(abs(value), 1)
+    assert abs(row.estimate - value) < tolerance
+    assert row.reference_confirmed
+    assert abs(row.reference - value) <= row.reference_uncertainty + 1e-15 * abs(value) < tolerance
+
+
 def test_a_program_is_a_model_and_its_files_count_for_reruns(cells, configure, here):
     assert cells(f"{SOLVER}, exact: 9", "gauss", 2)["error"][0] < 1e-4
     (here / "solver.py").write_text("print(1)")
@@ -154,6 +170,8 @@ def test_levels_on_one_side_only_leave_a_cell_undefined(cells, problem, method):
         ("command: no-such-solver, domain: [[0, 1]]", "no program"),
         ("command: 'echo {laod}', domain: {load: [0, 1]}", "laod"),
         ("python: model.py:euler, levels: true, domain: [[0, 1]]", "needs `exact`"),
+        ("expression: x, domain: [[0, 1]], log: true, below: 0", "Keep one"),
+        ("expression: x, domain: [[0, 1]], below: 0, exact: 2", "a probability"),
         ("expression: x, domain: [[0, 1]], cost: 2", "levels: true"),
         ("expression: x, domain: [[0, 1]], allow_failed: 5", "share"),
     ],

@@ -42,10 +42,6 @@ def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) ->
         "references": list(map(str, references)),
     }
     cells = pa.concat_tables(tables, promote_options="default").to_pandas()
-    # The run files of mcls 0.1 have no work.
-    cells["work"] = (
-        cells.get("work", cells["evaluations"]).fillna(cells["evaluations"]).astype(float)
-    )
     del tables
     known = read_parquets(references, "references").to_pandas()
     errors = _with_options(_with_errors(cells, known), jobs)
@@ -89,6 +85,9 @@ def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     errors = cells.sort_values(order).drop(columns="curve")
     errors = errors.merge(references.rename(columns=_REFERENCE_COLUMNS), how="left")
     errors["error"] = (errors["estimate"] - errors["reference"]).abs()
+    # It comes after the columns of mcls 0.1, whose run files lack it.
+    work = errors.pop("work") if "work" in errors else errors["evaluations"]
+    errors["work"] = work.fillna(errors["evaluations"]).astype(float)
     return errors.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from mcls.errors import InputError, LimitError, TooFewSamples
 from mcls.integration import integrate
 from mcls.integration.levels import multilevel
+from mcls.integration.probabilities import probability
 from mcls.methods import MethodChoice
 from mcls.problems import Problem
 from mcls.result import Result
@@ -54,7 +55,11 @@ def _answer(problem: Problem, method: MethodChoice, **keywords: Any) -> Result:
         return multilevel(problem.at_level, problem.domain, cost=problem.cost, **keywords)
     if problem.needs_level:
         raise InputError("the problem has levels. Use multilevel(method=..., single=true).")
-    return integrate(problem.f, problem.domain, method, **keywords)
+    if problem.is_probability:
+        return probability(
+            problem.f, problem.domain, problem.below, problem.above, method=method, **keywords
+        )
+    return integrate(problem.f, problem.domain, method, log=problem.log, **keywords)
 
 
 def _refuses_any_model(

@@ -4,7 +4,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from mcls.problems.reference.values import reference_values
+from mcls.problems.reference.choice import best_references
 from mcls.study.settings import Settings
 from mcls.study.stages.run import failure_named
 from mcls.study.storage.tables import from_rows, write_parquet
@@ -23,7 +23,7 @@ def write_reference(name: str, settings: Settings, workers: int, path: Path) -> 
     problem = settings.problem(name)
     M = settings.definition(name).get("reference", {}).get("M")
     with failure_named(f"the reference value of {problem.name}"):
-        references = reference_values(problem, M=M, workers=workers)
+        references = best_references(problem, M, workers)
     if not all(reference.confirmed for reference in references):
         print(
             f"mcls: warning: a second method did not confirm the reference value of {name}. "

@@ -42,6 +42,7 @@ def summarise(errors: pd.DataFrame) -> pd.DataFrame:
     for _, curve in summary.groupby(_CURVE):
         summary.loc[curve.index, "slope"] = _slope(curve)
     summary["expected_slope"] = columns["expected_slope"].first()
+    summary["work"] = summary.pop("work")  # after the columns of mcls 0.1, which keep their places
     for name in option_columns(errors):
         summary[name] = columns[name].first()
     return summary.reset_index(drop=True)
