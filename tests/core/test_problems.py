@@ -4,7 +4,7 @@ import typing
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import mcls
 from mcls.problems import builtin_problem
@@ -31,6 +31,33 @@ def test_genz_closed_forms(family, d):
 def test_the_closed_form_of_diffusion():
     p = builtin_problem("diffusion(d=3)")
     assert mcls.integrate(p.f, p.domain, "gauss", 12**3).value == pytest.approx(p.exact, rel=1e-11)
+
+
+def midpoints(*sides, count=1000):
+    """A grid on a rectangle, and the area of one cell."""
+    axes = [low + (high - low) * (np.arange(count) + 0.5) / count for low, high in sides]
+    return np.reshape(np.meshgrid(*axes), (2, -1)).T, np.prod(np.diff(sides)) / count**2
+
+
+@pytest.mark.parametrize(
+    ("name", "sides", "prior"),
+    [
+        ("narrow-normal", [(0, 1), (0, 1)], np.ones_like),
+        ("banana", [(93, 107), (-8, 58)], np.ones_like),
+        ("evidence", [(0, 90), (0, 90)], stats.gamma(2, scale=200).pdf),
+    ],
+)
+def test_the_logarithms_of_the_peaks(name, sides, prior):
+    p, (x, area) = builtin_problem(f"{name}(d=2)"), midpoints(*sides, count=400)
+    total = area * np.exp(p.f(x)) @ prior(x).prod(axis=1)
+    assert p.log and np.log(total) == pytest.approx(p.exact, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["failure-plane", "series-system"])
+def test_the_probabilities_of_failure(name):
+    p, (x, area) = builtin_problem(f"{name}(d=2)"), midpoints((-8, 8), (-8, 8.37))
+    total = area * stats.norm.pdf(x[p.f(x) < p.below]).prod(axis=1).sum()
+    assert total == pytest.approx(p.exact, rel=2e-3)
 
 
 def test_the_neuron_model_is_forward_euler():
