@@ -133,7 +133,9 @@ def logistic(d: int, count: int) -> Case:
 
     mode = optimize.minimize(lambda x: -joint(x[None])[0], np.zeros(d)).x
     chance = special.expit(inputs @ mode)
-    frame = 1.15 * np.linalg.cholesky(np.linalg.inv(inputs.T * (chance * (1 - chance)) @ inputs))
+    frame = (1 + 2 / d) * np.linalg.cholesky(
+        np.linalg.inv(inputs.T * (chance * (1 - chance)) @ inputs)
+    )
     t = special.ndtri(stats.qmc.Sobol(d, rng=0).random(2**17))
     logs = np.concatenate(
         [joint(mode + part @ frame.T) - _normal(part) for part in np.split(t, 32)]

@@ -3,4 +3,5 @@
 `target` gives the integrand as a density g(y) on unbounded coordinates. `modes` looks for its peaks
 and `climb` reaches each one. `adaptation` fits a mixture of `flow` densities to g around them, with
 the solver in `fitting`. `estimate` then integrates what that mixture leaves, from fresh points.
+`product` is a short cut for a peak that factorises, and `integral` runs it all.
 """

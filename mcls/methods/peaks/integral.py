@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mcls.methods.design import Estimate
+from mcls.methods.peaks import product
 from mcls.methods.peaks.adaptation import adapt
 from mcls.methods.peaks.climb import Peak, step_cost
 from mcls.methods.peaks.estimate import REPLICATES, FinalStage
@@ -25,6 +26,7 @@ _ROUNDS, _MOST_ROUNDS, _FITTING_SHARE = 4, 10, 0.65
 # The looking ends after this many climbs that found nothing new.
 _PATIENCE = 6
 _LEAST_BACKGROUND = 0.02
+_FIRST_NODES, _MOST_NODES = 32, 4096
 _LARGEST_FIRST_REPLICATE, _LARGEST_REPLICATE = 2048, 16_384
 # The estimate is doubtful if one point's residual is this share of the integral of |g|.
 _DOUBTFUL_SHARE = 0.03
@@ -49,29 +51,75 @@ _PEAK_MISSING = (
 )
 
 
+# An estimate, and the logarithm of its unit for each output.
+_Found = tuple[Estimate, np.ndarray]
+
+
 def is_affordable(d: int, left: int) -> bool:
     return _CLIMB_SHARE * left >= 2 * step_cost(d) + 20
 
 
 def through_peaks(
     task: Task, target: Target, y: np.ndarray, logs: np.ndarray, evenness: float, left: int
-) -> tuple[Estimate, np.ndarray] | None:
-    """The estimate in units of exp(the second item), or None if there is no peak to be found.
+) -> _Found | None:
+    """None if there is no peak to be found.
 
     `y` is a sample of the domain, `logs` is log |g| there, and `evenness` is its effective share.
     `left` is the budget.
     """
     longest = _PLAN_FOR_TOLERANCE if task.has_tolerance else _LONGEST_PLAN
     plan = min(left, max(longest, 24 * step_cost(target.d)))
-    is_thorough = plan >= _THOROUGH_PLAN
     modes = ModeSearch(target, y, logs, task.rng)
-    has_looked_enough = _look(modes, target, plan, 2 if is_thorough else 1)
+    has_looked_enough = _look(modes, target, plan, 2 if plan >= _THOROUGH_PLAN else 1)
     if not modes.peaks or _is_singular(target, modes.peaks, y, logs):
         return None
 
-    peaks, free = _straightened(target, modes.peaks), plan - target.evaluations
+    centres = np.array([peak.centre for peak in modes.peaks])
+    details, is_out_of_reach = (
+        {"rule": "peaks", "peaks": target.to_z(centres)},
+        target.unresolved(centres).any(),
+    )
+    found = _as_product(task, target, modes, left)
+    if found is None:
+        found = _by_mixture(task, target, modes.peaks, plan, evenness, left, has_looked_enough)
+    estimate, log_sizes = found
+    if is_out_of_reach:
+        estimate = replace(estimate, status="unsettled", message=_OUT_OF_REACH)
+    return replace(estimate, details=details), log_sizes
+
+
+def _as_product(task: Task, target: Target, modes: ModeSearch, left: int) -> _Found | None:
+    # Every node of a product is needed, so it does not suit runs that may fail.
+    may_fail = getattr(task.integrand, "allow_failed", 0)
+    if may_fail or left - target.evaluations < product.least_cost(target.d):
+        return None
+    factors = product.Product(target, modes.peaks[0], task.rng)
+    if not factors.holds(modes.peaks, modes.y, modes.logs):
+        return None
+    factors.find_reaches()
+    cost, nodes = product.RULES * target.d, _FIRST_NODES
+    while True:
+        affordable = (left - target.evaluations) // cost
+        is_last = not task.has_tolerance or affordable < 3 * nodes
+        estimate, log_sizes = factors.estimate(min(affordable, _MOST_NODES) if is_last else nodes)
+        if is_last or _suffices(estimate, log_sizes, task):
+            return estimate, log_sizes
+        nodes *= 2
+
+
+def _by_mixture(
+    task: Task,
+    target: Target,
+    peaks: list[Peak],
+    plan: int,
+    evenness: float,
+    left: int,
+    has_looked_enough: bool,
+) -> _Found:
+    peaks, free = _straightened(target, peaks), plan - target.evaluations
     batch = min(int(_ROUND_SHARE * plan), free // (2 * _ROUNDS), 100 * target.d + 300)
-    usual, most = _ROUNDS + 2 * is_thorough, min(int(_FITTING_SHARE * free) // batch, _MOST_ROUNDS)
+    usual = _ROUNDS + 2 * (plan >= _THOROUGH_PLAN)
+    most = min(int(_FITTING_SHARE * free) // batch, _MOST_ROUNDS)
     # The more that plain sampling sees, the likelier it is to meet mass away from the peaks.
     background = max(4 * evenness, _LEAST_BACKGROUND)
     mixture, log_sizes, is_one_piece = adapt(
@@ -81,23 +129,22 @@ def through_peaks(
     left -= target.evaluations
     size = min(plan // 4 if task.has_tolerance else left, left) // REPLICATES
     final = FinalStage(target, mixture, log_sizes, min(size, _LARGEST_FIRST_REPLICATE), task.rng)
-    # Only an absolute tolerance needs the true sizes, which may be beyond floating point.
-    units = np.exp(np.minimum(log_sizes, 700) * (task.atol is not None))
-    while not meets_tolerance(final.estimate.times(units), task):
+    while not _suffices(final.estimate, log_sizes, task):
         size = min(max(final.sizes[0], sum(final.sizes) // REPLICATES), _LARGEST_REPLICATE)
         if sum(final.sizes) + size > left:
             break
         final.extend(size)
+    if final.largest_share > _DOUBTFUL_SHARE:
+        return replace(final.estimate, status="unsettled", message=_MASS_MISSING), log_sizes
+    if not has_looked_enough and not is_one_piece:
+        return replace(final.estimate, status="unsettled", message=_PEAK_MISSING), log_sizes
+    return final.estimate, log_sizes
 
-    centres = target.to_z(np.array([peak.centre for peak in peaks]))
-    estimate = replace(final.estimate, details={"rule": "peaks", "peaks": centres})
-    if any(target.is_unresolved(peak.centre) for peak in peaks):
-        estimate = replace(estimate, status="unsettled", message=_OUT_OF_REACH)
-    elif final.largest_share > _DOUBTFUL_SHARE:
-        estimate = replace(estimate, status="unsettled", message=_MASS_MISSING)
-    elif not has_looked_enough and not is_one_piece:
-        estimate = replace(estimate, status="unsettled", message=_PEAK_MISSING)
-    return estimate, log_sizes
+
+def _suffices(estimate: Estimate, log_sizes: np.ndarray, task: Task) -> bool:
+    # Only an absolute tolerance needs the true sizes, which may be beyond floating point.
+    units = np.exp(np.minimum(log_sizes, 700) * (task.atol is not None))
+    return meets_tolerance(estimate.times(units), task)
 
 
 def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bool:

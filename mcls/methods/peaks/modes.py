@@ -90,6 +90,11 @@ class ModeSearch:
         peak = climb(self._target, output, start, height, limit, self._is_known)
         if peak is None or not math.isfinite(peak.log_mass):
             return False
+        # A climb that the limit cut short, far below a known peak, has shown nothing.
+        is_cut_short = self._target.evaluations + step_cost(len(start)) > limit
+        highest = max((p.height for p in self.peaks if p.output == output), default=-np.inf)
+        if is_cut_short and peak.height < highest - len(start):
+            return False
         peaks = [*self.peaks, peak]
         largest = max(other.log_mass for other in peaks if other.output == output)
         self.peaks = [p for p in peaks if p.output != output or p.log_mass > largest - _NEGLIGIBLE]

@@ -138,10 +138,10 @@ class Target:
                 self._is_squeezed[number] = False
             self._axes[number], self._limits[:, number] = axis, axis.limits
 
-    def is_unresolved(self, y: np.ndarray) -> bool:
-        """Whether a point is so far out that z cannot express the mass around it."""
+    def unresolved(self, y: np.ndarray) -> np.ndarray:
+        """Whether each coordinate is so far out that z cannot express the mass around it."""
         furthest = np.where(self._is_squeezed, _FURTHEST_RESOLVED, 0.9 * self._limits[1])
-        return bool(((np.abs(y) > furthest) & (self._limits[1] > 1)).any())
+        return (np.abs(y) > furthest) & (self._limits[1] > 1)
 
     def _by_axis(self, method: str, points: np.ndarray) -> np.ndarray:
         columns = zip(self._axes, points.T, strict=True)
