@@ -22,29 +22,25 @@ from mcls.problems.reference.values import Reference
 from mcls.result import Result
 from mcls.sampling.points import uniform_points
 
-_BUDGET, _POINT_BY_POINT_BUDGET, _SMALLEST_BUDGET = 2**19, 2**16, 1024
+_SMALLEST_BUDGET = 1024
 _PROBES, _CONCENTRATED = 256, 0.02
 _STANDARD_ERRORS = 4
 
 
 def hides_its_mass(problem: Problem, workers: int = 1) -> bool:
     """Whether the problem needs `hidden_references`. A plain one costs 256 evaluations to tell."""
-    if problem.log or problem.below is not None or problem.above is not None:
+    if problem.log or problem.is_probability:
         return True
     domain = problem.domain
     if domain.volume == 0:
         return False
     z = domain.from_cube(uniform_points("sobol", _PROBES, domain.d, np.random.default_rng(0)))
-    with Model(problem.f, problem.vectorized, workers, problem.cache, domain=domain) as model:
+    with Model(problem.f, workers=workers, domain=domain, **problem.evaluation) as model:
         return effective_share(Integrand(model, domain)(z)) < _CONCENTRATED
 
 
-def hidden_references(
-    problem: Problem, M: int | None = None, seed: int = 0, workers: int = 1
-) -> list[Reference]:
+def hidden_references(problem: Problem, M: int, seed: int = 0, workers: int = 1) -> list[Reference]:
     """One reference per output, from at most M evaluations of f."""
-    if M is None:
-        M = _BUDGET if problem.vectorized else _POINT_BY_POINT_BUDGET
     half = whole_number(M, "the reference's M", _SMALLEST_BUDGET) // 2
     first, second = (_search(problem, half, [seed, run], workers) for run in range(2))
     doubt = next((run.status for run in (first, second) if run.status != "ok"), None)
@@ -63,9 +59,9 @@ def hidden_references(
 
 def _search(problem: Problem, M: int, entropy: list[int], workers: int) -> Result:
     shared: dict[str, Any] = {"M": M, "seed": np.random.SeedSequence(entropy), "workers": workers}
-    shared |= {"vectorized": problem.vectorized, "cache": problem.cache}
+    shared |= problem.evaluation
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IntegrationWarning)  # the reference says so itself
-        if problem.below is None and problem.above is None:
+        if not problem.is_probability:
             return integrate(problem.f, problem.domain, log=problem.log, **shared)
         return probability(problem.f, problem.domain, problem.below, problem.above, **shared)
