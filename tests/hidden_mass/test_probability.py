@@ -58,7 +58,7 @@ def test_the_estimate_is_unbiased_under_a_wrong_network():
     wrong = network.Network(2, rng)
     wrong.fit(u, 3.3 - u[:, 0] + 0.2 * u[:, 1], 100)
     near = proposal.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones(2))
-    findings = search.Findings(wrong, near, near.centres[0], 0.1, True)
+    findings = search.Findings(wrong, near, near.centres[0], 0.1, 0, True)
     values = [
         estimate._replicate(lambda u: 3 - u[:, 0], findings, 64, rng).value for _ in range(150)
     ]

@@ -113,7 +113,7 @@ def _replicate(
     size: int,
     rng: np.random.Generator,
 ) -> _Replicate:
-    proposal, count = findings.proposal.evened(0.2), max(_CHEAP_POINTS, 8 << size.bit_length())
+    proposal, count = findings.proposal, max(_CHEAP_POINTS, 8 << size.bit_length())
     # The first coordinates of a Sobol' set are the most even, so they point at the centres.
     directions = np.linalg.svd(proposal.centres * np.sqrt(proposal.shares)[:, None])[2]
     u = proposal.place(normal_points(count, len(directions), rng) @ directions, rng)
@@ -123,7 +123,8 @@ def _replicate(
     cap = 10 * weights[guesses].max() if guesses.any() else weights.max()
     unsure = np.minimum(weights, cap) / (1 + (predicted / findings.doubt) ** 2)
     priorities = _UNSURE * _shares(unsure) + _FAILING * _shares(weights * guesses)
-    chances = _chances(priorities + _ANYWHERE / count, size)
+    # A network that overlooks failures is no good guide to where to look.
+    chances = _chances(priorities + (_ANYWHERE + 2 * findings.oversight) / count, size)
     # Systematic sampling in the order of the predictions stratifies by them.
     order = np.argsort(predicted)
     marks = np.searchsorted(np.cumsum(chances[order]), np.arange(size) + rng.random())

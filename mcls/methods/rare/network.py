@@ -3,7 +3,7 @@
     margin ≈ q(u) + max_j a_j(u) − max_j b_j(u)
 
 Here q, a_j and b_j are sums of the scores and of a few ridge functions √(1 + t²) − 1, and q also
-has the squares of the scores. The maxima are soft. Unlike a polynomial or a kernel fit, this
+has a few squares of each score. The maxima are soft. Unlike a polynomial or a kernel fit, this
 follows the kinks of series and parallel systems, and finds the few directions that matter.
 """
 
@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 _RIDGES, _BRANCHES = 16, 8
 _SOFTNESS = 0.05
 # Scores are divided by this, so that the inputs are of order 1 where failures lie.
-_INPUT_SCALE = 3.0
+_INPUT_SCALE, _TAIL = 3.0, 0.75
 # The weight decay is this times the squared error. An error beyond the second is an outlier.
 _DECAY, _OUTLIER = 5.0, 0.3
 
@@ -34,8 +34,8 @@ class Network:
             "branch_offsets": ((branches, 1), 0.0, 0.3),
             "heights": ((_RIDGES,), 0.02, 1.0),
             "slopes": ((d,), 0.0, 0.01),
-            "squares": ((d,), 0.0, d / 10),
-            "radial": ((1,), 0.0, 0.01),
+            "curvatures": ((3, d), 0.0, d / 10),
+            "shared_curvatures": ((3, 1), 0.0, 0.01),
             "constant": ((1,), 0.0, 0.0),
         }
         sizes = [math.prod(shape) for shape, _, _ in parts.values()]
@@ -56,7 +56,7 @@ class Network:
         x, squares = _inputs(u)
         predicted, _, by_ridge, by_branch = self._forward(x, squares, with_derivatives=True)
         gradient = by_ridge.T @ self._parts["ridges"] + by_branch.T @ self._parts["planes"]
-        gradient += self._parts["slopes"] + 2 * x.T * self._curvatures()
+        gradient += self._parts["slopes"] + 2 * (_bases(x) * self._curvatures()[..., None]).sum(0).T
         return predicted.astype(float), gradient.astype(float) / _INPUT_SCALE
 
     def fit(self, u: np.ndarray, margins: np.ndarray, steps: int) -> None:
@@ -81,7 +81,7 @@ class Network:
             slope = errors / losses / np.sqrt(1 + predicted**2)
             by_ridge *= slope
             by_branch *= slope
-            by_square = squares @ slope
+            by_square = (squares @ slope).reshape(3, -1)
             gradient = [
                 by_ridge @ x.T,
                 by_ridge.sum(axis=1),
@@ -91,7 +91,7 @@ class Network:
                 ridges @ slope,
                 x @ slope,
                 by_square,
-                by_square.sum() / math.sqrt(len(x)),
+                by_square.sum(axis=1) / math.sqrt(len(x)),
                 slope.sum(),
             ]
             pull = decay * weights
@@ -105,8 +105,8 @@ class Network:
         self._weights[:] = minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
 
     def _curvatures(self) -> np.ndarray:
-        squares = self._parts["squares"]
-        return squares + self._parts["radial"] / math.sqrt(len(squares))
+        own = self._parts["curvatures"]
+        return own + self._parts["shared_curvatures"] / math.sqrt(own.shape[1])
 
     def _forward(
         self, x: np.ndarray, squares: np.ndarray, with_derivatives: bool = False
@@ -122,7 +122,9 @@ class Network:
         shares = np.exp(np.maximum((branches - largest) / _SOFTNESS, -30))
         totals = shares.sum(axis=1, keepdims=True)
         added, subtracted = (largest + _SOFTNESS * np.log(totals))[:, 0]
-        predicted = parts["heights"] @ ridges + parts["slopes"] @ x + self._curvatures() @ squares
+        predicted = (
+            parts["heights"] @ ridges + parts["slopes"] @ x + self._curvatures().ravel() @ squares
+        )
         predicted += added - subtracted + parts["constant"]
         if not with_derivatives:
             return (predicted,)
@@ -133,6 +135,13 @@ class Network:
 
 
 def _inputs(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The scaled scores and their centred squares: one column per point, in single precision."""
+    """The scaled scores and the squares, with one column per point, in single precision."""
     x = np.ascontiguousarray(u.T, dtype=np.float32) / _INPUT_SCALE
-    return x, x**2 - _INPUT_SCALE**-2
+    squares = _bases(x) ** 2
+    squares[0] -= _INPUT_SCALE**-2
+    return x, squares.reshape(-1, len(u))
+
+
+def _bases(x: np.ndarray) -> np.ndarray:
+    """What is squared: each score, and its excess in either tail, where it can fail alone."""
+    return np.array([x, np.maximum(x - _TAIL, 0), np.minimum(x + _TAIL, 0)])

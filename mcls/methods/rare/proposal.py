@@ -12,7 +12,7 @@ from mcls.methods.rare.network import Network
 
 # No centre lies further out than this, where the probability is below 1e-18.
 FURTHEST = 9.0
-_MOST_CENTRES, _CENTRE_SPACING = 24, 1.0
+_CENTRE_SPACING = 1.0
 # A region whose density is exp(-this) times the best one's gets no centre.
 _NEGLIGIBLE = 10.0
 _SLIDES, _LONGEST_SLIDE = 24, 1.5
@@ -32,6 +32,11 @@ class Proposal:
     def evened(self, part: float) -> "Proposal":
         """With this part of the points dealt equally, in case a region is underrated."""
         return replace(self, shares=(1 - part) * self.shares + part / len(self.shares))
+
+    def with_origin(self, part: float) -> "Proposal":
+        """With this part of the points drawn around the origin."""
+        centres = np.vstack([self.centres, np.zeros(len(self.variances))])
+        return Proposal(centres, np.append((1 - part) * self.shares, part), self.variances)
 
     def place(self, normal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Standard normal points, moved to the centres one run after another."""
@@ -100,7 +105,9 @@ def _spaced(points: np.ndarray) -> np.ndarray:
     """The point nearest the origin, and then each time the one that is worst covered."""
     squares = (points**2).sum(axis=1)
     chosen, gaps = list[int](), np.full(len(points), FURTHEST**2 * 4)
-    while len(chosen) < _MOST_CENTRES and (gaps > _CENTRE_SPACING**2).any():
+    # Each input may fail alone, on either side.
+    most = max(24, 2 * points.shape[1])
+    while len(chosen) < most and (gaps > _CENTRE_SPACING**2).any():
         need = np.where(gaps > _CENTRE_SPACING**2, np.minimum(gaps, 16) - squares, -np.inf)
         chosen.append(int(need.argmax()))
         gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))

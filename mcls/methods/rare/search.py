@@ -52,6 +52,7 @@ class Findings:
     proposal: Proposal
     nearest: np.ndarray  # the network's most likely failing point
     doubt: float  # the network's error near the boundary, in its own units
+    oversight: float  # the share of the latest failures that it had taken for safe
     has_settled: bool
 
 
@@ -63,11 +64,12 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
     # A first guess, which sends no point far out unless the failures seem to lie there.
     probability = max(len(margin.failures), 0.1) / batch
     margin(_spread(normal_points(batch, d, rng), probability))
-    far_failures, doubt, rounds = margin.failures, math.inf, 2
+    far_failures, doubt, oversight, rounds = margin.failures, math.inf, 1.0, 2
     while True:
         anywhere = _spread(rng.standard_normal((_CANDIDATES, d)), probability)
         some_failures = rng.permutation(margin.failures)[: _STARTS // 3]
-        starts = np.vstack([anywhere[:_STARTS], far_failures[-_STARTS:], some_failures])
+        on_axes = np.abs(anywhere).max() * np.vstack([np.eye(d), -np.eye(d)])
+        starts = np.vstack([anywhere[:_STARTS], on_axes, far_failures[-_STARTS:], some_failures])
         with one_thread():
             network.fit(margin.u, _straightened(margin.u, margin.values), _TRAINING_STEPS)
             boundary = boundary_points(network, starts)
@@ -76,7 +78,9 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
         earlier, probability = probability, max(predicted, probability * 1e-4, _LEAST_PROBABILITY)
         has_settled = len(some_failures) > 0 and 1 / _AGREEMENT < predicted / earlier < _AGREEMENT
         if (has_settled and rounds >= ROUNDS) or margin.evaluations + batch > most:
-            return Findings(network, proposal, boundary[0], doubt, has_settled)
+            # The likelier the event, the more plain sampling sees of what the network misses.
+            guarded = proposal.evened(0.2).with_origin(min(30 * probability, 0.5))
+            return Findings(network, guarded, boundary[0], doubt, oversight, has_settled)
 
         blind = _spread(normal_points(batch // (2 if rounds < 4 else 4), d, rng), probability)
         far = np.vstack([blind, _nearest_boundary(network, anywhere, batch // 6)])
@@ -85,7 +89,8 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
         has_failed = margin(np.vstack([far, near])) < 0
         far_failures = np.vstack([far_failures, far[has_failed[: len(far)]]])
         doubt = _calibrated_doubt(network(near), has_failed[len(far) :])
-        rounds += 1
+        overlooked = (network(far) > 0)[has_failed[: len(far)]]
+        oversight, rounds = overlooked.sum() / (len(overlooked) + 2), rounds + 1
 
 
 def _spread(normal: np.ndarray, probability: float) -> np.ndarray:
