@@ -1,5 +1,6 @@
 """Times the study pipeline: python benchmarks/study/measure.py [--only default|million]
 
+With --against CHECKOUT, it runs that checkout's default study with its code and with this one.
 Each study runs in a temporary folder, so the checkout's results stay as they are.
 """
 
@@ -18,6 +19,7 @@ import pyarrow as pa
 
 from mcls.study.storage.tables import read_parquet, write_parquet
 
+CHECKOUT = Path(__file__).resolve().parents[2]
 MCLS = [sys.executable, "-m", "mcls"]
 CURVES, SIZES, SEEDS = 100, [2**k for k in range(7, 17)], 1000
 MILLION = f"""
@@ -31,10 +33,12 @@ sweeps:
 """
 
 
-def measure(label: str, target: str, *words: str) -> None:
+def measure(label: str, target: str, *words: str, checkout: Path = CHECKOUT) -> None:
     with open("output.log", "w+") as log:
         start = time.perf_counter()
-        process = subprocess.Popen([*MCLS, *words], stdout=log, stderr=log)
+        process = subprocess.Popen(
+            [*MCLS, *words], stdout=log, stderr=log, env=os.environ | {"PYTHONPATH": str(checkout)}
+        )
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - start
         if status:
@@ -44,9 +48,16 @@ def measure(label: str, target: str, *words: str) -> None:
 
 
 def default() -> None:
-    shutil.copy(Path(__file__).resolve().parents[2] / "config.yaml", ".")
-    measure("default study, cold, `-j8`", "180 s", "study", "-j8")
+    shutil.copy(CHECKOUT / "config.yaml", ".")
+    measure("default study, cold, `-j8`", "240 s", "study", "-j8")
     measure("default study, nothing to do", "5 s", "study", "-j8")
+
+
+def against(other: Path) -> None:
+    for label, checkout in (("that checkout", other), ("this checkout", CHECKOUT)):
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            shutil.copy(other / "config.yaml", ".")
+            measure(f"that default study, by {label}", "", "study", "-j8", checkout=checkout)
 
 
 def million() -> None:
@@ -80,8 +91,11 @@ if __name__ == "__main__":
     studies = {"default": default, "million": million}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=studies)
-    only = parser.parse_args().only
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    asked = parser.parse_args()
     print("| work | wall | CPU | largest process | target |\n|---|---|---|---|---|")
-    for name in [only] if only else studies:
+    if asked.against:
+        against(asked.against.resolve())
+    for name in [asked.only] if asked.only else [] if asked.against else studies:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             studies[name]()

@@ -151,7 +151,7 @@ def _typeset(arguments: argparse.Namespace) -> None:
     _show(arguments, functools.partial(typeset, style=_style(arguments)))
 
 
-def _show(arguments: argparse.Namespace, write: Callable[..., None]) -> None:
+def _show(arguments: argparse.Namespace, write: Callable[..., object]) -> None:
     from mcls.study.config.figure_kinds import choose_figure, figure_stems
     from mcls.study.stages.figure_tables import figure_tables
     from mcls.study.storage.atomic import atomically

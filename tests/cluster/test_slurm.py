@@ -51,8 +51,8 @@ def test_slurm_gives_the_numbers_of_a_local_run(slurm, tmp_path):
     jobs = [
         line.split() for line in slurm("squeue", "-ht", "all", "-o", "%T %C %m %l").splitlines()
     ]
-    # Six jobs of the first sweep in two submissions, and the three of the second each alone.
-    assert len(jobs) == 5
+    # The first sweep's samples, tables and figures, and the second's three jobs each alone.
+    assert len(jobs) == 6
     assert {job[0] for job in jobs} == {"COMPLETED"}
     # Only the model's run and reference have workers.
     assert sorted(job[1] for job in jobs) == ["1", "1", "1", "2", "2"]

@@ -22,8 +22,8 @@ rule clear_outdated:
         STAMP_PATH,
     log:
         "logs/clear_outdated/{sweep}/{stage}.{fingerprint}.log",
-    localrule: True
     priority: 1000
+    localrule: True
     conda:
         ENVIRONMENT
     params:

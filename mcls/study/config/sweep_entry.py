@@ -180,7 +180,7 @@ def _sizes(value: Value) -> tuple[int, ...]:
 
 def _n_rules(value: Value) -> dict[str, Value]:
     """Each n-rule, with its place in the config."""
-    rules = {}
+    rules: dict[str, Value] = {}
     for item in value.items():
         labels = map(str, read_range(item, "n")) if item.is_mapping else [item.read(n_rule_label)]
         rules |= dict.fromkeys(labels, item)

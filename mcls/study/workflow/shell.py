@@ -24,6 +24,7 @@ def quoted(words: Iterable[object]) -> str:
 
 def python_command(in_environment: bool = False) -> str:
     """This Python, or that of the job's conda environment or container."""
+    home: Path | None
     if in_environment:
         python, home = "python3", _copy_of_package()
     else:
