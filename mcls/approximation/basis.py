@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -109,12 +108,3 @@ def total_degree_basis(measures: tuple[Measure, ...], n: int) -> Basis:
             "beta and gamma inputs. Lower n."
         )
     return Basis(measures, total_degree(d, n))
-
-
-@dataclass(frozen=True)
-class Expansion:
-    """One polynomial an output: `coefficients` is (K, k), on the basis that the rest names."""
-
-    measures: Sequence[Measure]
-    indices: np.ndarray
-    coefficients: np.ndarray

@@ -41,6 +41,12 @@ class NormalEquations:
     def inverse_factor(self) -> np.ndarray:
         return lapack.dtrtri(self.factor)[0]
 
+    def inverse(self) -> np.ndarray:
+        upper = lapack.dpotri(self.factor)[0]
+        whole = np.add(upper, upper.T, order="C")
+        np.fill_diagonal(whole, upper.diagonal())
+        return whole
+
     def inverse_diagonal(self) -> np.ndarray:
         """Of the inverse of AᵀA: the variance of each coefficient, per unit of noise."""
         return np.einsum("ij,ij->i", self.inverse_factor, self.inverse_factor)

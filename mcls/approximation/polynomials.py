@@ -3,10 +3,23 @@
 import functools
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy
 
-from mcls.domain.measures import Beta, Gamma, Measure, Normal, Uniform
+from mcls.approximation.cell_functions import contrasts, rule_on_some_cells
+from mcls.domain.measures import (
+    Beta,
+    Gamma,
+    Measure,
+    Normal,
+    Piecewise,
+    Truncated,
+    Uniform,
+    at_scores,
+)
+
+# One recurrence of this length serves all the rules of a grid.
+_TRUNCATED_DEGREE = 140
 
 
 @functools.lru_cache(maxsize=256)
@@ -14,7 +27,7 @@ def recurrence(measure: Measure, n: int) -> tuple[np.ndarray, np.ndarray]:
     """a and b, for j = 0 ... n, in z φ_j = b[j+1] φ_{j+1} + a[j] φ_j + b[j] φ_{j-1}."""
     j = np.arange(n + 1.0)
     match measure:
-        case Uniform():
+        case Uniform() | Piecewise():
             return np.full(n + 1, 0.5), j / (2 * np.sqrt(np.abs(4 * j * j - 1)))
         case Normal():
             return np.zeros(n + 1), np.sqrt(j)
@@ -29,6 +42,16 @@ def recurrence(measure: Measure, n: int) -> tuple[np.ndarray, np.ndarray]:
             a[0], b2[0] = p / (p + q), 0.0
             b2[1:2] = p * q / ((p + q) ** 2 * (p + q + 1))
             return a, np.sqrt(b2)
+        case Truncated():
+            a, b = _truncated_recurrence(measure, max(n, _TRUNCATED_DEGREE))
+            return a[: n + 1], b[: n + 1]
+
+
+@functools.lru_cache(maxsize=16)
+def _truncated_recurrence(measure: Truncated, n: int) -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = gauss_rule(Uniform(), 3 * n)
+    scores = measure.reach * (2 * nodes - 1)
+    return recurrence_of_points(at_scores(measure, scores), weights * np.exp(-(scores**2) / 2), n)
 
 
 def orthonormal(
@@ -39,6 +62,11 @@ def orthonormal(
     table[0] = 1.0
     if n == 0 or len(z) == 0:
         return table
+    if isinstance(measure, Piecewise):
+        (cell, t), cells = measure.locate(z), len(measure.widths)
+        degree, contrast = np.divmod(np.arange(n + 1), cells)
+        steps = contrasts(measure, min(n + 1, cells))[contrast][:, cell]
+        return np.multiply(steps, orthonormal(Uniform(), t, n // cells)[degree], out=table)
     a, b = (terms.tolist() for terms in recurrence(measure, n))
     rows, centred = list(table), z - a[0]
     for j in range(n):
@@ -59,6 +87,8 @@ def gauss_nodes(measure: Measure, count: int) -> np.ndarray:
 @functools.lru_cache(maxsize=256)
 def gauss_rule(measure: Measure, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes, and weights that sum to 1, exact up to degree 2 count - 1. Both are read-only."""
+    if isinstance(measure, Piecewise):
+        return _rule_by_cells(measure, count)
     nodes = gauss_nodes(measure, count)
     # One Newton step, with the derivative from Christoffel and Darboux, removes the
     # eigensolver's error.
@@ -69,3 +99,51 @@ def gauss_rule(measure: Measure, count: int) -> tuple[np.ndarray, np.ndarray]:
     weights /= weights.sum()
     nodes.flags.writeable = weights.flags.writeable = False
     return nodes, weights
+
+
+@functools.lru_cache(maxsize=64)
+def score_rule(measure: Measure, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The trapezoid rule in the normal score, which converges fast under any measure."""
+    if isinstance(measure, Piecewise):
+        return gauss_rule(measure, len(measure.widths) * max(count // 4 // len(measure.widths), 1))
+    scores = np.linspace(-8.5, 8.5, count)
+    weights = np.exp(-(scores**2) / 2)
+    return at_scores(measure, scores), weights / weights.sum()
+
+
+def recurrence_of_points(
+    z: np.ndarray, weights: np.ndarray, n: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """`recurrence` for the measure of more than n weighted points, by Lanczos's method."""
+    a, b, rows = np.zeros(n + 1), np.zeros(n + 2), np.empty((n + 2, len(z)))
+    rows[0] = np.sqrt(weights / weights.sum())
+    for j in range(n + 1):
+        row = z * rows[j]
+        a[j] = row @ rows[j]
+        for _ in range(2):
+            row -= rows[: j + 1] @ row @ rows[: j + 1]
+        b[j + 1] = np.linalg.norm(row)
+        rows[j + 1] = row / (b[j + 1] or 1.0)
+    return a, b[:-1]
+
+
+def gauss_rule_of_points(
+    z: np.ndarray, weights: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most `count` nodes and weights that stand in for these weighted points."""
+    if len(z) <= count:
+        return z, weights
+    a, b = recurrence_of_points(z, weights, count - 1)
+    nodes, vectors = eigh_tridiagonal(a, b[1:])
+    return nodes, vectors[0] ** 2
+
+
+def _rule_by_cells(measure: Piecewise, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A Gauss rule on each cell, which is exact for at least the first `count` functions."""
+    cells = len(measure.widths)
+    if count < cells:
+        return rule_on_some_cells(measure, count)
+    rules = [gauss_rule(Uniform(), len(range(cell, count, cells))) for cell in range(cells)]
+    cell = np.repeat(np.arange(cells), [len(nodes) for nodes, _ in rules])
+    nodes, weights = map(np.concatenate, zip(*rules, strict=True))
+    return measure.place(cell, nodes), weights * np.array(measure.widths)[cell]

@@ -1,67 +1,101 @@
-"""A fitted polynomial in the user's coordinates, with the statistics its coefficients give."""
+"""A fit in the user's coordinates, with the statistics that follow from it."""
 
+import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 
-from mcls.approximation.basis import Basis, Expansion
+from mcls.approximation.expansion import Expansion, HeldOutSample
+from mcls.approximation.variances import Variances, variances
 from mcls.domain import Domain
-from mcls.domain.measures import inside_unit
+from mcls.domain.measures import converted
 from mcls.errors import InputError
 
 
 class Surrogate:
-    """Stands in for f: call it with an (m, d) array."""
+    """Stands in for f: call it with an array that has one row per point.
+
+    `indices` and `coefficients` give the best polynomial in the orthonormal basis. The surrogate
+    is that polynomial if `is_polynomial`, and otherwise a closer fit of another kind.
+    """
 
     def __init__(self, domain: Domain, expansion: Expansion) -> None:
-        self._domain, self._measures = domain, tuple(expansion.measures)
+        self._domain, self._expansion = domain, expansion
         self.indices, self.coefficients = expansion.indices, expansion.coefficients
+        self.is_polynomial = expansion.mixing is None
 
     def __call__(self, x: Any) -> np.ndarray:
-        x, d = np.asarray(x, dtype=float), self._domain.d
-        if x.ndim < 2 and (d == 1 or x.size == d):
-            x = x.reshape(-1, d)
-        if x.ndim != 2 or x.shape[1] != d:
-            raise InputError(f"the surrogate takes an (m, {d}) array, not shape {x.shape}.")
+        x, width = np.asarray(x, dtype=float), len(self._domain.names)
+        if x.ndim < 2 and (width == 1 or x.size == width):
+            x = x.reshape(-1, width)
+        if x.ndim != 2 or x.shape[1] != width:
+            raise InputError(f"the surrogate takes an (m, {width}) array, not shape {x.shape}.")
         z = self._domain.to_standard(x)
-        jacobian = self._domain.jacobian(z)
-        for axis, own in enumerate(self._domain.measures):
-            if self._measures[axis] != own:  # this axis was fitted through its quantiles
-                z[:, axis] = self._measures[axis].ppf(inside_unit(own.cdf(z[:, axis])))
-        values = self._basis.combine(self.coefficients, z)
+        values, jacobian = self.at_standard(z), self._domain.jacobian(z)
         if jacobian is not None:
             values /= jacobian[:, None]
         return values[:, 0] if values.shape[1] == 1 else values
 
+    def at_standard(self, z: np.ndarray) -> np.ndarray:
+        """The fit of f times the domain's Jacobian, as (m, k), in standard coordinates."""
+        return self._expansion(converted(z, self._domain.measures, self._expansion.measures))
+
+    @functools.cached_property
+    def held_out(self) -> HeldOutSample | None:
+        """Its points are in standard coordinates. None if the method kept no such sample."""
+        sample, measures = self._expansion.held_out, self._expansion.measures
+        return sample and dataclasses.replace(
+            sample, z=converted(sample.z, measures, self._domain.measures)
+        )
+
+    @property
+    def held_out_error(self) -> Any:
+        """The root mean square error at points that the fit had not seen; NaN without any."""
+        sample = self._expansion.held_out
+        if sample is None:
+            return _unwrapped(np.full(len(self._scale), np.nan))
+        squares = np.square(np.abs(sample.values - sample.predictions) / self._scale)
+        return _unwrapped(np.sqrt(np.average(squares, 0, sample.weights)) * self._scale)
+
     @property
     def variance(self) -> Any:
-        variance = self._sum_of_squares(self.indices.sum(axis=1) > 0, 1.0)
-        return float(variance[0]) if len(variance) == 1 else variance
+        with np.errstate(over="ignore"):
+            return _unwrapped(self._variances.whole * self._scale * self._scale)
 
     @property
     def sobol_first(self) -> np.ndarray:
-        involved = self.indices.T > 0
-        return self._shares(involved & (involved.sum(axis=0) == 1))
+        return self._shares(self._variances.first)
 
     @property
     def sobol_total(self) -> np.ndarray:
-        return self._shares(self.indices.T > 0)
+        return self._shares(self._variances.total)
+
+    @property
+    def sobol_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far those two may be from the fit's own indices; 0 for a polynomial."""
+        return self._shares(self._variances.first_error), self._shares(self._variances.total_error)
 
     @functools.cached_property
-    def _basis(self) -> Basis:
-        return Basis(self._measures, self.indices)
+    def _scale(self) -> np.ndarray:
+        """Dividing by this keeps squares within floating point."""
+        largest = np.abs(self.coefficients).max(axis=0)
+        return np.where(largest > 0, largest, 1.0)
 
-    def _sum_of_squares(self, terms: np.ndarray, scale: Any) -> np.ndarray:
-        squares = terms @ np.square(np.abs(self.coefficients) / scale)
-        # Infinite limits bring no probability over which f could vary.
-        has_infinite_limits = self._domain.jacobian(np.full((1, self._domain.d), 0.5)) is not None
-        return squares * np.nan if has_infinite_limits else squares
+    @functools.cached_property
+    def _variances(self) -> Variances:
+        domain, groups = self._domain, list(self._domain.groups.values())
+        # With a Jacobian the fit is not one of f, and there may be no probability to speak of.
+        if domain.jacobian(domain.from_cube(np.full((1, domain.d), 0.5))) is not None:
+            unknown = np.full((len(groups), len(self._scale)), np.nan)
+            return Variances(unknown[0], unknown, unknown, unknown, unknown)
+        return variances(self._expansion.mapped(lambda columns: columns / self._scale), groups)
 
-    def _shares(self, terms: np.ndarray) -> np.ndarray:
-        """(d,) for one output and (k, d) for several; NaN where the fit does not vary."""
-        with np.errstate(invalid="ignore"):
-            scale = np.abs(self.coefficients).max(axis=0)
-            total = self._sum_of_squares(self.indices.sum(axis=1) > 0, scale)
-            shares = self._sum_of_squares(terms, scale) / np.where(total > 1e-28, total, np.nan)
+    def _shares(self, parts: np.ndarray) -> np.ndarray:
+        """One per group of inputs, in a row per output if there are several. NaN for a flat fit."""
+        shares = parts / np.where(self._variances.whole > 1e-28, self._variances.whole, np.nan)
         return shares[:, 0] if shares.shape[1] == 1 else shares.T
+
+
+def _unwrapped(per_output: np.ndarray) -> Any:
+    return float(per_output[0]) if len(per_output) == 1 else per_output

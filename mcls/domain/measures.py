@@ -1,6 +1,7 @@
 """The probability measures that a standard coordinate may follow."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,9 +116,49 @@ class Gamma:
         return special.gammainccinv(self.a, u)
 
 
-Measure = Uniform | Piecewise | Normal | Beta | Gamma
+@dataclass(frozen=True)
+class Truncated:
+    """A measure without what lies beyond the normal scores ±`reach`, which is next to nothing.
+
+    Its coordinate is that of the whole. Its Gauss nodes stay within reach, however many they are.
+    """
+
+    whole: Normal | Gamma
+    reach: float
+
+    def cdf(self, z: np.ndarray) -> np.ndarray:
+        return self.whole.cdf(z)
+
+    def sf(self, z: np.ndarray) -> np.ndarray:
+        return self.whole.sf(z)
+
+    def ppf(self, u: np.ndarray) -> np.ndarray:
+        return self.whole.ppf(u)
+
+    def isf(self, u: np.ndarray) -> np.ndarray:
+        return self.whole.isf(u)
+
+
+Measure = Uniform | Piecewise | Normal | Beta | Gamma | Truncated
 
 
 def inside_unit(u: np.ndarray) -> np.ndarray:
     """`u` with any 0 or 1 moved just inside."""
     return np.clip(u, LEAST_UNIFORM, GREATEST_UNIFORM)
+
+
+def converted(z: np.ndarray, source: Sequence[Measure], target: Sequence[Measure]) -> np.ndarray:
+    """The points with the same quantiles under the target measures."""
+    z = z.copy()
+    for axis, (old, new) in enumerate(zip(source, target, strict=True)):
+        if getattr(old, "whole", old) != getattr(new, "whole", new):
+            # Each tail is read from its own end, where its probability keeps all its digits.
+            below, above = inside_unit(old.cdf(z[:, axis])), inside_unit(old.sf(z[:, axis]))
+            z[:, axis] = np.where(below <= above, new.ppf(below), new.isf(above))
+    return z
+
+
+def at_scores(measure: Measure, scores: np.ndarray) -> np.ndarray:
+    """The points whose quantiles are those of these normal scores, however far out."""
+    tails = special.ndtr(-np.abs(scores))
+    return np.where(scores < 0, measure.ppf(tails), measure.isf(tails))

@@ -16,7 +16,7 @@ from mcls.evaluation.integrand import recorded_values
 from mcls.integration.failed_runs import estimate_recorded
 from mcls.integration.mismatch import why_no_sample
 from mcls.integration.to_result import to_result, zero_result
-from mcls.methods import Design
+from mcls.methods import Design, Estimate
 from mcls.methods.design import safe_scale
 from mcls.methods.fit_estimators import ConstantTerm
 from mcls.parsing.arguments import confidence_level
@@ -26,6 +26,9 @@ from mcls.result import Result
 # Cross-validation gives up after this many degrees in a row that do not help.
 _PATIENCE = 4
 _MOST_TERMS = 2000
+# An error bar below this share of f is rounding, which no other fit would lower.
+_EXACT = 1e-14
+_FEWEST_FOR_AUTO = 32
 
 
 @explaining_lack_of_memory()
@@ -45,7 +48,7 @@ def from_samples(
         Where the points were drawn, written as for `integrate`.
     n : int or str, optional
         The degree of the fitted polynomial, or a formula in the number of points M. By default,
-        leave-one-out cross-validation chooses it.
+        cross-validation chooses it, and the fits of `auto` take over where they are more accurate.
     level : float
         The confidence level of the interval.
     allow_failed : float
@@ -76,11 +79,11 @@ def from_samples(
         )
     integrand = recorded_values(y, z, domain, allow_failed)
     known = ~integrand.failed
+    mismatch = why_no_sample(x, z, domain)
+    estimator = BestFit if n is None and not mismatch else ConstantTerm
     if n is None:
         n = _cross_validate(z[known], integrand.values[known], domain) if known.any() else 0
-    design = Design(z, ConstantTerm(DegreeRule(n)(len(x)), len(x)))
-    estimate = estimate_recorded(design, integrand)
-    mismatch = why_no_sample(x, z, domain)
+    estimate = estimate_recorded(Design(z, estimator(DegreeRule(n)(len(x)), len(x))), integrand)
     if mismatch:
         message = (
             f"the points do not follow the domain: {mismatch}. The result holds only if the "
@@ -91,6 +94,23 @@ def from_samples(
         else:
             estimate = dataclasses.replace(estimate, message=f"{estimate.message} Also, {message}")
     return to_result(estimate, integrand, domain, level, "mcls-c0")
+
+
+@dataclasses.dataclass(frozen=True)
+class BestFit(ConstantTerm):
+    """The polynomial's estimate, or that of the fits of `auto` if its error bar is narrower."""
+
+    def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
+        from mcls.methods.auto.fixed_design import from_points_in_any_order
+
+        polynomial = super().__call__(design, values, domain)
+        is_exact = (polynomial.stderr <= _EXACT * np.abs(values).max(axis=0)).all()
+        if is_exact or len(values) < _FEWEST_FOR_AUTO:
+            return polynomial
+        other = from_points_in_any_order(domain, design.points, values)
+        if np.log((other.stderr + 1e-300) / (polynomial.stderr + 1e-300)).mean() >= 0:
+            return polynomial
+        return dataclasses.replace(other, n=self.n, details={"fit": other.details["fit"]})
 
 
 def _points(x: Any, domain: Domain) -> np.ndarray:

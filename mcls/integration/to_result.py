@@ -60,9 +60,7 @@ def to_result(
 
     surrogate = None
     if estimate.expansion is not None:
-        coefficients = integrand.recombine(estimate.expansion.coefficients)
-        expansion = dataclasses.replace(estimate.expansion, coefficients=coefficients)
-        surrogate = Surrogate(domain, expansion)
+        surrogate = Surrogate(domain, estimate.expansion.mapped(integrand.recombine))
     constant = [] if is_exhaustive else integrand.constant_outputs()
     result = Result(
         value=per_output(value),

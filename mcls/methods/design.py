@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mcls.approximation.basis import Expansion
+from mcls.approximation.expansion import Expansion
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
@@ -47,8 +47,7 @@ class Estimate:
             if getattr(self, name) is not None
         }
         if self.expansion is not None:
-            coefficients = self.expansion.coefficients * scale
-            scaled["expansion"] = dataclasses.replace(self.expansion, coefficients=coefficients)
+            scaled["expansion"] = self.expansion.mapped(lambda columns: columns * scale)
         return dataclasses.replace(self, **scaled)
 
 

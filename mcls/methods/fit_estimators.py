@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcls.approximation.basis import Basis, Expansion, total_degree_basis
+from mcls.approximation.basis import Basis, total_degree_basis
+from mcls.approximation.expansion import Expansion
 from mcls.approximation.least_squares import Fit, fit
 from mcls.domain import Domain
 from mcls.methods.design import Design, Estimate, Estimator, mean_of_groups

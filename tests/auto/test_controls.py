@@ -7,12 +7,12 @@ from scipy import integrate
 from mcls.approximation.basis import Basis, Polynomials
 from mcls.approximation.tensor_rules import tensor_gauss
 from mcls.domain.measures import Beta, Gamma, Normal, Uniform
+from mcls.methods.auto.estimation.mixture import mixture_shares
 from mcls.methods.auto.fits.linked_sum import LinkedSum
 from mcls.methods.auto.fits.tensor_train import TensorTrain
 from mcls.methods.auto.fits.train_cores import from_terms
-from mcls.methods.auto.mixture import mixed
 from mcls.methods.auto.rules.density import AxisDensity
-from mcls.methods.auto.sequences import Layout, Sequences
+from mcls.methods.auto.sequences import Layout, SobolSequence
 
 MEASURES = [Uniform(), Normal(), Beta(0.6, 2.0), Gamma(5.0)]
 
@@ -53,14 +53,17 @@ def test_points_follow_the_density_that_weights_them():
     assert masses == pytest.approx(t, rel=1e-7)
 
 
-def test_a_longer_layout_extends_the_sequences():
-    sequences = Sequences(3, np.random.default_rng(0))
-    short, long = (sequences.points(Layout.within(count)) for count in (60, 1000))
-    assert all(np.array_equal(a, b[: len(a)]) for a, b in zip(short, long, strict=True))
+def test_a_sequence_goes_on_where_it_stopped():
+    sequence = SobolSequence(3, np.random.default_rng(0))
+    parts = [sequence.points(0, 60), sequence.points(60, 128)]
+    assert np.array_equal(np.concatenate(parts), sequence.points(0, 128))
+    assert len(np.unique(np.floor(128 * np.concatenate(parts)[:, 0]))) == 128
 
 
 def test_the_mixture_beats_its_candidates_and_ignores_a_wild_one():
     layout = Layout.within(1024)
     noise = np.random.default_rng(0).normal(size=(3, 1024))
-    terms = mixed(np.array([noise[0], noise[1], 1e6 * noise[2], np.nan * noise[2]]), layout)
-    assert terms.std() < 0.8
+    candidates = np.array([noise[0], noise[1], 1e6 * noise[2], np.nan * noise[2]])
+    shares = mixture_shares(candidates, layout)
+    assert shares[3] == 0
+    assert (shares[:3] @ candidates[:3]).std() < 0.8

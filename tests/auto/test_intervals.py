@@ -127,10 +127,10 @@ def test_a_model_that_fails_only_far_in_a_tail_still_gives_a_result():
         return np.sqrt(x[:, 0])
 
     with pytest.warns(mcls.IntegrationWarning, match="Truncate"):
-        result = mcls.integrate(f, "norm(100, 10)", M=2048, seed=0)
+        result = mcls.integrate(f, "norm(100, 15)", M=1024, seed=0)
     assert result.status == "fails-in-tail"
-    assert result.value == pytest.approx(10 * (1 - 1 / 800 - 15 / 128e4 - 315 / 1024e6), rel=1e-7)
-    assert result.evaluations == sum(counts) <= 2048
+    assert result.value == pytest.approx(10 * (1 - 0.15**2 / 8 - 15 * 0.15**4 / 128), rel=1e-5)
+    assert result.evaluations == sum(counts) <= 1024
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

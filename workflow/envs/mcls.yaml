@@ -9,6 +9,7 @@ dependencies:
   - joblib >=1.4
   - matplotlib-base >=3.9
   - numpy >=2.0
+  - openpyxl >=3.1
   - pandas >=2.2
   - pillow >=10
   - pyarrow >=17

@@ -54,7 +54,9 @@ def _four_sequences(old: Design, M: int) -> Design:
     layout = Layout.within(M)
     while layout.block > 1 and any(np.less(layout.lengths[: len(_lengths(old))], _lengths(old))):
         layout = Layout(layout.block // 2, M // (layout.block // 2))
-    return Design(np.empty((layout.count, old.points.shape[1])), CrossFitted(layout.block))
+    return Design(
+        np.empty((layout.count, old.points.shape[1])), CrossFitted(layout.block, kernel=True)
+    )
 
 
 def _continued_sequences(

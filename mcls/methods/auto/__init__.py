@@ -17,22 +17,39 @@ from mcls.methods.task import Task
 def auto(task: Task) -> Design | Estimate:
     """The most accurate answer it can find for M evaluations, or the first within a tolerance."""
     from mcls.methods.auto.choice import adaptively
-    from mcls.methods.auto.fixed_design import fixed_points
+    from mcls.methods.auto.fixed_design import design_points
+    from mcls.methods.auto.rules.cell_sums import by_summing_cells
 
     task.require(2)
     if task.integrand is not None:
-        return adaptively(task)
-    points, block = fixed_points(task)
-    return Design(points, CrossFitted(block))
+        return by_summing_cells(task, adaptively) or adaptively(task)
+    return Design(design_points(task), FittedSequence())
+
+
+@dataclass(frozen=True)
+class FittedSequence(Estimator):
+    """The start of one scrambled Sobol' sequence, in its order."""
+
+    def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
+        from mcls.methods.auto.estimation.analysis import Options
+        from mcls.methods.auto.fixed_design import from_points
+
+        return from_points(domain, design.points, values, Options())
 
 
 @dataclass(frozen=True)
 class CrossFitted(Estimator):
-    """Four Sobol' sequences, one after another, made of blocks of this many points."""
+    """Four Sobol' sequences, one after another, made of blocks of this many points.
+
+    `auto` does not draw these, but design files of version 1 may hold them.
+    """
 
     block: int
+    kernel: bool = False  # off in a stored design, so that it keeps its result
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.fixed_design import from_fixed_points
+        from mcls.methods.auto.estimation.analysis import Options
+        from mcls.methods.auto.fixed_design import from_points
 
-        return from_fixed_points(design.points, self.block, values, domain)
+        options = Options(kernel=self.kernel, are_independent=True)
+        return from_points(domain, design.points, values, options)

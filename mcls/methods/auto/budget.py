@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mcls.approximation.residuals import EPSILON
-from mcls.domain.measures import Measure
+from mcls.domain.measures import Measure, converted
 from mcls.methods.auto import tuning
-from mcls.methods.auto.coordinates import converted, has_tail
+from mcls.methods.auto.coordinates import has_tail
 from mcls.methods.auto.evaluated_points import unit_scale
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
@@ -25,41 +25,71 @@ def _first_scale(values: np.ndarray) -> np.ndarray:
     return np.where(is_foot, 1.0, scale)
 
 
+def _rounding(values: np.ndarray) -> np.ndarray:
+    """Half the last binary digit that each output typically has, if it has lost only the low ones.
+
+    Single precision or a cancelled sum leaves such values, whose errors need not average out.
+    """
+    fractions, exponents = np.frexp(values)
+    digits = np.ldexp(np.abs(fractions), 53).astype(np.int64)
+    last = np.quantile(np.ldexp(digits & -digits, exponents - 53), 0.4, axis=0)
+    size = np.abs(values).mean(axis=0)
+    return np.where((last > 1e-13 * size) & (last < tuning.ROUNDING_NOISE * size), last / 2, 0)
+
+
 class Budget:
     """Evaluates f. Its values are divided by `scale`, which the first call sets."""
 
     def __init__(self, task: Task) -> None:
         assert task.integrand is not None
         self._task, self._integrand = task, task.integrand
-        self.left = task.M
-        self.has_tolerance = task.rtol is not None or task.atol is not None
-        self.scale = np.ones(0)
+        self.left = task.budget
+        self._size = min(task.budget, tuning.LARGEST_PLAIN_SAMPLE)
+        self.disagreement = np.zeros(1)  # between calls of f, for each output
+        self.has_tolerance = task.has_tolerance
+        self.scale, self.rounding = np.ones(0), np.zeros(1)
 
     def at_sample(self, z: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
         self.left -= len(z)
         values = self._integrand(converted(z, measures, self._task.domain.measures))
         if not self.scale.size:
             self.scale = _first_scale(values)
+            self.rounding = _rounding(values / self.scale) * (len(values) >= 8)
             self._first, self._unlike_first = values[0], np.zeros(len(self.scale))
         self._unlike_first += (values != self._first).sum(axis=0)
         return values / self.scale
 
-    def at_nodes(self, z: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
-        """A failure of f is an error, unless it is where a sample of M would hardly ever go."""
+    def at_nodes(
+        self, z: np.ndarray, measures: Sequence[Measure], is_optional: bool = False
+    ) -> np.ndarray:
+        """A failure of f is an error, unless it is in a tail where a sample would hardly ever go.
+
+        For points that the caller can do without, it is forgiven near every end.
+        """
+        far = tuning.FAR_FOR_A_CHOICE if is_optional else tuning.FAR_FOR_A_RULE
         is_far = np.zeros(len(z), dtype=bool)
         for column, axis, measure in zip(z.T, self._task.domain.axes, measures, strict=True):
-            if has_tail(axis):
-                is_far |= np.minimum(measure.cdf(column), measure.sf(column)) < 0.1 / self._task.M
+            if has_tail(axis) or is_optional:
+                is_far |= np.minimum(measure.cdf(column), measure.sf(column)) * self._size < far
         if not is_far.any():
             return self.at_sample(z, measures)
         values = np.empty((len(z), len(self.scale)))
-        if not is_far.all():
-            values[~is_far] = self.at_sample(z[~is_far], measures)
-        try:
+        try:  # these first, so that a failure wastes little
             values[is_far] = self.at_sample(z[is_far], measures)
         except (ValueError, ArithmeticError) as error:
             raise FailureInTail(str(error)) from error
+        if not is_far.all():
+            values[~is_far] = self.at_sample(z[~is_far], measures)
         return values
+
+    def compare(self, values: np.ndarray, predictions: np.ndarray, expected: np.ndarray) -> None:
+        """Note if a fit to earlier calls of f misses most of a new call by far more than expected.
+
+        A feature that the fit had not met would touch few points.
+        """
+        typical = np.median(np.abs(values - predictions), axis=0)
+        is_off = typical > tuning.CALLS_DISAGREE * (expected + tuning.ROUNDING)
+        self.disagreement = np.maximum(self.disagreement, typical * is_off)
 
     def allowed_error(self, value: np.ndarray) -> np.ndarray:
         """Zero without a tolerance."""
@@ -72,10 +102,13 @@ class Budget:
         half_width = quantile * np.maximum(margin * estimate.stderr, floor)
         return bool((half_width <= self.allowed_error(estimate.value)).all())
 
+    @property
+    def has_varied(self) -> bool:
+        return bool((self._unlike_first > 2).any())
+
     def may_stop(self, estimate: Estimate) -> bool:
         """Never while f looks constant: its whole integral may lie where no point has been."""
-        has_varied = bool((self._unlike_first > 2).any())
-        is_sound = has_varied and estimate.status == "ok"
+        is_sound = self.has_varied and estimate.status == "ok"
         return (
             self.has_tolerance
             and is_sound

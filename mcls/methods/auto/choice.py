@@ -2,16 +2,24 @@
 
 import dataclasses
 
-from mcls.methods.auto.budget import FailureInTail
+import numpy as np
+
+from mcls.methods.auto import tuning
+from mcls.methods.auto.budget import Budget, FailureInTail
 from mcls.methods.auto.rules.gauss.rule import by_gauss_grid
+from mcls.methods.auto.rules.gauss.small_grids import by_small_grids
 from mcls.methods.auto.rules.interface import Attempt, Rule
-from mcls.methods.auto.rules.panels import by_panels
+from mcls.methods.auto.rules.panels.rule import by_panels
+from mcls.methods.auto.rules.peaks import by_hidden_peaks, by_visible_peaks
 from mcls.methods.auto.rules.sobol import by_sobol_points
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
 RULES: list[Rule] = [
+    by_small_grids,
+    by_hidden_peaks,
     by_gauss_grid,
+    by_visible_peaks,
     by_panels,
     by_sobol_points,
 ]
@@ -27,17 +35,28 @@ def adaptively(task: Task) -> Estimate:
             "f failed on nodes far in the tails of its inputs, so the result rests on the random "
             f"points alone. Truncate a distribution whose tail makes no sense. ({failure})"
         )
-        estimate = attempt.points.to_the_end()
+        estimate = attempt.points.to_the_end().estimate
         estimate = dataclasses.replace(estimate, status="fails-in-tail", message=message)
-    if (
-        budget.has_tolerance
-        and estimate.status == "ok"
-        and not budget.is_within_tolerance(estimate)
-    ):
-        estimate = dataclasses.replace(
-            estimate,
-            status="tolerance-not-met",
-            message=f"the interval is still wider than the tolerance at M = {task.M}. Raise M or "
-            "the tolerance; an integral near zero needs atol.",
+    if estimate.details["rule"] != "peaks":  # which has a scale of its own
+        estimate = _allowing_for_noise(estimate, budget)
+    is_short = budget.has_tolerance and not budget.is_within_tolerance(estimate)
+    if is_short and estimate.status == "ok":
+        message = (
+            f"the interval is still wider than the tolerance at M = {task.budget}. Raise M or the "
+            "tolerance; an integral near zero needs atol."
         )
+        estimate = dataclasses.replace(estimate, status="tolerance-not-met", message=message)
     return estimate.times(budget.scale)
+
+
+def _allowing_for_noise(estimate: Estimate, budget: Budget) -> Estimate:
+    stderr = np.hypot(np.maximum(estimate.stderr, budget.rounding), budget.disagreement)
+    estimate = dataclasses.replace(estimate, stderr=stderr)
+    if budget.disagreement.max() < tuning.NOTABLE_DISAGREEMENT:
+        return estimate
+    message = (
+        "the values from one call of f do not continue those from another. It may draw one random "
+        "number per call where it should draw one per point, keep a state, or sum over its points "
+        "(a missing axis=1). Make each row's value depend on that row alone."
+    )
+    return dataclasses.replace(estimate, status="inconsistent", message=message)

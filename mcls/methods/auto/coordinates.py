@@ -1,13 +1,12 @@
-"""The coordinates in which the fits see f, and the way from one measure to another."""
+"""The coordinates in which the fits see f."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from mcls.domain import Domain
 from mcls.domain.axes import Axis, RandomInput
-from mcls.domain.measures import Measure, Normal, Uniform, inside_unit
+from mcls.domain.measures import Measure, Normal, Uniform, converted
 
 
 def has_tail(axis: Axis) -> bool:
@@ -22,10 +21,5 @@ def fitting_measures(domain: Domain) -> tuple[Measure, ...]:
     )
 
 
-def converted(z: np.ndarray, source: Sequence[Measure], target: Sequence[Measure]) -> np.ndarray:
-    """The points with the same quantiles under the target measures."""
-    z = z.copy()
-    for axis, (old, new) in enumerate(zip(source, target, strict=True)):
-        if old != new:
-            z[:, axis] = new.ppf(inside_unit(old.cdf(z[:, axis])))
-    return z
+def normal_scores(measure: Measure, z: np.ndarray) -> np.ndarray:
+    return converted(z[:, None], [measure], [Normal()])[:, 0]

@@ -1,24 +1,38 @@
-"""`auto` for a model that runs elsewhere, where no value is known before all points are."""
+"""`auto` on points that were fixed before any value was known."""
 
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.methods.auto.coordinates import converted, fitting_measures
-from mcls.methods.auto.cross_fit import cross_fit
+from mcls.domain.measures import converted
+from mcls.methods.auto.coordinates import fitting_measures
+from mcls.methods.auto.estimation.analysis import Options, analysed
 from mcls.methods.auto.evaluated_points import Sample
-from mcls.methods.auto.sequences import Layout, Sequences
+from mcls.methods.auto.sequences import SobolSequence
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
 
-def fixed_points(task: Task) -> tuple[np.ndarray, int]:
-    """The points of a design, and the length of its blocks."""
-    layout = Layout.within(task.M)
-    u = np.concatenate(Sequences(task.domain.d, task.rng).points(layout))
-    return task.domain.from_cube(u), layout.block
+def design_points(task: Task) -> np.ndarray:
+    return task.domain.from_cube(SobolSequence(task.domain.d, task.rng).points(0, task.M))
 
 
-def from_fixed_points(z: np.ndarray, block: int, values: np.ndarray, domain: Domain) -> Estimate:
-    measures = fitting_measures(domain)
-    sample = Sample(converted(z, domain.measures, measures), values, np.ones(len(values)))
-    return cross_fit(measures, sample, Layout(block, len(values) // block)).estimate
+def from_points(
+    domain: Domain,
+    z: np.ndarray,
+    values: np.ndarray,
+    options: Options,
+    weights: np.ndarray | None = None,
+) -> Estimate:
+    """For points in standard coordinates, of which every run is spread over the whole domain."""
+    z = converted(z, domain.measures, fitting_measures(domain))
+    sample = Sample(z, values, np.ones(len(z)) if weights is None else weights)
+    return analysed(domain, sample, options).estimate
+
+
+def from_points_in_any_order(
+    domain: Domain, z: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None
+) -> Estimate:
+    """As if the points were independent draws, which is cautious for evenly spread ones."""
+    order = np.random.default_rng(0).permutation(len(z))
+    weights = None if weights is None else weights[order]
+    return from_points(domain, z[order], values[order], Options(are_independent=True), weights)

@@ -1,4 +1,4 @@
-"""Four independent Sobol' sequences cut into equal blocks."""
+"""One scrambled Sobol' sequence, and how its points are cut into blocks and folds."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from mcls.sampling.points import uniform_points
 
-SEQUENCES = 4
+FOLDS = 4
 # Seven blocks, not eight, so that a budget just below a power of two keeps the larger block.
 _FEWEST_BLOCKS = 7
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`blocks` runs of `block` points, a power of two, dealt evenly to the sequences."""
+    """`blocks` runs of `block` points, a power of two, shared evenly among the folds."""
 
     block: int
     blocks: int
@@ -29,24 +29,19 @@ class Layout:
 
     @property
     def lengths(self) -> list[int]:
-        sequences = range(min(SEQUENCES, self.blocks))
-        return [self.block * len(range(first, self.blocks, SEQUENCES)) for first in sequences]
+        folds = range(min(FOLDS, self.blocks))
+        return [self.block * len(range(first, self.blocks, FOLDS)) for first in folds]
 
     @property
     def spans(self) -> list[slice]:
-        """The rows of each sequence, when one follows another."""
+        """The rows of each fold, when one follows another."""
         ends = np.cumsum(self.lengths).tolist()
         return [slice(end - length, end) for end, length in zip(ends, self.lengths, strict=True)]
 
 
-class Sequences:
-    """Points of the cube that a longer layout extends and never replaces."""
-
+class SobolSequence:
     def __init__(self, d: int, rng: np.random.Generator) -> None:
-        self._d, self._seeds = d, rng.integers(2**63, size=SEQUENCES).tolist()
+        self._d, self._seed = d, int(rng.integers(2**63))
 
-    def points(self, layout: Layout) -> list[np.ndarray]:
-        return [
-            uniform_points("sobol", length, self._d, np.random.default_rng(seed))
-            for length, seed in zip(layout.lengths, self._seeds, strict=False)
-        ]
+    def points(self, start: int, stop: int) -> np.ndarray:
+        return uniform_points("sobol", stop, self._d, np.random.default_rng(self._seed))[start:]

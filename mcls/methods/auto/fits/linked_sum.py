@@ -6,18 +6,17 @@ an angle θ, and g is a series in cos(kθ). So g is bounded where no point has b
 follows from the characteristic function of θ, which is a product over the axes.
 """
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg, special
+from scipy import linalg
 
 from mcls.approximation.basis import Polynomials
 from mcls.approximation.index_sets import Term
 from mcls.approximation.normal_equations import NormalEquations
-from mcls.approximation.polynomials import orthonormal
+from mcls.approximation.polynomials import orthonormal, score_rule
 from mcls.domain.measures import Measure, Uniform
 from mcls.methods.auto import tuning
 from mcls.methods.auto.fits.interface import (
@@ -28,6 +27,8 @@ from mcls.methods.auto.fits.interface import (
     mean_square,
 )
 from mcls.methods.auto.fits.sparse import SparsePolynomial, guides
+
+_FINE_NODES = 1537
 
 
 @dataclass(frozen=True)
@@ -63,18 +64,10 @@ class LinkedSum(Fit):
             by_axis.setdefault(axis, {})[degree] = coefficient
         characteristic = np.exp(1j * self.inner[0] * np.arange(len(self.outer)))
         for axis, own in by_axis.items():
-            z, weights = _fine_rule(self.measures[axis])
+            z, weights = score_rule(self.measures[axis], _FINE_NODES)
             h = list(own.values()) @ orthonormal(self.measures[axis], z, max(own))[list(own)]
             characteristic *= weights @ np.vander(np.exp(1j * h), len(self.outer), increasing=True)
         return float(self.outer @ characteristic.real)
-
-
-@functools.lru_cache(maxsize=64)
-def _fine_rule(measure: Measure) -> tuple[np.ndarray, np.ndarray]:
-    """The trapezoid rule in the normal score, which is exact to rounding for every measure."""
-    scores = np.linspace(-8.5, 8.5, 1537)
-    tails, weights = special.ndtr(-np.abs(scores)), np.exp(-(scores**2) / 2)
-    return np.where(scores < 0, measure.ppf(tails), measure.isf(tails)), weights / weights.sum()
 
 
 def _additive_part(training: Training, sparse: SparsePolynomial) -> LinkedSum | None:
@@ -120,7 +113,7 @@ def _improved(training: Training, output: int, start: LinkedSum) -> LinkedSum:
 
 
 def _largest_size(training: Training, axis: int) -> int:
-    """Low enough that `_fine_rule` still resolves cos(kθ)."""
+    """Low enough that the rule for the mean still resolves cos(kθ)."""
     return min(
         training.largest_size(axis), 32 if training.polynomials.measures[axis] == Uniform() else 10
     )

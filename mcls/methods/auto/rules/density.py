@@ -51,6 +51,13 @@ def draw(density: Density, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return u, weights
 
 
+def widened(domain: Domain) -> Density:
+    """More points near both ends of every axis, where a close fit errs most."""
+    share = tuning.WIDENED_SHARE
+    density = AxisDensity(np.array([1 - 2 * share, share, share, 0, 0, 0]), tuning.WIDENED_OFFSET)
+    return dict.fromkeys(range(domain.d), density)
+
+
 def fitted_density(domain: Domain, u: np.ndarray, residuals: np.ndarray) -> Density:
     """Close to |residual|, which is the best density; empty where that would gain little."""
     norms = np.linalg.norm(residuals, axis=0)

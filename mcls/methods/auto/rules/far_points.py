@@ -6,10 +6,9 @@ A sum that fits well errs most beyond the outermost sample point, unseen by any 
 import numpy as np
 
 from mcls.approximation.basis import Polynomials
-from mcls.domain.measures import Uniform, inside_unit
+from mcls.domain.measures import Uniform, converted, inside_unit
 from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.coordinates import converted
 from mcls.methods.auto.evaluated_points import Sample
 from mcls.methods.auto.fits.linked_sum import LinkedSum
 

@@ -1,70 +1,90 @@
 """Sobol' points that grow in stages, and keep every evaluation."""
 
-import functools
+import copy
+import dataclasses
 
 import numpy as np
 
-from mcls.domain.measures import Uniform
+from mcls.domain.measures import Uniform, converted
 from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.coordinates import converted, fitting_measures
-from mcls.methods.auto.cross_fit import CrossFit, cross_fit
+from mcls.methods.auto.coordinates import fitting_measures
+from mcls.methods.auto.estimation.analysis import Analysis, Options, analysed
 from mcls.methods.auto.evaluated_points import Sample, joined
 from mcls.methods.auto.rules.density import Density, draw
 from mcls.methods.auto.rules.gauss.grid import Grid
-from mcls.methods.auto.sequences import Layout, Sequences
-from mcls.methods.design import Estimate
+from mcls.methods.auto.sequences import SobolSequence
 from mcls.methods.task import Task
+
+_POINTS_TO_COMPARE = 256
 
 
 class GrowingSample:
-    def __init__(
-        self, task: Task, budget: Budget, density: Density, earlier: Sample | None = None
-    ) -> None:
-        self._budget, self._density, self.earlier = budget, density, earlier
+    def __init__(self, task: Task, budget: Budget) -> None:
+        self._domain, self._budget = task.domain, budget
         self.measures = fitting_measures(task.domain)
-        self._task = task
+        self._sequence = SobolSequence(task.domain.d, task.rng)
+        self._density: Density = {}
         self._parts: list[Sample] = []
-        self.layout = Layout(1, 0)
+        self._skipped = 0  # points of the sequence that came before the present density
+        self.earlier: Sample | None = None  # points that only train the fits
+        self.latest: Analysis | None = None
 
-    @functools.cached_property
-    def _sequences(self) -> Sequences:
-        return Sequences(self._task.domain.d, self._task.rng)
+    def __len__(self) -> int:
+        return sum(map(len, self._parts))
 
     @property
     def sample(self) -> Sample:
         return joined(self._parts)
 
+    def following(self, density: Density) -> "GrowingSample":
+        """The rest of the sequence under this density. The points so far only train its fits."""
+        rest = copy.copy(self)
+        rest._density, rest._parts, rest._skipped, rest.earlier = (
+            density,
+            [],
+            len(self),
+            self.sample,
+        )
+        return rest
+
     def grow(self, count: int) -> bool:
         """To at most `count` points, in one call of f. False if the budget allows no more."""
-        layout = Layout.within(min(count, self.layout.count + self._budget.left))
-        if layout.count <= self.layout.count:
+        start = self._skipped + len(self)
+        stop = start + min(count - len(self), self._budget.left)
+        if stop <= start:
             return False
-        had = self.layout.lengths or [0] * len(layout.lengths)
-        fresh = [t[old:] for t, old in zip(self._sequences.points(layout), had, strict=True)]
-        u, weights = draw(self._density, np.concatenate(fresh))
+        u, weights = draw(self._density, self._sequence.points(start, stop))
         z = converted(u, [Uniform()] * len(self.measures), self.measures)
-        new = Sample(z, self._budget.at_sample(z, self.measures), weights)
-        ends = np.cumsum([len(t) for t in fresh])
-        parts = [new[end - len(t) : end] for t, end in zip(fresh, ends, strict=True)]
-        if self._parts:
-            parts = [joined(pair) for pair in zip(self._parts, parts, strict=True)]
-        self._parts, self.layout = parts, layout
+        if self._density:
+            values = self._budget.at_nodes(z, self.measures, is_optional=True)
+        else:
+            values = self._budget.at_sample(z, self.measures)
+        self._parts.append(Sample(z, values, weights))
+        self.compare_with_latest_fit(self._parts[-1][:_POINTS_TO_COMPARE])
         return True
 
-    def fitted(self, grid: Grid | None = None, refit: bool = True) -> CrossFit:
-        return cross_fit(self.measures, self.sample, self.layout, self.earlier, grid, refit)
+    def compare_with_latest_fit(self, new: Sample) -> None:
+        if self.latest is not None and self.latest.estimate.expansion is not None:
+            expected = np.sqrt(np.square(self.latest.residuals).mean(axis=0))
+            self._budget.compare(new.values, self.latest.estimate.expansion(new.z), expected)
 
-    def to_the_end(self, grid: Grid | None = None) -> Estimate:
+    def fitted(self, options: Options) -> Analysis:
+        kernels = self.latest.kernels if self.latest else {}
+        options = dataclasses.replace(options, shapes={k: fit.shape for k, fit in kernels.items()})
+        self.latest = analysed(self._domain, self.sample, options, self.earlier)
+        return self.latest
+
+    def to_the_end(self, grid: Grid | None = None) -> Analysis:
         """Grow until the tolerance is met or the budget is spent."""
-        first = max(2 * self.layout.count, len(self.earlier or ()), tuning.FIRST_STAGE)
-        *early, last = stages(self._budget, first, self.layout.count + self._budget.left)
+        first = max(2 * len(self), self._skipped, tuning.FIRST_STAGE)
+        *early, last = stages(self._budget, first, len(self) + self._budget.left)
         for size in early:
             self.grow(size)
-            if self._budget.may_stop(estimate := self.fitted(grid).estimate):
-                return estimate
+            if self._budget.may_stop((analysis := self.fitted(Options(grid=grid))).estimate):
+                return analysis
         self.grow(last)
-        return self.fitted(grid).estimate
+        return self.fitted(Options(grid=grid))
 
 
 def stages(budget: Budget, first: int, last: int) -> list[int]:

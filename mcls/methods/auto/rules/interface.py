@@ -9,8 +9,9 @@ import numpy as np
 from mcls.domain.measures import Uniform
 from mcls.methods.auto import tuning
 from mcls.methods.auto.budget import Budget
-from mcls.methods.auto.cross_fit import CrossFit
+from mcls.methods.auto.estimation.analysis import Analysis, Options
 from mcls.methods.auto.evaluated_points import Sample
+from mcls.methods.auto.fits import FITS
 from mcls.methods.auto.rules.gauss.grid import Grid
 from mcls.methods.auto.rules.growing_sample import GrowingSample, stages
 from mcls.methods.design import Estimate
@@ -22,8 +23,13 @@ class Pilot:
     """The first Sobol' points, and what the fits made of them."""
 
     sample: Sample
-    fit: CrossFit
+    analysis: Analysis
     residuals: np.ndarray  # (m, k); 0 for an output that is fitted to rounding
+
+    @property
+    def misfit(self) -> float:
+        """The held-out error over the spread of f, for the output that is fitted worst."""
+        return float((self.residuals.std(axis=0) / (self.sample.values.std(axis=0) + 1e-300)).max())
 
 
 class Attempt:
@@ -31,30 +37,55 @@ class Attempt:
 
     def __init__(self, task: Task) -> None:
         self.task, self.budget = task, Budget(task)
-        self.points = GrowingSample(task, self.budget, {})
-        self.within_tolerance: Estimate | None = None  # from the pilot alone
+        self.points = GrowingSample(task, self.budget)
         self.grid: Grid | None = None  # one that did not earn trust, but may serve as a fit
+        size = 2 ** min(task.budget // 8, tuning.MOST_PILOT_POINTS).bit_length() // 2
+        self._is_pilot_brief = size < tuning.FEWEST_PILOT_POINTS
+        self._pilot_sizes = stages(
+            self.budget, tuning.FEWEST_PILOT_POINTS, max(size, tuning.FEWEST_PILOT_POINTS)
+        )
 
     @property
     def is_one_interval(self) -> bool:
         return self.points.measures == (Uniform(),)
 
+    @property
+    def first_points(self) -> Sample | None:
+        """The Sobol' points so far, which are evaluated if there are none. None for a small M."""
+        if self.task.budget < tuning.FEWEST_FOR_A_PILOT:
+            return None
+        self.points.grow(self._pilot_sizes[0])
+        return self.points.sample if len(self.points) else None
+
     @functools.cached_property
     def pilot(self) -> Pilot | None:
-        """Evaluated when first asked for. None if M is too small, or nothing is left to gain."""
-        size = 2 ** min(self.task.M // 8, tuning.MOST_PILOT_POINTS).bit_length() // 2
-        if size < tuning.FEWEST_PILOT_POINTS:
+        """Evaluated when first asked for, and cut short by a tolerance. None for a small M."""
+        if self.first_points is None:
             return None
-        for count in stages(self.budget, tuning.FIRST_STAGE, size):
-            self.points.grow(count)
-            fit = self.points.fitted(refit=self.budget.has_tolerance)
-            if count >= tuning.FIRST_STAGE and self.budget.may_stop(fit.estimate):
-                self.within_tolerance = fit.estimate
-                return None
-        sample = self.points.sample
+        options = Options(FITS[:1] if self._is_pilot_brief else FITS, self.budget.has_tolerance)
+        for size in self._pilot_sizes:
+            self.points.grow(size)
+            analysis = self.points.fitted(options)
+            if self.is_within_tolerance:
+                break
+        sample, residuals = self.points.sample, analysis.residuals
         rounding = 100 * tuning.ROUNDING * np.abs(sample.values).max(axis=0)
-        residuals = fit.residuals * (fit.residuals.std(axis=0) > rounding)
-        return Pilot(sample, fit, residuals) if residuals.any() else None
+        return Pilot(
+            sample[: len(residuals)], analysis, residuals * (residuals.std(axis=0) > rounding)
+        )
+
+    @property
+    def is_within_tolerance(self) -> bool:
+        latest = self.points.latest
+        is_enough = len(self.points) >= tuning.FIRST_STAGE
+        return is_enough and latest is not None and self.budget.may_stop(latest.estimate)
+
+    @property
+    def unsettled_pilot(self) -> Pilot | None:
+        """The pilot, if it is large enough to choose a rule by and leaves something to gain."""
+        if self._is_pilot_brief or self.pilot is None or self.is_within_tolerance:
+            return None
+        return self.pilot if self.pilot.residuals.any() else None
 
 
 # A way to spend evaluations. It returns the estimate for f divided by `budget.scale`, or None to

@@ -1,26 +1,48 @@
-"""Sobol' points with control variates: the rule that suits every integrand."""
+"""Sobol' points and fits to them: the rule that suits every integrand."""
 
-from mcls.domain.measures import Uniform
+import contextlib
+
+from mcls.domain.measures import Uniform, converted
 from mcls.methods.auto import tuning
-from mcls.methods.auto.coordinates import converted
-from mcls.methods.auto.rules.density import fitted_density
+from mcls.methods.auto.budget import FailureInTail
+from mcls.methods.auto.rules.density import Density, fitted_density, widened
 from mcls.methods.auto.rules.far_points import far_points
-from mcls.methods.auto.rules.growing_sample import GrowingSample
-from mcls.methods.auto.rules.interface import Attempt
+from mcls.methods.auto.rules.interface import Attempt, Pilot
+from mcls.methods.auto.rules.wide_search import allowing_for, wide_sample
 from mcls.methods.design import Estimate
 
 
 def by_sobol_points(attempt: Attempt) -> Estimate:
     task, budget, points, pilot = attempt.task, attempt.budget, attempt.points, attempt.pilot
-    if attempt.within_tolerance is not None:
-        return attempt.within_tolerance
     if pilot is None or attempt.grid is not None:
-        return points.to_the_end(attempt.grid)
-    if pilot.fit.leading_sum is not None:
+        return points.to_the_end(attempt.grid).estimate
+    is_settled = attempt.is_within_tolerance
+    if attempt.unsettled_pilot and (leading_sum := pilot.analysis.leading_sum):
         count = min(len(pilot.sample), tuning.MOST_FAR_POINTS)
-        points.earlier = far_points(pilot.fit.leading_sum, count, budget, task.rng)
-    if points.earlier is None:
-        u = converted(pilot.sample.z, points.measures, [Uniform()] * task.domain.d)
-        if density := fitted_density(task.domain, u, pilot.residuals):
-            return GrowingSample(task, budget, density, pilot.sample).to_the_end()
-    return points.to_the_end()
+        points.earlier = far_points(leading_sum, count, budget, task.rng)
+    if points.earlier is None and pilot.misfit < tuning.SUSPICIOUSLY_CLOSE:
+        wide = wide_sample(points, budget, task.rng)
+        analysis = pilot.analysis if is_settled else points.to_the_end()
+        return allowing_for(wide, analysis.estimate)
+    if is_settled:
+        return pilot.analysis.estimate
+    if points.earlier is None and (density := _density(attempt, pilot)):
+        # A model that fails further out than a plain sample goes gets a plain sample.
+        with contextlib.suppress(FailureInTail):
+            return points.following(density).to_the_end().estimate
+    return points.to_the_end().estimate
+
+
+def _density(attempt: Attempt, pilot: Pilot) -> Density:
+    domain = attempt.task.domain
+    if attempt.budget.left < 2 * len(pilot.sample):
+        return {}
+    is_roomy = domain.d <= min(
+        len(pilot.sample) / tuning.POINTS_PER_KERNEL_AXIS, tuning.MOST_WIDENED_AXES
+    )
+    if pilot.misfit < tuning.CLOSE_ENOUGH_TO_WIDEN and is_roomy and pilot.analysis.kernels:
+        return widened(domain)
+    if attempt.unsettled_pilot is None:
+        return {}
+    u = converted(pilot.sample.z, attempt.points.measures, [Uniform()] * domain.d)
+    return fitted_density(domain, u, pilot.residuals)

@@ -1,10 +1,13 @@
 """A tensor Gauss rule, for few dimensions and only where probes promise it eight digits."""
 
+import dataclasses
+import functools
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mcls.approximation.basis import Expansion
+from mcls.approximation.expansion import Expansion, HeldOutSample
 from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.approximation.tensor_rules import tensor_points, tensor_weights
 from mcls.domain.measures import Measure, Uniform
@@ -15,10 +18,12 @@ from mcls.methods.auto.rules.gauss.grid_error import grid_error, refined_length,
 from mcls.methods.auto.rules.gauss.probes import (
     LENGTHS_AN_AXIS,
     AxisPlan,
+    GridAxis,
     is_sizeable,
     probed,
     transform,
 )
+from mcls.methods.auto.rules.gauss.reach import within_reach
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 
@@ -37,8 +42,9 @@ def gauss_grid(
         return None
     largest = np.abs(pilot.values).max(axis=0) + 1e-300
     worst = int((np.abs(residuals) / largest * is_sizeable(pilot.values)).max(axis=1).argmax())
-    plans = probed(measures, budget, pilot, worst, length, nodes)
     aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / tuning.SURPRISE
+    measures, in_tails = within_reach(measures, budget, pilot, min(aim, tuning.GRID_PROMISE))
+    plans = probed(measures, budget, pilot, worst, length, nodes)
     promise = tuning.GRID_PROMISE if d > 1 else tuning.GRID_PROMISE_ON_A_LINE
     sizes = _sizes(plans, budget.left, longest, min(aim, promise / tuning.SURPRISE))
     if max(plan.error(size) for plan, size in zip(plans, sizes, strict=True)) > promise:
@@ -46,7 +52,7 @@ def gauss_grid(
     axes = [plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)]
     points = tensor_points(axes)
     values = stretched_values(plans, points, budget).reshape(*sizes, -1)
-    return Grid(plans, values, grid_error(plans, values, budget))
+    return Grid(plans, values, grid_error(plans, values, budget) + in_tails)
 
 
 def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list[int]:
@@ -71,7 +77,7 @@ def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list
 class Grid:
     """The values of f dz/dt, with the output on the last axis, and the error of their mean."""
 
-    def __init__(self, plans: list[AxisPlan], values: np.ndarray, error: np.ndarray) -> None:
+    def __init__(self, plans: Sequence[GridAxis], values: np.ndarray, error: np.ndarray) -> None:
         self.plans, self.error, self._values = plans, error, values
         self._transforms = list(map(transform, (plan.measure for plan in plans), values.shape))
         self.coefficients = _along_axes(self._transforms, values)
@@ -99,7 +105,7 @@ class Grid:
             ).all()
         )
 
-    def estimate(self) -> Estimate:
+    def estimate(self, unseen: Sample) -> Estimate:
         matrices = []
         for axis, plan in enumerate(self.plans):
             size = self.coefficients.shape[axis] * (2 if plan.stretch.peaks else 1)
@@ -107,6 +113,10 @@ class Grid:
             matrices.append(transform(plan.measure, size) @ basis.T)
         measures = [plan.measure for plan in self.plans]
         expansion = largest_terms(measures, _along_axes(matrices, self.coefficients), self.mean)
+        held_out = HeldOutSample(
+            unseen.z, unseen.values, self.interpolate(unseen.z), unseen.weights
+        )
+        expansion = dataclasses.replace(expansion, held_out=held_out)
         return Estimate(
             self.mean,
             self.error,
@@ -116,6 +126,13 @@ class Grid:
             details={"rule": "gauss", "fit": "interpolation"},
             magnitude=tuning.ROUNDINGS * self._norms,
         )
+
+    def output(self, output: int, scale: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The interpolant of one output, divided by `scale`."""
+        return functools.partial(self._scaled_output, output, scale)
+
+    def _scaled_output(self, output: int, scale: float, z: np.ndarray) -> np.ndarray:
+        return self.interpolate(z)[:, output] / scale
 
     def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:
         plan, degree = self.plans[axis], self.coefficients.shape[axis] - 1

@@ -43,17 +43,21 @@ class Decay:
 
 
 @dataclass(frozen=True)
-class AxisPlan:
+class GridAxis:
     measure: Measure
     stretch: Stretch
+
+    def nodes(self, count: int) -> np.ndarray:
+        return self.stretch.z(gauss_rule(self.measure, count)[0])
+
+
+@dataclass(frozen=True)
+class AxisPlan(GridAxis):
     decay: Decay
 
     def error(self, count: int) -> float:
         """Of `count` nodes: about coefficient 2 × count, if the decay has begun by `count`."""
         return max(self.decay(2 * count), self.decay(count - tuning.TAIL) ** 4)
-
-    def nodes(self, count: int) -> np.ndarray:
-        return self.stretch.z(gauss_rule(self.measure, count)[0])
 
 
 def probed(

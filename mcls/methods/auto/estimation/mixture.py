@@ -7,21 +7,22 @@ import numpy as np
 from mcls.methods.auto.sequences import Layout
 
 
-def mixed(candidates: np.ndarray, layout: Layout) -> np.ndarray:
-    """One term a point, from one row of terms a candidate.
+def mixture_shares(candidates: np.ndarray, layout: Layout) -> np.ndarray:
+    """One share per candidate, from one row of terms per candidate.
 
-    The shares are chosen on all the points. Shares from the other sequences would leave no bias,
-    but would not see a fit that goes wild on its own sequence.
+    The shares are chosen on all the points. Shares from the other folds would leave no bias,
+    but would not see a fit that goes wild on its own fold.
     """
-    candidates = candidates[np.isfinite(candidates).all(axis=1)]
-    centred = candidates - candidates.mean(axis=1, keepdims=True)
+    shares, is_finite = np.zeros(len(candidates)), np.isfinite(candidates).all(axis=1)
+    centred = candidates[is_finite] - candidates[is_finite].mean(axis=1, keepdims=True)
     # What counts is the error of a block's mean, not that of a single point. Halves and quarters
     # add evidence, scaled as if errors fell like 1/length.
     errors = [
         centred.reshape(len(centred), -1, length).mean(axis=2) * length / layout.block
         for length in sorted({max(layout.block // parts, 1) for parts in (1, 2, 4)})
     ]
-    return _least_convex_combination(np.hstack(errors)) @ candidates
+    shares[is_finite] = _least_convex_combination(np.hstack(errors))
+    return shares
 
 
 def _least_convex_combination(rows: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""The standard error of a mean over Sobol' sequences, with a margin for what no point has seen.
+"""The standard error of a mean over Sobol' points, with a margin for what no point has seen.
 
-The constants were set by measuring coverage. benchmarks/accuracy checks it on other integrands.
+It treats the four folds as independent. benchmarks/auto/margins.py derives the margins.
 """
 
 import math
@@ -19,7 +19,7 @@ def standard_error(terms: np.ndarray, plain: np.ndarray, layout: Layout) -> floa
     """Of the mean of `terms`, which are the `plain` ones after a control variate."""
     terms = terms - terms.mean()
     means = np.array([terms[span].mean() for span in layout.spans])
-    # The variance of the mean that the spread of the sequences implies.
+    # The variance of the mean that the spread of the folds implies.
     between = (layout.lengths @ np.square(means)) / (len(means) - 1) / layout.count
     variance = tuning.SHARED_POINTS**2 * _sampling_variance(terms, between, layout.block)
     residuals = terms - np.repeat(means, layout.lengths)
@@ -29,7 +29,7 @@ def standard_error(terms: np.ndarray, plain: np.ndarray, layout: Layout) -> floa
 
 
 def _sampling_variance(terms: np.ndarray, between: float, block: int) -> float:
-    # Four sequences alone give an unsteady variance. Their blocks give a steadier one that errs
+    # Four folds alone give an unsteady variance. Their blocks give a steadier one that errs
     # on the large side, since the blocks of a sequence fill each other's gaps.
     variance = (between + _variance_of_runs(terms, block)) / 2
     if block < 8:

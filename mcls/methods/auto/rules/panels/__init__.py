@@ -1,0 +1,1 @@
+"""One dimension: Gauss panels that close in on whatever is rough, corrected by random points."""
