@@ -87,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
         os.environ.update(dict.fromkeys(fork_server.THREAD_LIMITS, "1"))
     planned = json.loads(getattr(arguments, "settings", None) or "{}")
     if planned.get("sources"):  # the user's own code, which gets a process of its own
-        from mcls.study.sources import noting_late_imports
+        from mcls.study.user_files import noting_late_imports
 
         with noting_late_imports(_settings(arguments)):
             arguments.stage(arguments)

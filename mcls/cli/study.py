@@ -38,6 +38,8 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if os.name != "posix":
+        raise InputError("a study needs a POSIX shell. On Windows, run it inside WSL.")
     _check_config_files(arguments.options)
     # Values are joined on with `=`, so that they swallow none of the user's words.
     ours = ["--rerun-incomplete", f"--snakefile={SNAKEFILE}"]

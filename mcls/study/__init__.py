@@ -1,1 +1,5 @@
-"""A study: its config, its jobs, and the stages that turn jobs into tables."""
+"""A study: from config.yaml, through a plan of jobs, to the stages that write its tables.
+
+The modules here hold the words that those folders share: cells, settings, options, names, hashes
+and the user's files.
+"""

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 Definition = Mapping[str, Any]
 # These say how a study treats the problem, not what it is.
 _STUDY_KEYS = ("files", "reference", "workers")
+# A job checks these for edits since it was planned. A large package would outgrow a command line.
+_FILES_IN_AN_ARGUMENT = 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,11 @@ class Settings:
         )
 
     def as_argument(self) -> str:
-        return f"--settings={json.dumps(asdict(self))}"
+        sources = {
+            key: dict(list(hashes.items())[:_FILES_IN_AN_ARGUMENT])
+            for key, hashes in self.sources.items()
+        }
+        return f"--settings={json.dumps(asdict(replace(self, sources=sources)))}"
 
     def definition(self, problem: str) -> Definition:
         """The entry of a user's problem; empty for a built-in one."""
@@ -91,7 +97,7 @@ class Settings:
         return choose_method(own_method(function, name), **parse_spec(label).options)
 
     def _require_unedited(self, key: str, definition: Definition) -> None:
-        from mcls.study.sources import edited
+        from mcls.study.user_files import edited
 
         if changed := edited(self.sources.get(key, {})):
             raise InputError(

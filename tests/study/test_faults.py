@@ -105,7 +105,8 @@ def test_a_failing_model_and_a_truncated_file_lose_no_finished_work(project):
 
     (project.folder / "broken").unlink()
     assert {job[0] for job in project.sampled()} == {"own"}
-    assert len(paid.read_text()) == 3 * 8
+    # Each point is paid for once, and three again to check that the cache still holds.
+    assert len(paid.read_text()) == 3 * 8 + 3
     whole = project.errors("a")
 
     (damaged,) = project.folder.glob("results/runs/runge/**/*.parquet")

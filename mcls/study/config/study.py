@@ -19,7 +19,7 @@ from mcls.study.config.style import Style, check_method_names, read_style
 from mcls.study.config.sweep_entry import Sweep, read_sweep
 from mcls.study.names import plain_name
 from mcls.study.settings import Settings
-from mcls.study.sources import file_hashes
+from mcls.study.user_files import file_hashes
 
 Files = Sequence[str | os.PathLike[str]]
 

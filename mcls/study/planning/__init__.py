@@ -1,1 +1,1 @@
-"""From cells to jobs: blocks, costs, and the digests that decide what is rerun."""
+"""From cells to jobs: blocks, costs, and the fingerprints that decide what is rerun."""

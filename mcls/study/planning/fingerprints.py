@@ -8,7 +8,7 @@ from pathlib import Path
 from mcls.study.cells import Curve
 from mcls.study.hashing import hash_of
 from mcls.study.settings import Settings, name_in
-from mcls.study.sources import edited_late_imports, file_hashes
+from mcls.study.user_files import edited_late_imports, file_hashes
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -76,7 +76,7 @@ def _users_part(used: Settings, ignored: tuple[str, ...]) -> object:
         for definition in (*used.problems.values(), *used.methods.values())
     ]
     # Not the paths: that of a program changes when the study's folder is moved.
-    files = [sorted(hashes.values()) for hashes in used.sources.values()]
+    files = [list(hashes.values()) for hashes in used.sources.values()]
     return [definitions, files, edited_late_imports(used)]
 
 
