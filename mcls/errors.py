@@ -2,6 +2,9 @@
 
 import contextlib
 import difflib
+import os
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
 
 
@@ -27,6 +30,15 @@ class IntegrandError(InputError):
 
 class IntegrationWarning(UserWarning):
     """Raised with every result whose status is not "ok", and for an argument that looks amiss."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first frame outside this package and its decorators, which is the user's."""
+    inside = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, IntegrationWarning, level)
 
 
 @contextlib.contextmanager

@@ -4,8 +4,8 @@ import argparse
 import re
 from typing import Any
 
-from mcls.cli import evaluation, options
-from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
+from mcls.cli import answers, evaluation, options
+from mcls.cli.printing import chatter_to_stderr, plain_warnings
 from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.sources import FileFunction
@@ -26,13 +26,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--log", action="store_true", help="the integrand is a logarithm, and so is the result"
     )
     evaluation.add_evaluation(parser)
+    answers.add_answers(parser)
     options.add_reporting(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    answers.check_answers(arguments)
     with plain_warnings(), chatter_to_stderr():
         result = _integrate(arguments)
-    print_result(result, arguments.json)
+    answers.print_answers(result, arguments)
 
 
 def _integrate(arguments: argparse.Namespace) -> Result:

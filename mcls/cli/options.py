@@ -34,7 +34,7 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
         is_option = flag in flags or word == "--" or re.fullmatch(r"-[Mn]\d\S*", word)
         shielded.append(_SHIELD + word if word.startswith("-") and not is_option else word)
     arguments = vars(parser.parse_args(shielded))
-    return argparse.Namespace(**{name: _unshield(value) for name, value in arguments.items()})
+    return argparse.Namespace(**{name: unshielded(value) for name, value in arguments.items()})
 
 
 def add_domain(parser: argparse.ArgumentParser, required: bool = False) -> None:
@@ -108,7 +108,7 @@ def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _unshield(value: Any) -> Any:
+def unshielded(value: Any) -> Any:
     if isinstance(value, list):
-        return [_unshield(item) for item in value]
+        return [unshielded(item) for item in value]
     return value.removeprefix(_SHIELD) if isinstance(value, str) else value

@@ -43,8 +43,10 @@ def chatter_to_stderr() -> Iterator[None]:
         os.close(standard_output)
 
 
-def print_result(result: Result, as_json: bool, outputs: Sequence[str] = ()) -> None:
-    if as_json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
-        return
-    print(display.as_text(display.table_rows(result, outputs)))
+def print_result(result: Result, as_json: bool, outputs: Sequence[str] = (), **asked: Any) -> None:
+    """`asked` holds the arguments of `Result.to_dict`."""
+    with plain_warnings():
+        if as_json:
+            print(json.dumps(result.to_dict(**asked), allow_nan=False))
+        else:
+            print(display.as_text(display.table_rows(result, outputs, result.report(**asked))))

@@ -3,8 +3,7 @@
 from typing import Any
 
 from mcls.domain import Domain
-from mcls.errors import InputError
-from mcls.integration.to_result import warn
+from mcls.errors import InputError, warn
 from mcls.methods import MethodChoice, MethodLike, Task, choose_method
 from mcls.parsing.arguments import FIRST_GUESSES, real_number, whole_number
 from mcls.parsing.n_rules import DegreeRule

@@ -1,11 +1,6 @@
 """From a method's estimate of a mean to the result that the user gets."""
 
-import contextlib
 import dataclasses
-import os
-import sys
-import warnings
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +9,9 @@ from scipy.special import stdtrit
 from mcls.approximation.residuals import EPSILON
 from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
-from mcls.errors import IntegrationWarning
+from mcls.errors import warn
 from mcls.evaluation.integrand import Integrand
+from mcls.integration.answers import with_answers
 from mcls.integration.indicators import as_probabilities
 from mcls.methods import Design, Estimate
 from mcls.result import Result
@@ -41,11 +37,13 @@ def to_result(
     classic = np.nan * floor if estimate.stderr_classic is None else estimate.stderr_classic
     # A sum over every value of discrete inputs has missed nothing.
     is_exhaustive = estimate.details.get("rule") == "sum"
+    # Otherwise the integrand's values are rescaled, or are only those of a pilot.
+    knows_f = not (integrand.log or estimate.details.get("rule") == "peaks")
     with np.errstate(over="ignore", invalid="ignore"):
         mean, stderr = estimate.value, np.maximum(estimate.stderr, floor)
         half_width = stdtrit(estimate.dof, (1 + level) / 2) * stderr
         numbers = np.array([mean, stderr, mean - half_width, mean + half_width])
-        if not (integrand.is_complex or integrand.log or estimate.details.get("rule") == "peaks"):
+        if knows_f and not integrand.is_complex:
             numbers = as_probabilities(
                 numbers, integrand.values, domain, level, design, is_exhaustive
             )
@@ -77,7 +75,8 @@ def to_result(
         surrogate=surrogate,
         names=domain.names,
     )
-    return flagged(result, domain.doubts | _concerns(estimate, integrand, value, constant))
+    result = flagged(result, domain.doubts | _concerns(estimate, integrand, value, constant))
+    return with_answers(result, integrand, design, is_exhaustive) if knows_f else result
 
 
 def zero_result(domain: Domain, level: float, method: str, evaluations: int = 0) -> Result:
@@ -119,12 +118,3 @@ def _concerns(
     if "heavy-tailed" in concerns:  # last, since a missed peak looks like a heavy tail too
         concerns["heavy-tailed"] = concerns.pop("heavy-tailed")
     return concerns
-
-
-def warn(message: str) -> None:
-    """Warn at the first frame outside this package and its decorators, which is the user's."""
-    inside = (f"{Path(__file__).parents[1]}{os.sep}", contextlib.__file__)
-    level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, IntegrationWarning, level)

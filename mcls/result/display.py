@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,45 @@ if TYPE_CHECKING:
 
 Rows = list[tuple[str, str]]
 _MOST_OUTPUTS_SHOWN = 12
+
+
+class Report(NamedTuple):
+    """The answers that go with a result. Those that were not asked for are None or empty."""
+
+    std: "Result | None"
+    quantiles: dict[float, "Result"]
+    probability: tuple[Any, Any, "Result"] | None  # with its thresholds above and below
+    sobol: tuple["Result", "Result"] | None  # alone, and total
+
+    def as_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if self.std is not None:
+            found["std"] = _essentials(self.std)
+        if self.quantiles:
+            found["quantiles"] = [{"q": q} | _essentials(own) for q, own in self.quantiles.items()]
+        if self.probability is not None:
+            above, below, answer = self.probability
+            found["probability"] = {"above": above, "below": below} | _essentials(answer)
+        if self.sobol is not None:
+            first, total = map(_essentials, self.sobol)
+            found["sobol"] = {"names": self.sobol[0].names, "first": first, "total": total}
+        return found
+
+    def rows(self, output: int) -> Rows:
+        named = [("std", self.std)] if self.std is not None else []
+        named += [(f"{100 * q:g}% quantile", answer) for q, answer in self.quantiles.items()]
+        if self.probability is not None:
+            above, below, answer = self.probability
+            event = f"f > {above:g}" if below is None else f"f < {below:g}"
+            event = event if None in (above, below) else f"{above:g} < {event}"
+            named.append((f"P({event})", answer))
+        rows = [(name, _briefly(answer)[output]) for name, answer in named]
+        if self.sobol is not None and len(names := self.sobol[0].names) > 1:
+            own = slice(output * len(names), (output + 1) * len(names))
+            first, total = (_as_shares(answer)[own] for answer in self.sobol)
+            rows.append(("Sobol' index", f"{'alone':<24}with interactions"))
+            rows += [(f"  {n}", f"{a:<24}{b}") for n, a, b in zip(names, first, total, strict=True)]
+        return rows
 
 
 def summary(result: "Result") -> str:
@@ -28,9 +67,9 @@ def summary(result: "Result") -> str:
     return "\n".join(lines)
 
 
-def table_rows(result: "Result", outputs: Sequence[str] = ()) -> Rows:
+def table_rows(result: "Result", outputs: Sequence[str] = (), report: Report | None = None) -> Rows:
     rows: Rows = []
-    for label, value, error, lower, upper in _estimates(result, outputs):
+    for output, (label, value, error, lower, upper) in enumerate(_estimates(result, outputs)):
         rows += [("output", label)] * bool(label)
         rows.append(("log of value" if result.log else "value", digits(value, error)))
         if math.isnan(error):
@@ -38,6 +77,7 @@ def table_rows(result: "Result", outputs: Sequence[str] = ()) -> Rows:
         else:
             rows.append(("stderr", f"{error:.2g}"))
             rows.append((_interval_name(result), _interval(lower, upper, error)))
+        rows += [] if report is None else report.rows(output)
     rows += _failing_point(result)
     rows += [("method", result.method), ("evaluations", str(result.evaluations))]
     if result.basis_size:
@@ -103,6 +143,23 @@ def digits(value: complex, error: float) -> str:
     return f"{real:#.{min(max(count, whole_digits, 2), 16)}g}".replace(".e", "e").rstrip(".")
 
 
+def _essentials(answer: "Result") -> dict[str, Any]:
+    return {name: getattr(answer, name) for name in ("value", "stderr", "interval", "status")}
+
+
+def _briefly(answer: "Result") -> list[str]:
+    texts = []
+    for _, value, error, lower, upper in _estimates(answer, ()):
+        error = error if 0 < error < math.inf else 1e-3 * abs(value)
+        texts.append(f"{digits(value, error)} ({_interval(lower, upper, error)})")
+    are_rare = answer.details.get("too_rare", [False] * len(texts))
+    return [text + ", too rare" * is_rare for text, is_rare in zip(texts, are_rare, strict=True)]
+
+
+def _as_shares(answer: "Result") -> list[str]:
+    return [f"{v:.3f} ({low:.3f} to {high:.3f})" for _, v, _, low, high in _estimates(answer, ())]
+
+
 def _shortened(result: "Result") -> Rows:
     rows = one_line_each(result)
     if len(rows) <= _MOST_OUTPUTS_SHOWN:
@@ -113,6 +170,8 @@ def _shortened(result: "Result") -> Rows:
 def _estimates(result: "Result", outputs: Sequence[str]) -> list[tuple[Any, ...]]:
     """For each output: its label, value, standard error, and the ends of its interval."""
     shape = np.shape(result.value)
+    if "sobol" in result.details and len(shape) == 1:
+        outputs = result.names
     labels = outputs or [str(list(index)) if index else "" for index in np.ndindex(shape)]
     columns = (result.value, np.abs(result.stderr), *result.interval)
     return list(zip(labels, *(np.broadcast_to(c, shape).ravel() for c in columns), strict=True))

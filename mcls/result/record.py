@@ -1,12 +1,17 @@
 """The result of an integration."""
 
 import math
+import os
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from mcls.errors import InputError, warn
 from mcls.result import display
+
+_USUAL_QUANTILES = (0.05, 0.5, 0.95)
+_MOST_OUTPUTS_REPORTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,10 @@ class Result:
         What the method has to add, such as an acceptance rate.
     surrogate : callable or None
         The fit. It takes an (m, d) array of points, and stands in for f.
+    variance, sobol_first, sobol_total
+        The surrogate's own variance and Sobol' indices, without intervals; None without a fit.
+    answers : object or None
+        The evaluations from which `std`, `quantile`, `probability`, `sobol` and `plot` work.
 
     Examples
     --------
@@ -73,6 +82,7 @@ class Result:
     surrogate: Any = None
     names: tuple[str, ...] = ()
     log: bool = False
+    answers: Any = None
 
     @property
     def failing_point(self) -> list[float] | None:
@@ -94,10 +104,117 @@ class Result:
         """Each input's share of `variance`, its interactions included."""
         return None if self.surrogate is None else self.surrogate.sobol_total
 
-    def to_dict(self) -> dict[str, Any]:
-        """The fields as strict JSON holds them: NaN is None, and an infinity is "inf"."""
-        names = (item.name for item in fields(self) if item.name != "surrogate")
-        return {name: display.as_plain_data(getattr(self, name)) for name in names}
+    def std(self) -> "Result":
+        """The standard deviation of f over its inputs, from the same evaluations.
+
+        This is the spread of f itself, whereas `stderr` is the error of its mean. An interval or a
+        region counts as a uniform distribution. The answer is a `Result`, with its own interval.
+
+        >>> import mcls
+        >>> result = mcls.integrate("x1 + x2", ["norm(0, 3)", "norm(0, 4)"], M=256, seed=0)
+        >>> round(result.std().value, 6)
+        5.0
+        """
+        return self._answers().std()
+
+    def quantile(self, q: Any) -> "Result":
+        """The value that f stays below with probability `q`, as a `Result` with its interval.
+
+        `q` lies between 0 and 1. A list of them adds a first axis to the answer. The status is
+        "too-rare" where less than one evaluation is expected beyond the quantile.
+
+        >>> import mcls
+        >>> round(mcls.integrate("2 * x", ["0:1"], M=256, seed=0).quantile(0.95).value, 3)
+        1.9
+        """
+        return _warned(self._answers().quantile(q))
+
+    def probability(self, *, above: Any = None, below: Any = None) -> "Result":
+        """The probability that f is `above` or `below` a threshold, or with both, between them.
+
+        The answer is a `Result` with its interval. The status is "too-rare" where less than one
+        evaluation is expected on one side; `mcls.probability` is made for that case.
+
+        >>> import mcls
+        >>> result = mcls.integrate("2 * x", ["0:1"], M=256, seed=0)
+        >>> round(result.probability(above=1.5).value, 3)
+        0.25
+        """
+        return _warned(self._answers().probability(above, below))
+
+    def sobol(self, total: bool = False) -> "Result":
+        """Each input's share of the variance of f, as a `Result` with intervals.
+
+        The share is that of the input alone, or with `total`, that of the input with all its
+        interactions. Inputs that depend on each other have one share together. The last axis of
+        the answer's `value` follows its `names`.
+
+        >>> import mcls
+        >>> result = mcls.integrate("a + b", {"a": "norm(0, 3)", "b": "norm(0, 4)"}, M=256, seed=0)
+        >>> shares = result.sobol()
+        >>> dict(zip(shares.names, shares.value.round(6).tolist()))
+        {'a': 0.36, 'b': 0.64}
+        """
+        return self._answers().sobol(total)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """A matplotlib figure of f's distribution, its Sobol' indices and the quality of the fit.
+
+        It is also saved if `path` names a .png, .pdf or .svg file.
+        """
+        from mcls.plots.result import plot_result
+
+        self._answers()
+        return plot_result(self, path)
+
+    def report(
+        self, quantiles: Any = (), above: Any = None, below: Any = None, spread: bool | None = None
+    ) -> display.Report:
+        """The answers that `to_dict` and the command line give; see `to_dict` for the arguments."""
+        asked = np.ravel(quantiles).tolist()
+        if spread is None:
+            is_cheap = self.answers is not None and self.answers.are_ready
+            spread = is_cheap and np.size(self.value) <= _MOST_OUTPUTS_REPORTED
+        if asked:
+            found = {float(q): self.quantile(q) for q in asked}
+        else:
+            found = {q: self._answers().quantile(q) for q in _USUAL_QUANTILES if spread}
+        has_threshold = above is not None or below is not None
+        return display.Report(
+            self.std() if spread else None,
+            found,
+            (above, below, self.probability(above=above, below=below)) if has_threshold else None,
+            (self.sobol(), self.sobol(total=True)) if spread else None,
+        )
+
+    def to_dict(
+        self, quantiles: Any = (), above: Any = None, below: Any = None, spread: bool | None = None
+    ) -> dict[str, Any]:
+        """The fields and the answers as strict JSON holds them: NaN is None, infinity is "inf".
+
+        Parameters
+        ----------
+        quantiles : float or sequence of float
+            The q of each quantile to give. With `spread`, the default is 0.05, 0.5 and 0.95.
+        above, below : float, optional
+            Thresholds whose probability to give.
+        spread : bool, optional
+            Whether to give the standard deviation and the Sobol' indices with their intervals. By
+            default they are given where that needs no new fit, as after "auto", for a few outputs.
+        """
+        names = [item.name for item in fields(self) if item.name not in ("surrogate", "answers")]
+        own = {
+            name: getattr(self, name) for name in [*names, "variance", "sobol_first", "sobol_total"]
+        }
+        return display.as_plain_data(own | self.report(quantiles, above, below, spread).as_dict())
+
+    def _answers(self) -> Any:
+        if self.answers is None:
+            raise InputError(
+                "this result keeps no sample of f over the whole domain. Use integrate without "
+                "log=True, and for a narrow peak with method='sobol'."
+            )
+        return self.answers
 
     def __float__(self) -> float:
         if np.iscomplexobj(self.value):
@@ -122,3 +239,10 @@ class Result:
         shown = ["value", "stderr", "interval", "evaluations", "method"]
         shown += ["status"] if self.basis_size is None else ["basis_size", "cond", "status"]
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def _warned(answer: Result) -> Result:
+    """A status that the answer merely inherits has had its warning."""
+    if answer.status == "too-rare":
+        warn(f"{answer.status}: {answer.message}")
+    return answer

@@ -190,3 +190,14 @@ def test_list_shows_every_method_option_and_problem(command):
     shown = set(re.findall(r"[\w-]+", command("list").out))
     options = {option for method in METHODS.values() for option in method.defaults}
     assert shown >= {*METHODS, *PROBLEMS, *options}
+
+
+def test_the_answers_are_printed_by_name(command):
+    line = "integrate 3*a+4*b --domain a=norm() --domain b=norm() -M 64 --seed 0"
+    printed = command(f"{line} --quantile 0.975 --below -5").out
+    assert re.search(r"^std +5\.000", printed, re.M)
+    assert re.search(r"^97\.5% quantile +9\.[78]", printed, re.M)
+    assert re.search(r"^P\(f < -5\) +0\.15[89]", printed, re.M)
+    assert re.search(r"^  b +0\.640 ", printed, re.M)
+    assert "std " not in command(f"{line} --no-spread").out
+    assert "between 0 and 1" in command.refusal(f"{line} --quantile 95")

@@ -1,0 +1,71 @@
+"""The fit and the held-out sample on which the answers rest, whatever method chose the points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcls.approximation.surrogate import Surrogate
+from mcls.domain import Discrete, Domain
+from mcls.methods import Design, Mean
+from mcls.methods.fit_estimators import ConstantTerm, CorrectedFit
+from mcls.sampling.points import uniform_points
+
+# A result keeps at most this many of its evaluations, and a new fit uses at most that many.
+_MOST_KEPT, _MOST_FITTED = 2**15, 2**12
+_VOLUME_POINTS = 2**15
+
+
+@dataclass(frozen=True)
+class Evaluations:
+    """Points in standard coordinates. `weights` is None where their density is not known."""
+
+    z: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray | None
+
+
+def kept_evaluations(z: np.ndarray, values: np.ndarray, design: Design | None) -> Evaluations:
+    weights = None
+    if design is not None and isinstance(design.estimator, Mean | ConstantTerm | CorrectedFit):
+        weights = np.broadcast_to(1.0, len(z)) if design.weights is None else design.weights
+    if len(z) <= _MOST_KEPT:
+        return Evaluations(z, values, weights)
+    rows = np.random.default_rng(0).choice(len(z), _MOST_KEPT, replace=False, shuffle=False)
+    return Evaluations(z[rows], values[rows], None if weights is None else weights[rows])
+
+
+def fitted_anew(domain: Domain, evaluations: Evaluations) -> Surrogate:
+    """`auto`'s fit, for a method that left none with a held-out sample."""
+    from mcls.methods.auto.fixed_design import from_points_in_any_order
+
+    z, weights = evaluations.z, evaluations.weights
+    if weights is None or weights.min() < 0:
+        weights = _nearest_volumes(domain, z)
+    # Too many points are thinned out, the light ones first. Those that stay carry their weight.
+    chances = np.minimum(weights * _MOST_FITTED / weights.sum(), 1)
+    if len(z) <= _MOST_FITTED:
+        chances = 1.0 * (weights > 0)
+    rows = np.random.default_rng(0).random(len(z)) < chances
+    weights = weights[rows] / chances[rows]
+    estimate = from_points_in_any_order(
+        domain, z[rows], evaluations.values[rows], weights / weights.mean()
+    )
+    assert estimate.expansion is not None
+    return Surrogate(domain, estimate.expansion)
+
+
+def _nearest_volumes(domain: Domain, z: np.ndarray) -> np.ndarray:
+    """For each point, the share of the cube that is nearer to it than to any other."""
+    from scipy.spatial import KDTree
+
+    def snapped(u: np.ndarray) -> np.ndarray:
+        """Points with different discrete values are far apart."""
+        u = u.copy()
+        for column, axis in zip(u.T, domain.axes, strict=True):
+            if isinstance(axis, Discrete):
+                column[:] = axis.cells.locate(column)[0]
+        return u
+
+    u = uniform_points("sobol", _VOLUME_POINTS, domain.d, np.random.default_rng(0))
+    nearest = KDTree(snapped(domain.to_cube(z))).query(snapped(u), eps=0.1 * (domain.d > 6))[1]
+    return np.bincount(nearest, minlength=len(z)) / len(u)

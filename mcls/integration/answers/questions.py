@@ -1,0 +1,225 @@
+"""The questions that a result can answer, each with a `Result` of its own."""
+
+import dataclasses
+import functools
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from mcls.approximation.expansion import HeldOutSample
+from mcls.approximation.residuals import EPSILON
+from mcls.approximation.surrogate import Surrogate
+from mcls.domain import Domain
+from mcls.errors import InputError
+from mcls.integration.answers.distribution import Distribution
+from mcls.integration.answers.evidence import Evaluations, fitted_anew
+from mcls.integration.answers.sensitivity import index_intervals
+from mcls.integration.answers.terms import (
+    Uncertain,
+    beyond_the_sample,
+    mean_of_replicates,
+    weighted_mean,
+)
+from mcls.integration.indicators import binomial_interval
+from mcls.parsing.arguments import real_array, real_number
+from mcls.result import Result
+from mcls.sampling.points import uniform_points
+
+_REPLICATES, _DRAWS, _MOST_NUMBERS = 8, 2**16, 2**23
+_LARGE_SAMPLE, _POOR = 512, 0.02
+
+
+class Answers:
+    """Made with every result, so it computes nothing until it is asked."""
+
+    fewest_points = 8
+
+    def __init__(self, result: Result, domain: Domain, evaluations: Evaluations) -> None:
+        self._result, self._domain, self._evaluations = result, domain, evaluations
+
+    @functools.cached_property
+    def obstacle(self) -> str:
+        """Why there are no answers, or "" if there are."""
+        domain = self._domain
+        if domain.has_infinite_limits:
+            return "infinite limits give the inputs no probability. Use a distribution there."
+        if domain.jacobian(domain.from_cube(np.full((1, domain.d), 0.5))) is not None:
+            return "the domain has dependent limits. Use a region such as mcls.Simplex instead."
+        if np.iscomplexobj(self._result.value):
+            return "f is complex. Return its real and imaginary parts as two outputs."
+        if not np.isfinite(self._result.value).all():
+            return "f is beyond floating point. Rescale it."
+        if self._result.evaluations < self.fewest_points:
+            return f"that needs at least {self.fewest_points} evaluations. Raise M."
+        return ""
+
+    @property
+    def are_ready(self) -> bool:
+        """Whether the method's own fit serves, so that no new one is needed."""
+        own = self._result.surrogate
+        return not self.obstacle and own is not None and own.held_out is not None
+
+    @functools.cached_property
+    def surrogate(self) -> Surrogate:
+        self._require_no_obstacle()
+        if self.are_ready:
+            return self._result.surrogate
+        return fitted_anew(self._domain, self._evaluations)
+
+    @property
+    def sample(self) -> HeldOutSample:
+        assert self.surrogate.held_out is not None
+        return self.surrogate.held_out
+
+    @functools.cached_property
+    def draws(self) -> np.ndarray:
+        """The fit at cheap points of the domain, one replicate after another: (count, outputs)."""
+        d, outputs = self._domain.d, self.sample.values.shape[1]
+        count = _DRAWS
+        if not self.surrogate.is_polynomial and len(self.sample.z) > _LARGE_SAMPLE:
+            # Such a fit is costly, and more draws would not mend a poor one.
+            is_poor = self.surrogate.held_out_error > _POOR * self.sample.values.std(axis=0)
+            count //= 4 if np.all(is_poor) else 2
+        count = min(count, 2 ** max((_MOST_NUMBERS // max(d, outputs)).bit_length() - 1, 10))
+        # Seeded by the sample, so that the answers repeat, yet err anew with each seed.
+        rng = np.random.default_rng(zlib.crc32(self.sample.z.tobytes()))
+        u = uniform_points("sobol", count // _REPLICATES, d, rng, True, _REPLICATES)
+        return self.surrogate.at_standard(self._domain.from_cube(u))
+
+    def std(self) -> Result:
+        columns = [self._std(output) for output in self._outputs]
+        return self._answer(np.transpose(columns), np.shape(self._result.value))
+
+    def quantile(self, q: Any) -> Result:
+        shares = real_array(q, "q")
+        if shares.ndim > 1 or not ((shares > 0) & (shares < 1)).all():
+            raise InputError(f"a quantile's q must lie between 0 and 1, such as 0.95, not {q!r}.")
+        found = [self._quantile(k, share) for share in shares.ravel() for k in self._outputs]
+        rows, are_rare = zip(*found, strict=True)
+        shape = shares.shape + np.shape(self._result.value)
+        return self._answer(np.transpose(rows), shape, are_rare, f"the quantile {q}")
+
+    def probability(self, above: Any = None, below: Any = None) -> Result:
+        if above is None and below is None:
+            raise InputError("give a threshold as above= or below=, or both for a range.")
+        low = -math.inf if above is None else real_number(above, "above")
+        high = math.inf if below is None else real_number(below, "below")
+        if low >= high:
+            raise InputError(
+                "with both thresholds this is the probability that f lies between them, so above "
+                "must be less than below."
+            )
+        rows, are_rare = zip(*(self._probability(k, low, high) for k in self._outputs), strict=True)
+        return self._answer(
+            np.transpose(rows), np.shape(self._result.value), are_rare, "that threshold"
+        )
+
+    def sobol(self, total: bool = False) -> Result:
+        shape = (*np.shape(self._result.value), len(self._domain.groups))
+        answer = self._answer(self._indices(bool(total)), shape)
+        details = {"sobol": "total" if total else "first"}
+        return dataclasses.replace(answer, names=tuple(self._domain.groups), details=details)
+
+    def _require_no_obstacle(self) -> None:
+        if self.obstacle:
+            raise InputError(f"this result cannot describe the spread of f: {self.obstacle}")
+
+    @property
+    def _outputs(self) -> range:
+        return range(self.sample.values.shape[1])
+
+    def _quantile(self, output: int, q: float) -> tuple[tuple[float, ...], bool]:
+        """Its value, standard error and interval, and whether it is past the sample's reach."""
+        distribution, level = self._distributions[output], self._result.level
+        value, lower, upper = distribution.quantile(q, level)
+        if is_rare := min(q, 1 - q) * distribution.size < 1:
+            # All that the sample shows is a bound on one side.
+            reach = min(math.log(2 / (1 - level)) / distribution.size, 0.5)
+            if q < 0.5:
+                lower, upper = -math.inf, max(distribution.quantile(reach, level)[2], value)
+            else:
+                lower, upper = min(distribution.quantile(1 - reach, level)[1], value), math.inf
+        return (value, (upper - lower) / 2 / ndtri((1 + level) / 2), lower, upper), is_rare
+
+    def _probability(self, output: int, low: float, high: float) -> tuple[tuple[float, ...], bool]:
+        distribution, level = self._distributions[output], self._result.level
+        found = distribution.probability(low, high)
+        value, half_width = float(np.clip(found.value, 0, 1)), found.half_width(level)
+        lower, upper, stderr = value - half_width, value + half_width, found.stderr
+        if is_rare := min(value, 1 - value) * distribution.size < 1:
+            least, most = binomial_interval(value, distribution.size, level)
+            lower, upper = min(lower, least), max(upper, most)
+            stderr = max(stderr, (most - least) / ndtri((1 + level) / 2))
+        return (value, stderr, max(lower, 0), min(upper, 1)), is_rare
+
+    def _indices(self, total: bool) -> np.ndarray:
+        return index_intervals(self._domain, self.surrogate, self.sample, self._result.level, total)
+
+    @functools.cached_property
+    def _distributions(self) -> list[Distribution]:
+        sample, weights = self.sample, self.sample.weights / self.sample.weights.sum()
+        columns = zip(self.draws.T, sample.values.T, sample.predictions.T, strict=True)
+        return [
+            Distribution(draws.reshape(_REPLICATES, -1), *own, weights) for draws, *own in columns
+        ]
+
+    def _std(self, output: int) -> tuple[float, ...]:
+        """From the fit's variance, and the mean of (f - mean)² - (g - mean)² over the sample."""
+        sample, weights = self.sample, self.sample.weights / self.sample.weights.sum()
+        mean = self.draws[:, output].mean()
+        draws, f, g = (a[:, output] - mean for a in (self.draws, sample.values, sample.predictions))
+        scale = np.abs(f).max() or 1.0
+        draws, f, g = draws / scale, f / scale, g / scale
+        of_fit = mean_of_replicates(np.square(draws).reshape(_REPLICATES, -1).mean(axis=1))
+        exact = np.ravel(self.surrogate.variance)[output] / scale / scale
+        if self.surrogate.is_polynomial and 0 < exact < math.inf:
+            of_fit = Uncertain(exact, np.zeros(0))
+        residual = math.sqrt(weights @ np.square(f - g) / (weights @ np.square(f) or 1))
+        of_fit = of_fit.plus(beyond_the_sample(residual, of_fit.value))
+        shift = weights @ (f - g)
+        candidates = (
+            of_fit.plus(weighted_mean((f - g) * (f + g) - 2 * shift * (f - g) + shift**2, weights)),
+            weighted_mean(np.square(f - weights @ f), weights),
+        )
+        variance = min(candidates, key=lambda candidate: candidate.stderr)
+        half_width = variance.half_width(self._result.level)
+        ends = np.maximum(variance.value + np.array([0, -half_width, half_width]), 0)
+        value, lower, upper = np.sqrt(ends) * scale
+        rounding = 8 * EPSILON * (abs(mean) + scale)
+        stderr = (upper - lower) / 2 * variance.stderr / (half_width or 1)
+        return value, stderr + rounding, max(lower - 2 * rounding, 0), upper + 2 * rounding
+
+    def _answer(
+        self,
+        numbers: np.ndarray,
+        shape: tuple[int, ...],
+        are_rare: Sequence[bool] = (),
+        question: str = "",
+    ) -> Result:
+        """`numbers` holds the values, the standard errors, and the lower and upper ends."""
+        value, stderr, lower, upper = (a.reshape(shape) if shape else a.item() for a in numbers)
+        source, concerns = self._result, {}
+        if any(are_rare):
+            concerns["too-rare"] = (
+                f"fewer than one of the {source.evaluations} evaluations is expected beyond "
+                f"{question}, so the value is the fit's extrapolation. Use mcls.probability, "
+                "which seeks out rare events, or raise M."
+            )
+        if source.status not in ("ok", "tolerance-not-met"):
+            concerns[source.status] = source.message
+        return Result(
+            value,
+            stderr,
+            (lower, upper),
+            source.evaluations,
+            status=next(iter(concerns), "ok"),
+            message=" Also, ".join(concerns.values()),
+            method=source.method,
+            level=source.level,
+            details={"too_rare": list(map(bool, are_rare))} if any(are_rare) else {},
+            names=source.names,
+        )
