@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mcls.domain.axes import Axis, RandomInput
-from mcls.domain.measures import Piecewise
+from mcls.domain.measures import Piecewise, Uniform
 from mcls.errors import InputError
 from mcls.parsing.arguments import real_array
 from mcls.parsing.spec import format_call, format_value
 
 # A uniform number near 1 cannot tell apart two cells that are much narrower than this.
 RAREST = 1e-15
+# With more values than this, the steps between them are too small to get functions of their own.
+_MOST_CELLS = 4096
 
 
 class Discrete(Axis):
@@ -57,6 +59,7 @@ class Discrete(Axis):
         self.values, which = np.unique(values[shares > 0], return_inverse=True)
         widths = np.bincount(which, shares[shares > 0]) / math.fsum(shares)
         self.cells = Piecewise(tuple(widths.tolist()), tuple(self.values.tolist()))
+        self.measure = self.cells if len(widths) <= _MOST_CELLS else Uniform()
         self.low, self.high = float(self.values[0]), float(self.values[-1])
 
     def to_user(self, z: np.ndarray) -> np.ndarray:
@@ -119,7 +122,7 @@ class BrokenAxis(Axis):
             self._whole = whole
             self.text = ":".join(map(format_value, self.ends[:: -1 if whole.length < 0 else 1]))
         edges = np.r_[0, self._whole.to_standard(self.ends[1:-1]), 1]
-        self.cells = Piecewise(tuple(np.diff(edges).tolist()))
+        self.measure = self.cells = Piecewise(tuple(np.diff(edges).tolist()))
 
     def to_user(self, z: np.ndarray) -> np.ndarray:
         """Rounding never carries x onto a break point, or past it."""

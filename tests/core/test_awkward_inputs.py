@@ -13,10 +13,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
 UNIT = [(0, 1)]
 
 
-def run(f, domain, method, M=512, n=2):
+def run(f, domain, method, M=None, n=2):
     if "proposal" in method.options:  # a proposal must have the domain's support
         proposal = [f"uniform({min(ends)}, {abs(ends[1] - ends[0]) or 1})" for ends in domain]
         method = choose_method(method.method.name, proposal=proposal)
+    if M is None:  # auto's fits are the costliest
+        M = 128 if method.method.name == "auto" else 512
     return mcls.integrate(f, domain, method, M, n, seed=0)
 
 

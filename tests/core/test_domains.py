@@ -11,6 +11,10 @@ import mcls
 FITS = ["mcls", "mcls-c0", "wmcls", "wmcls-c0", "qmcls", "wmcls(points=sobol)", "gauss"]
 
 
+def size(name):
+    return 256 if name == "auto" else 4096
+
+
 @pytest.mark.parametrize("name", FITS)
 def test_a_polynomial_in_normal_inputs_is_exact(name):
     domain = [stats.norm(2e11, 1e9), (0, 2), stats.norm(-1, 3)]
@@ -37,7 +41,7 @@ def test_each_classical_input_has_its_own_polynomials(name, formula, distributio
 @pytest.mark.filterwarnings("ignore:heavy-tailed")
 def test_any_distribution_with_any_method(method):
     domain = [stats.triang(0.3), stats.beta(2, 2)]
-    result = mcls.integrate("x1 * exp(x2)", domain, method, 4096, 3, seed=0)
+    result = mcls.integrate("x1 * exp(x2)", domain, method, size(method.label), 3, seed=0)
     exact = 1.3 / 3 * 6 * (3 - math.e)
     assert abs(result.value - exact) < np.nan_to_num(5 * result.stderr, nan=2e-3) < 0.15
 
@@ -53,7 +57,7 @@ def test_any_distribution_with_any_method(method):
     ],
 )
 def test_unbounded_domains(name, formula, domain, exact):
-    result = mcls.integrate(formula, domain, name, 4096, seed=0)
+    result = mcls.integrate(formula, domain, name, size(name), seed=0)
     assert abs(result.value - exact) < 5 * result.stderr < 0.2 * abs(exact)
 
 

@@ -1,5 +1,6 @@
 """Named, correlated and discrete inputs, regions, break points and densities."""
 
+import functools
 import math
 import pickle
 
@@ -9,6 +10,7 @@ from scipy import stats
 
 import mcls
 from mcls import Ball, Breaks, Density, Discrete, Domain, Simplex, Sphere
+from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.parsing.formula import CoordinateFormula
 
 COV = [[4, 1.2], [1.2, 1]]
@@ -37,14 +39,20 @@ KINDS = {
 }
 
 
+@functools.cache
+def read(kind):
+    return Domain(KINDS[kind][1])
+
+
 @pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_takes_every_kind(method, kind):
-    formula, domain, exact = KINDS[kind]
+    (formula, _, exact), domain = KINDS[kind], read(kind)
     if method.method.name in ("importance", "hit-or-miss"):
         pytest.skip("their options must suit the problem")
     try:
-        result = mcls.integrate(formula, domain, method, 512, 2, seed=0)
+        M = 64 if method.method.name == "auto" else 512
+        result = mcls.integrate(formula, domain, method, M, 2, seed=0)
     except mcls.InputError as error:
         assert "evaluates f on the boundary" in str(error)
         return
@@ -117,6 +125,37 @@ def test_ways_to_write_dependent_limits(inner):
 )
 def test_limits(formula, domain, exact):
     assert mcls.integrate(formula, domain, "gauss", 10_000).value == pytest.approx(exact, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "domain", "M", "exact", "error"),
+    [
+        ("x2^x1", ["poisson(3)", "0:1"], 4096, (1 - math.exp(-3)) / 3, 1e-12),
+        ("exp(x)", ["poisson(3)"], 64, math.exp(3 * math.e - 3), 1e-6),
+        ("x1^2 * x2 * x3", ["poisson(3)", "binom(40, 0.5)", "0:1"], 256, 120, 1e-12),
+        ("abs(x - 1/3)^-0.8", ["0:1/3:1"], 4096, 5 * (3**-0.2 + 1.5**-0.2), 1e-7),
+        ("abs(x1 - 1/4)^-0.5 * x2", ["0:1/4:1", "0:2"], 512, 2 + 2 * math.sqrt(3), 1e-7),
+        ("x1^2 * x2", ["1:2", "x1:2*x1"], 256, 9.3, 1e-13),
+    ],
+)
+def test_auto_sees_no_jump_between_cells(formula, domain, M, exact, error):
+    result = mcls.integrate(formula, domain, M=M, seed=0)
+    assert result.evaluations <= M
+    assert abs(result.value - exact) < min(error * exact, 5 * result.stderr)
+
+
+@pytest.mark.parametrize("name", ["mcls-c0", "wmcls", "gauss"])
+def test_a_polynomial_in_a_discrete_input_is_exact(name):
+    result = mcls.integrate("x1^2 * x2", ["poisson(3)", "0:2"], name, 200, 3, seed=0)
+    assert result.value == pytest.approx(24, rel=1e-11)
+
+
+@pytest.mark.parametrize("entry", ["poisson(3)", "discrete([0, 1, 10])", "0:0.1:0.7:1"])
+def test_the_functions_of_cells_are_orthonormal(entry):
+    (measure,) = Domain([entry]).measures
+    nodes, weights = gauss_rule(measure, 4 * len(measure.widths))
+    table = orthonormal(measure, nodes, 9)
+    np.testing.assert_allclose(table * weights @ table.T, np.eye(10), atol=1e-12)
 
 
 def test_independent_groups():

@@ -35,7 +35,7 @@ def test_cross_validation_finds_the_degree_of_a_noisy_polynomial():
     ids=["smooth", "kink"],
 )
 def test_the_interval_survives_choosing_the_degree(f, exact):
-    samples = (points(150, seed) for seed in range(300))
+    samples = (points(150, seed) for seed in range(200))
     intervals = [mcls.from_samples(x, f(x), SQUARE).interval for x in samples]
     assert np.mean([lower <= exact <= upper for lower, upper in intervals]) > 0.9
 

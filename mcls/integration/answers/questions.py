@@ -164,7 +164,7 @@ class Answers:
         sample, weights = self.sample, self.sample.weights / self.sample.weights.sum()
         columns = zip(self.draws.T, sample.values.T, sample.predictions.T, strict=True)
         return [
-            Distribution(draws.reshape(_REPLICATES, -1), *own, weights) for draws, *own in columns
+            Distribution(draws.reshape(_REPLICATES, -1), f, g, weights) for draws, f, g in columns
         ]
 
     def _std(self, output: int) -> tuple[float, ...]:
