@@ -83,7 +83,8 @@ def from_samples(
     estimator = BestFit if n is None and not mismatch else ConstantTerm
     if n is None:
         n = _cross_validate(z[known], integrand.values[known], domain) if known.any() else 0
-    estimate = estimate_recorded(Design(z, estimator(DegreeRule(n)(len(x)), len(x))), integrand)
+    design = Design(z, estimator(DegreeRule(n)(len(x)), len(x)))
+    estimate = estimate_recorded(design, integrand)
     if mismatch:
         message = (
             f"the points do not follow the domain: {mismatch}. The result holds only if the "
@@ -93,7 +94,7 @@ def from_samples(
             estimate = dataclasses.replace(estimate, status="domain-mismatch", message=message)
         else:
             estimate = dataclasses.replace(estimate, message=f"{estimate.message} Also, {message}")
-    return to_result(estimate, integrand, domain, level, "mcls-c0")
+    return to_result(estimate, integrand, domain, level, "mcls-c0", None if mismatch else design)
 
 
 @dataclasses.dataclass(frozen=True)

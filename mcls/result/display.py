@@ -84,6 +84,9 @@ def table_rows(result: "Result", outputs: Sequence[str] = (), report: Report | N
         degree = "" if result.n is None else f"degree {result.n}, "
         cond = "" if math.isnan(result.cond) else f", cond {result.cond:.3g}"
         rows.append(("fit", f"{degree}basis size {result.basis_size}{cond}"))
+    errors = np.ravel(math.nan if result.surrogate is None else result.held_out_error)
+    if len(errors) <= _MOST_OUTPUTS_SHOWN and not np.isnan(errors).any():
+        rows.append(("held-out error", ", ".join(f"{error:.2g}" for error in errors)))
     return [*rows, ("status", result.status)]
 
 

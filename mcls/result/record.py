@@ -52,7 +52,10 @@ class Result:
     details : dict
         What the method has to add, such as an acceptance rate.
     surrogate : callable or None
-        The fit. It takes an (m, d) array of points, and stands in for f.
+        The best fit, which need not be a polynomial. It takes an (m, d) array of points, and
+        stands in for f.
+    held_out_error : float, ndarray or None
+        The surrogate's root mean square error at points that it had not seen; NaN without any.
     variance, sobol_first, sobol_total
         The surrogate's own variance and Sobol' indices, without intervals; None without a fit.
     answers : object or None
@@ -88,6 +91,11 @@ class Result:
     def failing_point(self) -> list[float] | None:
         """From `mcls.probability`: the most likely input at which f passes the threshold."""
         return self.details.get("failing_point")
+
+    @property
+    def held_out_error(self) -> Any:
+        """The surrogate's root mean square error at points that it had not seen."""
+        return None if self.surrogate is None else self.surrogate.held_out_error
 
     @property
     def variance(self) -> Any:
@@ -204,7 +212,8 @@ class Result:
         """
         names = [item.name for item in fields(self) if item.name not in ("surrogate", "answers")]
         own = {
-            name: getattr(self, name) for name in [*names, "variance", "sobol_first", "sobol_total"]
+            name: getattr(self, name)
+            for name in [*names, "held_out_error", "variance", "sobol_first", "sobol_total"]
         }
         return display.as_plain_data(own | self.report(quantiles, above, below, spread).as_dict())
 

@@ -197,16 +197,16 @@ def test_ways_to_write_a_discrete_input(entry, mean):
 
 
 def test_a_distribution_that_has_only_a_density_is_inverted_once():
-    class Semicircle(stats.rv_continuous):
+    class Ramp(stats.rv_continuous):
         calls = 0
 
         def _pdf(self, x):
-            Semicircle.calls += 1
-            return 2 / np.pi * np.sqrt(1 - x * x)
+            Ramp.calls += 1
+            return (1 + x) / 1.5
 
-    result = mcls.integrate("x^2", [Semicircle(a=-1, b=1)], "sobol", 2**16, seed=0)
-    assert result.value == pytest.approx(0.25, rel=1e-5)
-    assert Semicircle.calls < result.evaluations
+    result = mcls.integrate("x", [Ramp(a=0, b=1)], "sobol", 2**13, seed=0)
+    assert result.value == pytest.approx(5 / 9, rel=1e-7)
+    assert Ramp.calls < result.evaluations
 
 
 @pytest.mark.parametrize(
