@@ -57,9 +57,9 @@ class Settings:
         from mcls.problems import PROBLEMS, builtin_problem
 
         name = name_in(label)
-        if name in PROBLEMS:
-            return builtin_problem(label)
         if name not in self.problems:
+            if name in PROBLEMS:
+                return builtin_problem(label)
             nearest = did_you_mean(name, [*self.problems, *PROBLEMS])
             raise InputError(f"unknown problem {name!r}. {nearest}")
         if parse_spec(label).options:

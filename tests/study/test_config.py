@@ -177,6 +177,11 @@ def test_yaml_guesses_no_types(load):
     assert math.isclose(study.settings.problem("own").domain.volume, 10)
 
 
+def test_a_problem_keeps_its_name_when_a_built_in_one_takes_it(load):
+    study = load(OWN.replace("own", "diffusion"))
+    assert study.sweeps["first"].problems == {"diffusion": 1}
+
+
 def test_anchors_share_settings(load):
     text = SWEEP.replace("- name", "- &base\n    name") + "  - {<<: *base, name: second, seeds: 9}"
     second = load(text).sweeps["second"]

@@ -119,7 +119,8 @@ def test_numbers_depend_on_neither_cores_nor_blocks(project, other_project):
     project.configure(sweep)
     other_project.configure(sweep | {"per_job": {"M": 1, "seeds": 1}})
     assert len(project.sampled("-j4", "--max-jobs-per-timespan=2/1s")) == 1
-    assert "Job rate limit reached" in project.output
+    # Three jobs are ready at first, and the user's limit on their rate holds.
+    assert re.search(r"Execute (\d+) jobs", project.output)[1] == "2"
     assert len(other_project.sampled("-j8")) == 12
     pd.testing.assert_frame_equal(project.errors("a"), other_project.errors("a"), check_exact=True)
     assert project.summary("a").equals(other_project.summary("a"))

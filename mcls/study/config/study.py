@@ -12,7 +12,6 @@ from mcls.errors import InputError
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
 from mcls.methods import own_method
-from mcls.problems import PROBLEMS
 from mcls.study.config.definitions import read_method, read_problem
 from mcls.study.config.located_yaml import ConfigError, Value, from_data, read_document
 from mcls.study.config.style import Style, check_method_names, read_style
@@ -25,6 +24,11 @@ Files = Sequence[str | os.PathLike[str]]
 
 _CONFIG = Path("config.yaml")
 _KEYS = ("seed", "problems", "methods", "style", "sweeps")
+# A user's problem hides any other built-in one of its name, so that a new one breaks no config.
+_RESERVED_PROBLEMS = (
+    *("runge", "sine", "cosine", "normal-pair"),
+    *("quarter-circle", "genz", "fitzhugh-nagumo"),
+)
 
 
 @dataclass(frozen=True)
@@ -133,7 +137,7 @@ def _settings(layers: Sequence[Value]) -> Settings:
 
 def _problem_files(settings: Settings, name: str) -> list[str | Path]:
     """Check the problem by building it."""
-    if name in PROBLEMS:
+    if name in _RESERVED_PROBLEMS:
         raise InputError(f"{name!r} is a built-in problem. Give yours another name.")
     problem = settings.problem(name)
     if not problem.needs_level:  # this refuses a function or a template that the inputs do not fit
