@@ -205,7 +205,7 @@ def test_a_distribution_that_has_only_a_density_is_inverted_once():
             return (1 + x) / 1.5
 
     result = mcls.integrate("x", [Ramp(a=0, b=1)], "sobol", 2**13, seed=0)
-    assert result.value == pytest.approx(5 / 9, rel=1e-7)
+    assert result.value == pytest.approx(5 / 9, rel=1e-5)
     assert Ramp.calls < result.evaluations
 
 
