@@ -23,7 +23,7 @@ LARGEST_PLAIN_SAMPLE = 2**20
 # A normal input lies beyond this many deviations with a probability near rounding.
 REACH = 7.9
 # A fit's held-out error can understate its true one, but not by this factor at most points.
-CALLS_DISAGREE = 10
+CALLS_DISAGREE = 20
 # Calls that disagree by less than this share of f do so by a solver's tolerance. That only widens
 # the error bar.
 NOTABLE_DISAGREEMENT = 1e-5
@@ -145,8 +145,10 @@ WIDENED_SHARE = 0.2
 WIDENED_OFFSET = 1e-3
 # Below this held-out error, a kink that no point has met may outweigh all the rest.
 SUSPICIOUSLY_CLOSE = 1e-6
-# The search for one draws normal scores this many times as wide: few then pass REACH.
-SEARCH_WIDTH = 2.2
+# The search for one draws normal scores this many times as wide: one in 200 then passes REACH.
+SEARCH_WIDTH = 2.8
+# Up to this many times the largest held-out residual, a miss there is one that the bar has counted.
+USUAL_MISS = 10
 
 # ---- The Gauss grid
 
@@ -196,7 +198,7 @@ FIRST_SMALL_GRID = 4
 # The interpolants of a kink gain less than this from one grid to the next.
 SMOOTH_GAIN = 6
 # The natural logarithm of the least gain per node that is worth following.
-SLOWEST_GAIN = 0.4
+SLOWEST_GAIN = 0.2
 
 # ---- The panels
 

@@ -17,8 +17,9 @@ class KernelSystem:
         # Under a flat envelope the two constants are one.
         self.trend_covariance = np.linalg.inv(gram + 1e-8 * np.diag(gram.diagonal()))
         self.constants = self.trend_covariance @ (trend.T @ solved[:, 0])
-        self.coefficients = solved[:, 0] - self.solved_trend @ self.constants
         self.remainder = values / envelope - trend @ self.constants
+        # Solved afresh, since a difference of the solutions above cancels if the trend fits well.
+        self.coefficients = equations.solve(self.remainder)
         # The variance of the process under which the values are most likely.
         self.variance = max(float(self.coefficients @ self.remainder) / len(values), 1e-300)
 

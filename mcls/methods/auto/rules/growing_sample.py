@@ -13,7 +13,9 @@ from mcls.methods.auto.estimation.analysis import Analysis, Options, analysed
 from mcls.methods.auto.evaluated_points import Sample, joined
 from mcls.methods.auto.rules.density import Density, draw
 from mcls.methods.auto.rules.gauss.grid import Grid
+from mcls.methods.auto.rules.wide_search import allowing_for, wide_sample
 from mcls.methods.auto.sequences import SobolSequence
+from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
 _POINTS_TO_COMPARE = 256
@@ -28,6 +30,7 @@ class GrowingSample:
         self._parts: list[Sample] = []
         self._skipped = 0  # points of the sequence that came before the present density
         self.earlier: Sample | None = None  # points that only train the fits
+        self._wide: Sample | None = None
         self.latest: Analysis | None = None
 
     def __len__(self) -> int:
@@ -61,19 +64,34 @@ class GrowingSample:
         else:
             values = self._budget.at_sample(z, self.measures)
         self._parts.append(Sample(z, values, weights))
-        self.compare_with_latest_fit(self._parts[-1][:_POINTS_TO_COMPARE])
+        self._compare_with_latest_fit(self._parts[-1][:_POINTS_TO_COMPARE])
         return True
 
-    def compare_with_latest_fit(self, new: Sample) -> None:
+    def _compare_with_latest_fit(self, new: Sample) -> None:
         if self.latest is not None and self.latest.estimate.expansion is not None:
             expected = np.sqrt(np.square(self.latest.residuals).mean(axis=0))
+            expected += self.latest.estimate.stderr
             self._budget.compare(new.values, self.latest.estimate.expansion(new.z), expected)
 
     def fitted(self, options: Options) -> Analysis:
         kernels = self.latest.kernels if self.latest else {}
         options = dataclasses.replace(options, shapes={k: fit.shape for k, fit in kernels.items()})
         self.latest = analysed(self._domain, self.sample, options, self.earlier)
-        return self.latest
+        return self._allowing_for_wide_points(self.latest)
+
+    def search_widely(self, rng: np.random.Generator) -> Estimate:
+        """The latest estimate, with an error bar that allows for what lies beyond the sample.
+
+        Later estimates allow for it too.
+        """
+        assert self.latest is not None
+        self._wide = wide_sample(self.measures, len(self), self._budget, rng)
+        return self._allowing_for_wide_points(self.latest).estimate
+
+    def _allowing_for_wide_points(self, analysis: Analysis) -> Analysis:
+        if self._wide is None:
+            return analysis
+        return dataclasses.replace(analysis, estimate=allowing_for(self._wide, analysis.estimate))
 
     def to_the_end(self, grid: Grid | None = None) -> Analysis:
         """Grow until the tolerance is met or the budget is spent."""

@@ -8,7 +8,6 @@ from mcls.methods.auto.budget import FailureInTail
 from mcls.methods.auto.rules.density import Density, fitted_density, widened
 from mcls.methods.auto.rules.far_points import far_points
 from mcls.methods.auto.rules.interface import Attempt, Pilot
-from mcls.methods.auto.rules.wide_search import allowing_for, wide_sample
 from mcls.methods.design import Estimate
 
 
@@ -21,9 +20,10 @@ def by_sobol_points(attempt: Attempt) -> Estimate:
         count = min(len(pilot.sample), tuning.MOST_FAR_POINTS)
         points.earlier = far_points(leading_sum, count, budget, task.rng)
     if points.earlier is None and pilot.misfit < tuning.SUSPICIOUSLY_CLOSE:
-        wide = wide_sample(points, budget, task.rng)
-        analysis = pilot.analysis if is_settled else points.to_the_end()
-        return allowing_for(wide, analysis.estimate)
+        estimate = points.search_widely(task.rng)
+        return (
+            estimate if is_settled and budget.may_stop(estimate) else points.to_the_end().estimate
+        )
     if is_settled:
         return pilot.analysis.estimate
     if points.earlier is None and (density := _density(attempt, pilot)):

@@ -5,6 +5,7 @@ nothing. Unless the errors fall fast enough to meet the tolerance, the rule give
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mcls.methods.auto.rules.gauss.probes import GridAxis
 from mcls.methods.auto.rules.gauss.stretch import Stretch
 from mcls.methods.auto.rules.interface import Attempt
 from mcls.methods.design import Estimate
+from mcls.sampling.points import integer_root
 
 
 def by_small_grids(attempt: Attempt) -> Estimate | None:
@@ -30,7 +32,9 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
     if attempt.is_one_interval or task.budget < tuning.FEWEST_FOR_SMALL_GRIDS:
         return None
     checks = attempt.first_points
-    if checks is None or not budget.has_varied:
+    if checks is None or len(np.unique(checks.values, axis=0)) < len(
+        checks
+    ):  # a plateau has an edge
         return None
     try:
         return _refined(attempt, checks)
@@ -38,43 +42,43 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
         return None
 
 
+class _Try(NamedTuple):
+    size: int
+    mean: np.ndarray
+    misfit: np.ndarray  # of the interpolant, at the random points
+
+
 def _refined(attempt: Attempt, checks: Sample) -> Estimate | None:
     budget, measures = attempt.budget, attempt.points.measures
-    plans = [GridAxis(measure, Stretch()) for measure in measures]
-    kept = max(budget.left // 3, budget.left - tuning.MOST_SMALL_GRID_POINTS)
+    axes, d = [GridAxis(measure, Stretch()) for measure in measures], len(measures)
+    kept = max(budget.left // 4, budget.left - tuning.MOST_SMALL_GRID_POINTS)
     spread = checks.values.std(axis=0) + 1e-300
-    size, last_size, last_mean, last_misfit = (
-        tuning.FIRST_SMALL_GRID,
-        1,
-        checks.values.mean(0),
-        spread,
-    )
-    while size ** len(plans) <= budget.left - kept and _is_within_reach(measures, size):
-        points = tensor_points([plan.nodes(size) for plan in plans])
-        values = budget.at_nodes(points, measures)
-        grid = Grid(plans, values.reshape(*[size] * len(plans), -1), np.zeros(len(spread)))
+    rounding = tuning.ROUNDING * np.abs(checks.values).max(axis=0) + 1e-300
+    size, last = tuning.FIRST_SMALL_GRID, _Try(1, np.inf * spread, spread)
+    while size > last.size + 1 and _is_within_reach(measures, size):
+        values = budget.at_nodes(tensor_points([axis.nodes(size) for axis in axes]), measures)
+        grid = Grid(axes, values.reshape(*[size] * d, -1), np.zeros(len(spread)))
         misfit = np.sqrt(np.square(grid.interpolate(checks.z) - checks.values).mean(axis=0))
-        misfit = np.maximum(misfit, tuning.ROUNDING * np.abs(checks.values).max(axis=0)) + 1e-300
-        # The rule errs less than its interpolant, and where f is smooth, less than the last rule.
-        is_smooth = misfit * tuning.SMOOTH_GAIN < last_misfit
-        change = np.where(is_smooth & (last_size > 1), np.abs(grid.mean - last_mean), np.inf)
-        grid.error = np.minimum(misfit, np.maximum(change, misfit**2 / spread)) / 2
+        misfit = np.maximum(misfit, rounding)
+        # The change is the last rule's error. Where f is smooth, a rule's error falls at least as
+        # fast as its interpolant's, and at most as its square.
+        gain = last.misfit / misfit
+        extrapolated = np.maximum(2 * np.abs(grid.mean - last.mean) / gain, misfit**2 / spread)
+        grid.error = np.minimum(
+            misfit / 2, np.where(gain > tuning.SMOOTH_GAIN, extrapolated, np.inf)
+        )
         if budget.may_stop(Estimate(grid.mean, grid.error)):
             return grid.estimate(checks)
-        # Digits per node. A Gauss rule gains them twice as fast as its interpolant.
-        rates = np.log(last_misfit / misfit) / (size - last_size)
-        missing = np.log(4 * misfit / np.maximum(budget.allowed_error(grid.mean), 1e-300))
-        if (rates[missing > 0] < tuning.SLOWEST_GAIN).any():
+        missing = np.log(3 * grid.error / np.maximum(budget.allowed_error(grid.mean), 1e-300))
+        rates = np.log(gain) / (size - last.size)
+        if last.size > 1 and (rates[missing > 0] < tuning.SLOWEST_GAIN).any():
             return None
-        needed = size + float((missing / np.maximum(rates, tuning.SLOWEST_GAIN)).max())
-        last_size, last_mean, last_misfit = size, grid.mean, misfit
-        # The next rule must itself be accurate enough to vouch for the one after it.
-        size = max(math.ceil(min(needed / 2, 2 * size)), size + max(2, size // 4))
-        if (
-            size ** len(plans) + (needed / 2) ** len(plans) * (needed > 2 * size)
-            > budget.left - kept
-        ):
+        more = (missing / np.maximum(2 * rates, 2 * tuning.SLOWEST_GAIN)).max()
+        most = integer_root(max(budget.left - kept, 1), d)
+        if last.size > 1 and size + more > most:
             return None
+        last = _Try(size, grid.mean, misfit)
+        size = min(size + math.ceil(np.clip(more + 1, 2 + size // 8, 0.75 * size)), most)
     return None
 
 
