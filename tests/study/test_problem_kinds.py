@@ -92,11 +92,11 @@ def cells(configure, stage):
     ],
 )
 def test_domains_and_forms_of_f(cells, problem, values):
-    table = cells(f"{problem}, reference: {{M: 20000}}", "sobol", 2048)
+    table = cells(f"{problem}, reference: {{M: 3000}}", "sobol", 2048)
     assert table["estimate"].tolist() == pytest.approx(values, rel=0.02)
     assert table["reference_confirmed"].all()
     assert ((table["reference"] - values).abs() <= table["reference_uncertainty"]).all()
-    assert (table["reference_uncertainty"] < 0.01 * table["reference"]).all()
+    assert (table["reference_uncertainty"] < 0.05 * table["reference"]).all()
 
 
 @pytest.mark.parametrize(

@@ -104,7 +104,8 @@ def _by_name(layers: Sequence[Value], key: str) -> dict[str, Value]:
 
 def _style(layers: Sequence[Value]) -> Style:
     style = Style()
-    for value in _given(layers, "style"):
+    # No other key is checked, so that `mcls stage plot` works beside another tool's config.yaml.
+    for value in filter(None, (layer.fields().get("style") for layer in layers)):
         style = read_style(value, style)
     return style
 

@@ -12,7 +12,8 @@ from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule
 from mcls.study.settings import Settings, is_multilevel, name_in
 
 _CALL_SECONDS = 1e-3
-_AUTO_SECONDS = 0.15
+# The fits of `auto` cost about this much per point, up to the size at which they stop growing.
+_AUTO_SECONDS, _AUTO_POINTS = 1e-3, 4096
 # `multilevel` usually stops at its tolerance, long before M.
 _MULTILEVEL_SECONDS, _MULTILEVEL_CALLS = 1.0, 2**12
 _COORDINATE_SECONDS = 5e-8
@@ -39,7 +40,7 @@ def cell_cost(curve: Curve, d: int, M: int, settings: Settings) -> Cost:
     K = _basis_size(curve, d, M)
     flops = 2 * M * K * min(K, M) + 10 * min(K, M) ** 3
     seconds = (
-        (_AUTO_SECONDS if _is_auto(curve) else _CALL_SECONDS)
+        (min(M + 64, _AUTO_POINTS) * _AUTO_SECONDS if _is_auto(curve) else _CALL_SECONDS)
         + M * (d + K) * _COORDINATE_SECONDS
         + M * evaluation_seconds(curve.problem, settings)
         + flops * _FLOP_SECONDS
