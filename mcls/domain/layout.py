@@ -47,6 +47,8 @@ class Layout:
             )
 
     def correlate(self, given: Any) -> None:
+        if any(map(_CORRELATION.fullmatch, self.texts)):
+            raise InputError("domain: the correlation is given twice.")
         matrix = correlation_matrix(given, len(self.names))
         columns = np.flatnonzero(np.count_nonzero(matrix, axis=0) > 1).tolist()
         alone = {own[0]: part for part, own in self.parts if isinstance(part, Axis)}
@@ -88,12 +90,11 @@ class Layout:
 
 def read_layout(entries: Any, correlation: Any) -> Layout:
     layout, labelled = Layout(), _labelled(entries)
+    correlations = [] if correlation is None else [correlation]
     for number, (label, entry) in enumerate(labelled, 1):
         if label is None and isinstance(entry, str):
             if written := _CORRELATION.fullmatch(entry):
-                if correlation is not None:
-                    raise InputError("domain: the correlation is given twice.")
-                correlation = written[1]
+                correlations.append(written[1])
                 continue
             if named := _NAMED.fullmatch(entry):
                 label, entry = named[1], named[2]
@@ -104,8 +105,8 @@ def read_layout(entries: Any, correlation: Any) -> Layout:
             raise type(error)(f"domain, {label or f'axis {number}'}: {error}") from None
     if not layout.names:
         raise InputError(f"domain is empty. {_ADVICE}")
-    if correlation is not None:
-        layout.correlate(correlation)
+    for matrix in correlations:
+        layout.correlate(matrix)
     return layout
 
 

@@ -5,7 +5,7 @@ fits see. The independent axes take z to w, and the joint maps take w to the use
 joint maps, w is x. The integral is `volume` times the mean over z of f(x) times `jacobian`.
 """
 
-import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable
@@ -79,19 +79,17 @@ class Domain:
     """
 
     def __init__(self, entries: Any, correlation: Any = None) -> None:
-        if isinstance(entries, Domain):
-            vars(self).update(vars(entries))
-            if correlation is not None:
-                layout: Layout = copy.copy(entries._layout)
-                layout.texts = list(layout.texts)
-                layout.correlate(correlation)
-                vars(self).clear()
-                self._arrange(layout)
-        else:
+        if not isinstance(entries, Domain):
             self._arrange(read_layout(entries, correlation))
+        elif correlation is None:
+            vars(self).update(vars(entries))
+        else:
+            layout = dataclasses.replace(entries._layout, texts=entries.describe())
+            layout.correlate(correlation)
+            self._arrange(layout)
 
     def _arrange(self, layout: Layout) -> None:
-        self._layout = layout
+        self._layout: Layout = layout
         self.names, self.vectors = tuple(layout.names), layout.vectors
         self.is_named, self.has_text = layout.is_named, layout.has_text
         # The standard coordinates keep the order of the columns that they chiefly move.

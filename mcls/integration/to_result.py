@@ -37,7 +37,7 @@ def to_result(
     classic = np.nan * floor if estimate.stderr_classic is None else estimate.stderr_classic
     # A sum over every value of discrete inputs has missed nothing.
     is_exhaustive = estimate.details.get("rule") == "sum"
-    # Otherwise the integrand's values are rescaled, or are only those of a pilot.
+    # A logarithm's values are rescaled, and after a search for peaks they are only the pilot's.
     knows_f = not (integrand.log or estimate.details.get("rule") == "peaks")
     with np.errstate(over="ignore", invalid="ignore"):
         mean, stderr = estimate.value, np.maximum(estimate.stderr, floor)

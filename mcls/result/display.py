@@ -123,10 +123,10 @@ def as_plain_data(value: Any) -> Any:
     return value
 
 
-def one_line_each(result: "Result", outputs: Sequence[str] = ()) -> Rows:
+def _one_line_each(result: "Result") -> Rows:
     """For each output, its label and its value with the interval."""
     rows = []
-    for label, value, error, lower, upper in _estimates(result, outputs):
+    for label, value, error, lower, upper in _estimates(result, ()):
         doubt = f"{_interval_name(result)} {_interval(lower, upper, error)}"
         text = f"{digits(value, error)}, {'no error estimate' if math.isnan(error) else doubt}"
         rows.append((label, "log " * result.log + text))
@@ -164,7 +164,7 @@ def _as_shares(answer: "Result") -> list[str]:
 
 
 def _shortened(result: "Result") -> Rows:
-    rows = one_line_each(result)
+    rows = _one_line_each(result)
     if len(rows) <= _MOST_OUTPUTS_SHOWN:
         return rows
     return [*rows[: _MOST_OUTPUTS_SHOWN - 2], ("", f"... {len(rows)} outputs in all"), rows[-1]]

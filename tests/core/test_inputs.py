@@ -245,6 +245,7 @@ def test_samples_of_every_kind(kind):
         (["0:1"] * 2, R, "2 by 2"),
         (["0:1"] * 2, [[1, math.nan], [0, 1]], "finite"),
         (["0:1", "0:inf"], 0.5, "x2 cannot be given a correlation"),
+        (Domain(["0:1"] * 2, 0.5), 0.5, "twice"),
         (["0:x2", "0:1"], None, "earlier inputs only"),
         (["0:1", (0, lambda a, b: a)], None, "earlier inputs are x1"),
         (["a=0:1", "a=0:2"], None, "two inputs have the name 'a'"),

@@ -35,6 +35,9 @@ def by_summing_cells(task: Task, integrate: Callable[[Task], Estimate]) -> Estim
     if not cut or math.prod(len(axis.cells.widths) for axis in cut.values()) > _MOST_COMBINATIONS:
         return None
     left = [j for j, axis in enumerate(axes) if not axis.is_discrete]
+    # A logarithm usually has a narrow peak, and the search for one needs f itself, not a sum.
+    if left and len(axes) > 1 and getattr(task.integrand, "log", False):
+        return None
     cells = _CellSum(task, cut, left)
     points = task.budget // len(cells.weights)
     if points < _FEWEST_POINTS[min(len(left), len(_FEWEST_POINTS) - 1)]:
