@@ -1,7 +1,7 @@
 """Tables in, figures out. Nothing here computes an estimate.
 
 `mcls.study.config.figure_kinds` declares each kind of figure, and names the function in `sweeps`
-or in `illustrations` that draws it.
+or in `illustrations` that draws it. `result` draws a single `Result`.
 """
 
 import pkgutil

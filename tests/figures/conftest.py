@@ -174,3 +174,8 @@ def drawn(tmp_path):
         return Page(sheet.figure)
 
     return draw
+
+
+@pytest.fixture
+def page_of():
+    return Page

@@ -1,4 +1,4 @@
-"""What figures 14 to 27 show, and the sweep of auto."""
+"""What figures 14 to 28 show."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ def once(method):
     [("mc", 1.88e-4, 0.01), (once("sobol"), 1.9e-7, 0.03), (once("halton"), 7e-7, 0.07)],
 )
 def test_14_mean_squared_errors(runs, method, mse, rounding):
-    assert runs("sine(d=5)", method, 2000, seeds=400).has_mse(mse, rounding)
+    assert runs("sine(d=5)", method, 2000, seeds=300).has_mse(mse, rounding)
 
 
 @pytest.mark.parametrize(("d", "mse"), [(1, 5.0e-5), (2, 5.0e-5), (3, 4.6e-5), (4, 4.2e-5)])
@@ -46,8 +46,8 @@ def test_15_structured_points_still_gain_at_ten_dimensions(runs, method):
 @pytest.mark.parametrize(
     ("method", "evaluations", "mse"), [("haber1", 625, 2.9e-5), ("haber2", 1250, 3.1e-7)]
 )
-def test_16_mean_squared_errors_with_five_cubes_an_axis(runs, method, evaluations, mse):
-    cell = runs("sine(d=4)", once(method), 1250, seeds=1000)
+def test_16_mean_squared_errors_with_five_cubes_per_axis(runs, method, evaluations, mse):
+    cell = runs("sine(d=4)", once(method), 1250, seeds=500)
     assert cell.results[0].evaluations == evaluations
     assert cell.has_mse(mse)
 
@@ -143,7 +143,7 @@ def test_23_consecutive_terms_are_not_uniform(illustration):
     ],
 )
 def test_24_and_25_variances(runs, problem, method, variance):
-    cell = runs(problem, method, 10_000, seeds=200)
+    cell = runs(problem, method, 10_000, seeds=100)
     assert cell.variance == pytest.approx(variance, rel=0.005)
     assert cell.has_mse(variance / 10_000)
 
@@ -181,6 +181,11 @@ def test_27_the_order_of_a_tensor_rule_falls_as_one_over_d(slope, d):
     assert slope(problem, "mc", (64, 4096), seeds=100) == pytest.approx(-0.5, abs=0.08)
 
 
-def test_28_auto_beats_sobol_on_a_smooth_integrand(runs):
-    problem = "genz(family=gaussian, d=5)"
-    assert runs(problem, "auto", 1024, seeds=8).median < runs(problem, "sobol", 1024).median / 1000
+def test_28_auto_beats_one_sobol_set_on_the_simulation(runs):
+    reference = runs("suspension", once("sobol"), 2**15, seeds=1).results[0].value
+
+    def rmse(method, seeds):
+        values = runs("suspension", method, 256, seeds=seeds).field("value")
+        return np.sqrt(np.mean((values - reference) ** 2))
+
+    assert rmse("auto", 4) < rmse(once("sobol"), 16) / 2

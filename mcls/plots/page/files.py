@@ -13,8 +13,8 @@ _DATE_KEYS = {".pdf": "CreationDate", ".svg": "Date"}
 
 def save(figure: Figure, path: Path, title: str) -> None:
     """The suffix of `path` is .png, .pdf or .svg."""
-    if path.suffix in _DATE_KEYS:
-        figure.savefig(path, metadata={"Title": title, _DATE_KEYS[path.suffix]: None})
+    if (suffix := path.suffix.lower()) in _DATE_KEYS:
+        figure.savefig(path, metadata={"Title": title, _DATE_KEYS[suffix]: None})
         return
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 0})

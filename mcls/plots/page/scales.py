@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter, NullLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 from numpy.typing import ArrayLike
 
 from mcls.parsing.spec import parse_value
@@ -151,6 +151,22 @@ class ValueScale:
             else:
                 edge = middle + widths[index] / 2
         ax.set_xticks(places, names)
+
+
+def write_ticks_in_full(ax: Axes, which: Literal["x", "y"]) -> None:
+    """For a linear axis. Matplotlib would put an offset or a factor on top of a title."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
+    for most in (6, 4, 3, 2, 1):
+        ticks = list(
+            MaxNLocator(most, steps=[1, 2, 5, 10], min_n_ticks=min(most, 2)).tick_values(low, high)
+        )
+        names = labels.ticks(ticks)
+        room = inches_of(ax)[0] * (ticks[1] - ticks[0]) / (high - low)
+        if which == "y" or text_width("\n".join(names)) + scaled(0.08) < room:
+            break
+    axis.set_ticks(ticks, names)
+    axis.set_view_interval(low, high, ignore=True)
 
 
 def inches_of(ax: Axes) -> np.ndarray:

@@ -6,7 +6,7 @@ figure grows to hold its contents, unless the style sets its height.
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,6 @@ _PAGE_WIDTH = 7.2
 _NARROWEST_COLUMN, _LOWEST_PANEL, _AXIS_MARGIN = 1.6, 0.8, 0.5
 
 
-def _plain_figure() -> Figure:
-    return FigureCanvasAgg(Figure((1, 1), dpi=200)).figure
-
-
 class Sheet:
     """Panels to draw on. `lay_out` adds the title, the legend and the notes around them.
 
@@ -49,7 +45,7 @@ class Sheet:
         width: float | None = None,
         aspect: float | None = None,
         resizable: bool = True,
-        new_figure: Callable[[], Figure] = _plain_figure,
+        figure: Figure | None = None,
     ) -> None:
         self._titles = titles[:MOST_PANELS]
         self._legends: dict[str, dict[str, Artist]] = {}
@@ -66,7 +62,7 @@ class Sheet:
         # The panels start near their final size, so that ticks and labels can be chosen for it.
         wide = max(self._width / self._columns - scaled(_AXIS_MARGIN) - _GAP, _GAP)
         self.panel_width = wide
-        self.figure = new_figure()
+        self.figure = figure or FigureCanvasAgg(Figure((1, 1), dpi=200)).figure
         self.figure.set_layout_engine("none")
         self.figure.set_size_inches(wide, wide * self._aspect)
         self.axes: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in self._titles]
@@ -94,7 +90,8 @@ class Sheet:
 
     def warn(self, text: str) -> None:
         """A note that no style removes, since the figure would mislead without it."""
-        self._warnings.append(text)
+        if text not in self._warnings:
+            self._warnings.append(text)
 
     def lay_out(self, title: str, notes: bool = True) -> None:
         """Stack everything from the bottom up."""

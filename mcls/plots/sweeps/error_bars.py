@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator
 
 from mcls.plots.page import labels
-from mcls.plots.page.scales import LogScale
+from mcls.plots.page.scales import LogScale, write_ticks_in_full
 from mcls.plots.page.sheet import Sheet, message_sheet
 from mcls.plots.page.theme import DASHED_RULE, INK, PALE, RULE, Look
 from mcls.plots.sweeps.abscissa import along
@@ -142,11 +141,8 @@ def estimate(sweep: SweepTables, *, panels: str) -> Sheet:
             draw_line(ax, trace, look)
         low, high = ax.get_ylim()
         draw_missing(ax, own, [looks(curve) for curve in panel.curves], high + 0.02 * (high - low))
-        # Matplotlib's own labels would put an offset or a factor on top of the panel's title.
-        ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
-        limits = (low, high + 0.06 * (high - low))
-        ax.set_yticks(ticks, labels.ticks(ticks))
-        ax.set_ylim(limits)
+        ax.set_ylim(low, high + 0.06 * (high - low))
+        write_ticks_in_full(ax, "y")
         traces += own
     sheet.key("reference value", **DASHED_RULE)
     explain_marks(sheet, traces)

@@ -1,0 +1,224 @@
+"""The picture of one result: the distribution of f, the inputs that matter, and the fit."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mcls.errors import InputError
+from mcls.plots.page import labels
+from mcls.plots.page.files import save
+from mcls.plots.page.scales import write_ticks_in_full
+from mcls.plots.page.sheet import Sheet
+from mcls.plots.page.theme import BLUE, DASHED_RULE, DOTS, GREY, INK, ORANGE, RULE, Look, styled
+from mcls.result import Result, display
+from mcls.study.config.style import DEFAULT_STYLE, FORMATS
+from mcls.study.storage.atomic import atomically
+
+_QUANTILES = (0.05, 0.5, 0.95)
+_MOST_OUTPUTS, _MOST_INPUTS, _MOST_DOTS, _LONGEST_NAME = 6, 12, 2000, 18
+# A fit that misses more than this share of the spread has a distribution quite unlike that of f.
+_POOR_FIT = 0.3
+_BARS: Look = {"color": BLUE, "alpha": 0.35}
+_THRESHOLD: Look = {"color": "#CC3311", "linewidth": 1.2}
+
+
+def plot_result(
+    result: Result,
+    path: str | os.PathLike[str] | None = None,
+    outputs: Sequence[str] = (),
+    thresholds: Sequence[float] = (),
+) -> Figure:
+    """Draw one row of panels per output. Without a `path`, the figure belongs to pyplot.
+
+    `outputs` are the names of the outputs, and `thresholds` are marked on the distribution.
+    """
+    file = None if path is None else plot_path(path)
+    if result.answers is None:
+        raise InputError(
+            "this result has no sample of f to draw. Plot a result of `integrate` without log=True."
+        )
+    sample = result.answers.sample
+    count = sample.values.shape[1]
+    quantiles = _with_intervals(result.answers.quantile(_QUANTILES), (len(_QUANTILES), count))
+    first, total = (result.answers.sobol(total) for total in (False, True))
+    indices = np.stack([_with_intervals(index, (count, -1)) for index in (first, total)])
+    spreads = np.ravel(result.answers.std().value)
+    places = ("f" + str(list(index) or "") for index in np.ndindex(np.shape(result.value)))
+    names = (list(outputs) or list(places))[:_MOST_OUTPUTS]
+    weights = sample.weights / sample.weights.sum()
+    misses = [
+        _share_missed(sample.values[:, k], sample.predictions[:, k], weights)
+        for k in range(len(names))
+    ]
+    titles = [
+        title
+        for name, spread, missed in zip(names, spreads, misses, strict=False)
+        for title in (
+            f"Distribution of {name}\nstandard deviation {labels.scientific(spread, 3)}",
+            "Which inputs matter\nSobol′ indices",
+            f"The fit at held-out points\n{_verdict(missed)}",
+        )
+    ]
+    figure = None if file else _pyplot_figure()
+    with styled(DEFAULT_STYLE):
+        sheet = Sheet(titles, columns=3, width=8.4, aspect=0.95, figure=figure)
+        sheet.right_margin = 0.35  # for the long label of a last tick
+        for k, name in enumerate(names):
+            distribution, sensitivity, fit = sheet.axes[3 * k : 3 * k + 3]
+            offset, minus = _offset(sample.values[:, k])
+            values, predictions = sample.values[:, k] - offset, sample.predictions[:, k] - offset
+            draws = result.answers.draws[:, k] - offset if misses[k] < _POOR_FIT else np.array([])
+            _histogram(sheet, distribution, values, weights, draws, np.subtract(thresholds, offset))
+            _quantiles(sheet, distribution, quantiles[:, :, k] - offset)
+            distribution.set(xlabel=name + minus, ylabel="density")
+            _indices(sheet, sensitivity, first.names, indices[:, :, k])
+            _held_out(fit, values, predictions)
+            fit.set(xlabel=name + minus, ylabel=f"prediction{minus}")
+        _explain(sheet, result, names, misses)
+        sheet.lay_out("")
+        if file:
+            with atomically(file) as partial:
+                save(sheet.figure, partial, f"mcls, {result.method}")
+    return sheet.figure
+
+
+def plot_path(path: str | os.PathLike[str]) -> Path:
+    """Check a figure's file name. That is best done before any evaluation is spent."""
+    file = Path(path).expanduser()
+    if file.suffix.lower().lstrip(".") not in FORMATS:
+        raise InputError(f"cannot draw to {file}. End its name with .png, .svg or .pdf.")
+    return file
+
+
+def _pyplot_figure() -> Figure:
+    """Made outside `styled`, which would undo what a notebook's first figure switches on."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(facecolor="white")
+
+
+def _with_intervals(answer: Result, shape: tuple[int, ...]) -> np.ndarray:
+    """The value, the lower end and the upper end, each of this shape."""
+    return np.stack([np.reshape(part, shape) for part in (answer.value, *answer.interval)])
+
+
+def _share_missed(values: np.ndarray, predictions: np.ndarray, weights: np.ndarray) -> float:
+    """The fit's root mean square error over the standard deviation of f."""
+    scale = np.ptp(values)
+    if scale == 0:
+        return np.nan
+    errors, deviations = (values - predictions) / scale, (values - weights @ values) / scale
+    return float(np.sqrt((weights @ errors**2) / (weights @ deviations**2)))
+
+
+def _verdict(missed: float) -> str:
+    if np.isnan(missed):
+        return "the values are constant"
+    share = "under 0.1%" if missed < 0.001 else f"{missed:.1%}"
+    return f"error {share} of the spread"
+
+
+def _offset(values: np.ndarray) -> tuple[float, str]:
+    """What to subtract from values that agree in their first digits, and how a label says so."""
+    spread, middle = np.ptp(values), np.median(values)
+    if not 0 < spread < 1e-3 * abs(middle):
+        return 0.0, ""
+    offset = float(f"{middle:.{int(np.log10(abs(middle) / spread)) - 1}e}")
+    return offset, f" {'−' if offset > 0 else '+'} {abs(offset):.15g}"
+
+
+def _limits(values: np.ndarray, margin: float) -> tuple[float, float]:
+    low, high = values.min(), values.max()
+    spare = margin * (high - low) if high > low else abs(high) or 1.0
+    return low - spare, high + spare
+
+
+def _histogram(
+    sheet: Sheet,
+    ax: Axes,
+    values: np.ndarray,
+    weights: np.ndarray,
+    draws: np.ndarray,
+    thresholds: np.ndarray,
+) -> None:
+    # The outermost values of a long tail would squash the rest into one bin.
+    ends = np.quantile(values, [0.002, 0.998], weights=weights, method="inverted_cdf")
+    span = _limits(ends, 0.08)
+    # An odd number of bins puts one in the middle, where a constant falls.
+    bins = 2 * int(np.clip(0.6 * (weights @ weights) ** -0.5, 4, 25)) + 1
+    shares, edges = np.histogram(values, bins, _limits(ends, 0), weights=weights)
+    ax.stairs(shares / np.diff(edges), edges, fill=True, linewidth=0, **_BARS)
+    sheet.area_key("evaluations of f", "distribution", **_BARS)
+    if draws.size:
+        counts, edges = np.histogram(draws, 45, span)
+        ax.plot((edges[1:] + edges[:-1]) / 2, counts / len(draws) / np.diff(edges), color=BLUE)
+        sheet.key("the fit", "distribution", color=BLUE)
+    for threshold in thresholds:
+        ax.axvline(threshold, **_THRESHOLD)
+        sheet.key("threshold", "distribution", **_THRESHOLD)
+    ax.set(xlim=_limits(np.array([*span, *thresholds]), 0.02), yticks=[])
+    ax.set_ylim(bottom=0)
+    ax.grid(False)
+    write_ticks_in_full(ax, "x")
+
+
+def _quantiles(sheet: Sheet, ax: Axes, quantiles: np.ndarray) -> None:
+    """`quantiles` has the rows value, lower end and upper end."""
+    look: Look = DASHED_RULE | {"color": GREY}
+    for value, *interval in quantiles.T:
+        ax.axvline(value, **look)
+        ax.axvspan(*np.clip(interval, *ax.get_xlim()), color=GREY, alpha=0.15, linewidth=0)
+    shares = ", ".join(f"{share:.0%}" for share in _QUANTILES)
+    sheet.key(f"quantiles: {shares}", "distribution", **look)
+
+
+def _indices(sheet: Sheet, ax: Axes, names: Sequence[str], indices: np.ndarray) -> None:
+    """`indices` has the shape (first and total, value and ends, inputs)."""
+    shown = np.argsort(-np.nan_to_num(indices[1, 0]), kind="stable")[:_MOST_INPUTS]
+    rows = np.arange(len(shown))
+    kinds = (("the input alone", BLUE, -0.19), ("with its interactions", ORANGE, 0.19))
+    for (value, lower, upper), (label, colour, shift) in zip(indices, kinds, strict=True):
+        ax.barh(rows + shift, value[shown], 0.38, color=colour)
+        ax.hlines(rows + shift, lower[shown], upper[shown], color=INK, linewidth=0.7)
+        sheet.area_key(label, "indices", color=colour)
+    short = [
+        name[: _LONGEST_NAME - 1] + "…" if len(name) > _LONGEST_NAME else name for name in names
+    ]
+    ax.set_yticks(rows, [short[row] for row in shown])
+    # A few inputs do not get bars as thick as the panel.
+    ax.set(xlim=(0, 1.08), ylim=(max(len(shown), 4) - 0.4, -0.6), xlabel="share of the variance")
+    ax.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    ax.tick_params(axis="y", length=0)
+    ax.grid(False, axis="y")
+    if len(shown) < len(names):
+        sheet.warn(f"Only the {len(shown)} largest of {len(names)} indices are drawn.")
+
+
+def _held_out(ax: Axes, values: np.ndarray, predictions: np.ndarray) -> None:
+    # The worst misses are among the dots, however many points there are.
+    order = np.argsort(np.abs(values - predictions))
+    shown = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_DOTS)).astype(int)]
+    limits = _limits(np.r_[values, predictions], 0.05)
+    ax.plot(limits, limits, **RULE)
+    ax.plot(values[shown], predictions[shown], color=BLUE, alpha=0.6, **DOTS)
+    ax.set(xlim=limits, ylim=limits)
+    write_ticks_in_full(ax, "x")
+    write_ticks_in_full(ax, "y")
+
+
+def _explain(sheet: Sheet, result: Result, names: Sequence[str], misses: Sequence[float]) -> None:
+    estimates = zip(names, display.one_line_each(result), strict=False)
+    for name, (_, text) in estimates:
+        sheet.note(f"Estimate for {name}: {text}.")
+    sheet.note(f"{result.evaluations:,} evaluations by {result.method}.")
+    sheet.note(f"Grey bands and black lines are {100 * result.level:g}% intervals.")
+    if poor := [name for name, missed in zip(names, misses, strict=True) if missed >= _POOR_FIT]:
+        sheet.warn(f"The fit of {', '.join(poor)} is poor, so its indices are rough. Raise M.")
+    if len(names) < np.size(result.value):
+        sheet.warn(f"Only the first {len(names)} of {np.size(result.value)} outputs are drawn.")
+    if result.status != "ok":
+        sheet.warn(f"Status {result.status}: {result.message}")
