@@ -6,6 +6,8 @@ import numpy as np
 _ALARMING_INDEX = 0.75
 # The index must be high at both depths: the shallow one clears a peak with a flat top.
 _SHALLOW, _DEEP = 12, 48
+# A power has one index at all depths. One that falls by this factor is nearing a bound.
+_LEVELLING = 1.9
 _FEWEST_POINTS = 4 * _DEEP
 HEAVY_TAIL = (
     "a few huge values dominate the sample, as at a strong singularity or a barely sampled peak. "
@@ -15,7 +17,7 @@ HEAVY_TAIL = (
 
 
 def has_heavy_tail(terms: np.ndarray, stderr: float) -> bool:
-    """For one output's weighted values, by Hill's estimate of the index k."""
+    """For one output's weighted values."""
     largest = max(terms.max(), -terms.min())
     # Either the largest value is lost in the noise, or a fit has accounted for it.
     if len(terms) < _FEWEST_POINTS or not stderr / 20 < largest / len(terms) < 1000 * stderr:
@@ -23,7 +25,12 @@ def has_heavy_tail(terms: np.ndarray, stderr: float) -> bool:
     # That many values within a factor of 2 put the index under log 2, and spare a search of all.
     if np.count_nonzero(np.abs(terms[:: len(terms) // 4096 + 1]) > largest / 2) > _DEEP:
         return False
-    top = np.sort(np.partition(np.abs(terms), -_DEEP - 1)[-_DEEP - 1 :])[::-1]
+    shallow, deep = tail_index(terms, _SHALLOW), tail_index(terms, _DEEP)
+    return min(shallow, deep) > _ALARMING_INDEX and not _LEVELLING * shallow < deep < np.inf
+
+
+def tail_index(terms: np.ndarray, depth: int) -> float:
+    """Hill's estimate of k, from this many of the largest absolute values."""
+    top = np.sort(np.partition(np.abs(terms), -depth - 1)[-depth - 1 :])
     with np.errstate(all="ignore"):
-        indices = [np.log(top[:depth] / top[depth]).mean() for depth in (_SHALLOW, _DEEP)]
-    return all(index > _ALARMING_INDEX for index in indices)
+        return float(np.log(top[1:] / top[0]).mean()) if top[0] else np.inf

@@ -51,6 +51,14 @@ KERNEL_MARGIN = 7.5
 POSTERIOR_EXPONENT = 0.75
 OUTLIER_EXPONENT = 0.8
 POINTS_EXPONENT = 0.1
+# The posterior may be far off where f is skewed, so the largest residual counts by itself too.
+LARGEST_RESIDUAL_MARGIN = 1.0
+# From this tail index on, the kernel misses a share of the tail beyond the points. The share grows
+# with the square of the excess, times this margin.
+LIGHT_TAIL = 0.4
+TAIL_MARGIN = 6.0
+# A kernel that predicts f to less than this share of its spread has found its form, tail and all.
+SURE_TO_EXTRAPOLATE = 1e-3
 
 # ---- All fits
 
@@ -255,6 +263,9 @@ MOST_KERNEL_INPUTS = 64
 KERNEL_STAGES = ((0, 256, 30), (512, 512, 12), (2048, 1024, 6))
 # A shape from fewer points is already near the best one.
 KERNEL_STEPS_FROM_A_START = 20
+# The envelope is expected to follow log |f| if a plane leaves this share of the variance there
+# that it leaves of f.
+NEARER_A_PLANE = 0.3
 # With fewer distinct values than this share, f has a plateau or takes few values.
 DISTINCT_SHARE = 0.9
 # A bounded input that is more skewed than this is seen through its normal score.

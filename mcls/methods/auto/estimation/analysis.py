@@ -12,7 +12,7 @@ from mcls.methods.auto import tuning
 from mcls.methods.auto.coordinates import fitting_measures
 from mcls.methods.auto.estimation.best_fit import Function, expansion_of, worst_cond
 from mcls.methods.auto.estimation.cross_fit import CrossFit
-from mcls.methods.auto.estimation.error_bar import degrees_of_freedom, standard_error
+from mcls.methods.auto.estimation.error_bar import degrees_of_freedom, spread_of
 from mcls.methods.auto.estimation.held_out import GRID
 from mcls.methods.auto.estimation.weighing import Evidence, KernelEvidence
 from mcls.methods.auto.evaluated_points import Sample, joined, unit_scale
@@ -26,7 +26,7 @@ from mcls.methods.auto.rules.gauss.grid import Grid
 from mcls.methods.auto.sequences import Layout
 from mcls.methods.auto.threads import one_thread
 from mcls.methods.design import Estimate
-from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
+from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail, tail_index
 
 KERNEL = "kernel"
 
@@ -155,7 +155,10 @@ class _Fits:
         norm, untrained = float(np.linalg.norm(trained)) + 1e-300, 0.0
         if len(rest):
             plain = sample.values[:, output] * sample.weights
-            untrained = standard_error(terms, plain, self._layout)
+            untrained = spread_of(terms, plain, self._layout).stderr
+        column = sample.values[:, output]
+        deviations = (column - np.median(column)) * sample.weights
+        misfit = terms.std() / (deviations.std() + 1e-300)
         share = len(trained) / len(terms)
         return KernelEvidence(
             kernel.mean + rest.sum() / len(terms),
@@ -163,6 +166,8 @@ class _Fits:
             share * kernel.posterior_error,
             share * norm / math.sqrt(len(trained) * len(kernel.left_out)),
             np.abs(trained).max() / norm,
+            tail_index(deviations, int(np.clip(len(terms) // 16, 4, 12))),
+            np.abs(deviations).max() / len(terms) * min(misfit / tuning.SURE_TO_EXTRAPOLATE, 1),
             untrained * math.sqrt(1 - share),
         )
 

@@ -4,6 +4,7 @@ It treats the four folds as independent. benchmarks/auto/margins.py derives the 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +16,46 @@ def degrees_of_freedom(layout: Layout) -> int:
     return min(layout.blocks - 1, 6)
 
 
-def standard_error(terms: np.ndarray, plain: np.ndarray, layout: Layout) -> float:
-    """Of the mean of `terms`, which are the `plain` ones after a control variate."""
-    terms = terms - terms.mean()
+class Spread(NamedTuple):
+    """The parts of the error of a mean, before their margins."""
+
+    sampling: float
+    # A good fit errs most beyond the outermost points, and in the same direction in every fold.
+    between_fits: float = 0.0
+    outlier: float = 0.0
+    digits_gained: float = 0.0
+    known: float = 0.0  # an error that needs no margin
+
+    @property
+    def stderr(self) -> float:
+        # One residual that dwarfs the rest is the edge of a tail, the steeper the better the fit.
+        return math.hypot(
+            tuning.SHARED_POINTS * self.sampling,
+            tuning.UNSEEN_IN_FITS * self.between_fits,
+            (tuning.UNSEEN_BEYOND_OUTLIER + self.digits_gained) * self.outlier,
+            self.known,
+        )
+
+
+def spread_of(terms: np.ndarray, plain: np.ndarray, layout: Layout) -> Spread:
+    """For the mean of `terms`, which are the `plain` ones after a control variate."""
+    terms, count, folds = terms - terms.mean(), layout.count, len(layout.spans)
     means = np.array([terms[span].mean() for span in layout.spans])
     # The variance of the mean that the spread of the folds implies.
-    between = (layout.lengths @ np.square(means)) / (len(means) - 1) / layout.count
-    variance = tuning.SHARED_POINTS**2 * _sampling_variance(terms, between, layout.block)
+    between = (layout.lengths @ np.square(means)) / (folds - 1) / count
+    sampling = math.sqrt(_sampling_variance(terms, between, layout.block))
     residuals = terms - np.repeat(means, layout.lengths)
-    if layout.count > len(means) and residuals.any():
-        variance += _unseen_variance(residuals, plain, between, layout)
-    return math.sqrt(variance)
+    if count == folds or not residuals.any():
+        return Spread(sampling)
+    # Folds that differ by more than their residuals explain have fits that differ out there.
+    explained = _variance_of_runs(residuals, max(layout.block // 8, 1)) * count / (count - folds)
+    largest = np.abs(residuals).max()
+    return Spread(
+        sampling,
+        math.sqrt(max(between - 2 * explained, 0.0) * folds),
+        largest / count * largest / (np.linalg.norm(residuals) + 1e-300),
+        np.log10(np.clip(plain.std() / (residuals.std() + 1e-300), 1, 1e3)),
+    )
 
 
 def _sampling_variance(terms: np.ndarray, between: float, block: int) -> float:
@@ -43,19 +73,3 @@ def _variance_of_runs(terms: np.ndarray, length: int) -> float:
     """The variance of the mean, were runs of this length independent."""
     means = terms.reshape(-1, length).mean(axis=1)
     return float(means.var(ddof=1)) / len(means)
-
-
-def _unseen_variance(
-    residuals: np.ndarray, plain: np.ndarray, between: float, layout: Layout
-) -> float:
-    """A good fit errs most beyond the outermost points, and in the same direction in every fold."""
-    count, folds = layout.count, len(layout.spans)
-    # Folds that differ by more than their residuals explain have fits that differ out there.
-    explained = _variance_of_runs(residuals, max(layout.block // 8, 1)) * count / (count - folds)
-    unexplained = max(between - 2 * explained, 0.0) * folds
-    # One residual that dwarfs the rest is the edge of a tail, the steeper the better the fit.
-    largest = np.abs(residuals).max()
-    outlier = largest / count * largest / (np.linalg.norm(residuals) + 1e-300)
-    digits_gained = np.log10(np.clip(plain.std() / (residuals.std() + 1e-300), 1, 1e3))
-    beyond_outlier = (tuning.UNSEEN_BEYOND_OUTLIER + digits_gained) * outlier
-    return tuning.UNSEEN_IN_FITS**2 * unexplained + beyond_outlier**2

@@ -9,7 +9,7 @@ import numpy as np
 from mcls.approximation.basis import Polynomials
 from mcls.domain.measures import Measure
 from mcls.methods.auto import tuning
-from mcls.methods.auto.estimation.error_bar import standard_error
+from mcls.methods.auto.estimation.error_bar import Spread, spread_of
 from mcls.methods.auto.estimation.mixture import mixture_shares
 from mcls.methods.auto.evaluated_points import Sample
 from mcls.methods.auto.fits.interface import Fit, Key
@@ -27,7 +27,7 @@ class Mixture(NamedTuple):
 
     held_out: float  # each fit corrected on its own fold alone
     overall: float  # each fit corrected on all the points
-    stderr: float
+    spread: Spread
 
 
 class HeldOut:
@@ -108,8 +108,8 @@ class HeldOut:
         )
         # What a grid misses may lie in a corner too small for any random point.
         missed = self._grid_error[output] if ranking[0][0] == GRID else 0.0
-        stderr = math.hypot(standard_error(terms, plain, self._layout), missed)
-        return Mixture(terms.mean(), overall, stderr)
+        spread = spread_of(terms, plain, self._layout)._replace(known=missed)
+        return Mixture(terms.mean(), overall, spread)
 
     def _overall_mean(self, key: Key) -> float:
         sample = self._sample

@@ -13,6 +13,8 @@ class KernelEvidence(NamedTuple):
     posterior_error: float  # of the value, were f drawn from the fitted process
     left_out_error: float  # what the left-out residuals would give as independent errors of a mean
     largest_share: float  # of their norm, in the largest of them
+    tail_index: float  # of f, as in `mcls.methods.tails`
+    tail_unit: float  # what the most extreme value of f contributes to the mean, if in doubt
     untrained_error: float  # from the points beyond those that the kernel could take
 
     @property
@@ -25,7 +27,14 @@ class KernelEvidence(NamedTuple):
         share = tuning.POSTERIOR_EXPONENT
         blend = self.posterior_error**share * self.left_out_error ** (1 - share)
         blend *= self.largest_share**tuning.OUTLIER_EXPONENT / self.points**tuning.POINTS_EXPONENT
-        return math.hypot(tuning.KERNEL_MARGIN * blend, self.untrained_error)
+        # Neither sees a tail of f that goes on rising beyond the points, where the fit levels off.
+        heaviness = min(max(self.tail_index - tuning.LIGHT_TAIL, 0), 1 - tuning.LIGHT_TAIL)
+        return math.hypot(
+            tuning.KERNEL_MARGIN * blend,
+            tuning.LARGEST_RESIDUAL_MARGIN * self.largest_share * self.left_out_error,
+            tuning.TAIL_MARGIN * heaviness**2 * self.tail_unit,
+            self.untrained_error,
+        )
 
 
 class Evidence(NamedTuple):
@@ -38,10 +47,13 @@ class Evidence(NamedTuple):
     def weighed(self) -> tuple[float, float]:
         """The estimate and its standard error."""
         if self.are_independent:
-            value, error = self.mixture.held_out, self.mixture.stderr
+            value, error = self.mixture.held_out, self.mixture.spread.stderr
         else:
             # A fold of one sequence lies in the gaps of the others, and alone would overcorrect.
-            value, error = self.mixture.overall, tuning.ONE_SEQUENCE_MARGIN * self.mixture.stderr
+            value, error = (
+                self.mixture.overall,
+                tuning.ONE_SEQUENCE_MARGIN * self.mixture.spread.stderr,
+            )
         if self.kernel is None or not error > 0:
             return value, error
         # The two errors are far from independent, so an even mixture gains little over the better.

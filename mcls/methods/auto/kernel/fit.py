@@ -51,7 +51,7 @@ def fit_kernel(
     shape = start
     for _, count, steps in stages if start is None else stages[-2:]:
         most = steps if start is None else min(steps, tuning.KERNEL_STEPS_FROM_A_START)
-        shape = likeliest_shape(s[:count], standard[:count], shape, most)
+        shape = likeliest_shape(s[:count], values[:count], shape, most)
     assert shape is not None
     features, envelope = shape.features(s), shape.envelope(s)
     equations, nugget = _factorised(shape, features)

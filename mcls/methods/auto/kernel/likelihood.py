@@ -17,10 +17,15 @@ _STEPS = ([1, 0.15, 0.075, 0.1], [4, 4, 6])
 
 
 def likeliest_shape(s: np.ndarray, values: np.ndarray, start: Shape | None, steps: int) -> Shape:
-    """For standardised values at the variables s, after about so many evaluations."""
+    """For values at the variables s, after about so many evaluations."""
     count, d = s.shape
+    growths, values = (
+        _growths_of_a_product(s, values),
+        (values - values.mean()) / (values.std() or 1),
+    )
     room = np.clip(count / d / tuning.POINTS_PER_KERNEL_AXIS, *tuning.KERNEL_ROOM)
     centre = _spread_out(tuning.KERNEL_PRIOR_CENTRE, d)
+    centre[2 * d : 3 * d] = growths
     width = _spread_out(tuning.KERNEL_PRIOR_WIDTH, d)
     width[d:-3] *= room
     if len(np.unique(values)) < tuning.DISTINCT_SHARE * count:
@@ -85,13 +90,27 @@ def _first_guess(
     s: np.ndarray, values: np.ndarray, centre: np.ndarray, width: np.ndarray
 ) -> np.ndarray:
     """The slopes of a plane say which inputs matter, and where the ridge may run."""
-    d, centred = s.shape[1], s - s.mean(axis=0)
-    slopes = NormalEquations.damped(centred.T @ centred, 0.01).solve(centred.T @ values)
+    d, slopes = s.shape[1], _plane(s, values)[0]
     guess = centre.copy()
     guess[:d] = np.log(0.05 + 0.25 * np.abs(slopes))
     guess[3 * d : -3] = slopes * np.minimum(width[3 * d : -3], 0.2)
     guess[-1] = -12
     return guess
+
+
+def _growths_of_a_product(s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The slopes of log |f| if that is far nearer to a plane than f is, and otherwise zeros."""
+    if not ((values > 0).all() or (values < 0).all()):
+        return np.zeros(s.shape[1])
+    slopes, unexplained = _plane(s, np.log(np.abs(values)))
+    return slopes * (unexplained < tuning.NEARER_A_PLANE * _plane(s, values)[1])
+
+
+def _plane(s: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Its slopes, and the share of the variance that it leaves."""
+    centred = s - s.mean(axis=0)
+    slopes = NormalEquations.damped(centred.T @ centred, 0.01).solve(centred.T @ values)
+    return slopes, (values - centred @ slopes).var() / (values.var() + 1e-300)
 
 
 def _spread_out(numbers: tuple[list, list], d: int) -> np.ndarray:
