@@ -16,13 +16,12 @@ from mcls.methods import choose_method
 from mcls.parsing.spec import parse_value
 
 parse = options.parse
-_NOT_GIVEN = dict.fromkeys(("method", "M"))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_domain(parser)
     options.add_sampling(parser)
-    parser.set_defaults(**_NOT_GIVEN)
+    parser.set_defaults(method=None, M=None)  # so that --extend can tell whether they were given
     parser.add_argument(
         "--extend",
         metavar="FILE",

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from mcls.cli import options
+from mcls.cli import answers, options
 from mcls.cli.evaluation import add_allow_failed
-from mcls.cli.printing import plain_warnings, print_result
+from mcls.cli.printing import plain_warnings
 from mcls.files.estimates import estimate_table
 from mcls.files.reading import read_file_table
 from mcls.parsing.arguments import real_number
@@ -25,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_allow_failed(parser, "may have no value")
     add_file_reading(parser)
     options.add_reporting(parser)
+    answers.add_answers(parser)
 
 
 def add_file_reading(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +36,7 @@ def add_file_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    answers.check_answers(arguments)
     domain = options.read_domain(arguments)
     level = real_number(arguments.level, "level")
     table = read_file_table(arguments.file, arguments.decimal, arguments.sheet)
@@ -44,4 +46,4 @@ def run(arguments: argparse.Namespace) -> None:
         )
     for note in found.notes:
         print(f"mcls: note: {note}", file=sys.stderr)
-    print_result(found.result, arguments.json, found.outputs)
+    answers.print_answers(found.result, arguments, found.outputs)

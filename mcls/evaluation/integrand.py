@@ -37,6 +37,7 @@ class Integrand:
         self.evaluations = 0
         self.shift: np.ndarray | None = None
         self.overflowed = False
+        self.stand_in_errors: np.ndarray | None = None  # likely ones, row for row with `values`
         self._points: list[np.ndarray] = []
         self._batches: list[np.ndarray] = []
         self._failed: list[np.ndarray] = []

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.errors import InputError
+from mcls.errors import InputError, warn
 from mcls.evaluation.failures import permitted_failures
 from mcls.evaluation.model import allowed_share
 from mcls.files import columns
@@ -18,7 +18,6 @@ from mcls.files.designs.plans import estimate_stored
 from mcls.files.reading import read_file_table
 from mcls.files.table import Table
 from mcls.integration import from_samples
-from mcls.integration.to_result import warn
 from mcls.result import Result
 
 # Coordinates rounded by more than this share of their spread may have misled the model.

@@ -3,11 +3,11 @@
 from typing import Any
 
 from mcls.domain import Domain
-from mcls.errors import InputError
+from mcls.errors import InputError, warn
 from mcls.evaluation.integrand import recorded_values
 from mcls.integration.failed_runs import estimate_recorded
 from mcls.integration.tasks import checked_task
-from mcls.integration.to_result import to_result, warn
+from mcls.integration.to_result import to_result
 from mcls.methods import Design, MethodChoice, choose_method
 from mcls.parsing.arguments import confidence_level
 from mcls.parsing.n_rules import DegreeRule

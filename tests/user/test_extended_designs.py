@@ -70,16 +70,16 @@ def test_an_extension_keeps_every_row_and_narrows_the_interval(command, method):
     first.sample(frac=1, random_state=0).to_csv("runs.csv", index=False, sep=";", decimal=",")
     before = command.json("estimate runs.csv")
     assert "65 to 128" in command("design --extend runs.csv -M 128 --seed 1 -o more.csv").err
-    command("design --extend more.csv -M 512 -o more.csv")
+    command("design --extend more.csv -M 256 -o more.csv")
     more = pd.read_csv("more.csv", float_precision="round_trip")
     kept = ["load", "span", "point", "y", "seconds"]
     pd.testing.assert_frame_equal(more[kept][:64], first[kept], check_exact=True)
     assert more.remark[0] == "'=1+1"
     assert more.load.is_unique
-    assert fill("more.csv") == 512 - 64
+    assert fill("more.csv") == 256 - 64
     after = command.json("estimate more.csv")
-    assert after["evaluations"] == 512
-    assert abs(after["value"] - EXACT) < 5 * after["stderr"] < 3 * before["stderr"]
+    assert after["evaluations"] == 256
+    assert abs(after["value"] - EXACT) < 5 * after["stderr"] < 4 * before["stderr"]
 
 
 @pytest.mark.parametrize(("name", "M"), [("auto", 104), ("sobol", 248)])

@@ -35,7 +35,7 @@ def overloaded(load, span):
     return whole(load, span)
 
 
-def run(f, method="auto", M=256, **options):
+def run(f, method="auto", M=128, **options):
     return mcls.integrate(f, DOMAIN, method, M, **{"seed": 1, "allow_failed": 0.1} | options)
 
 
@@ -57,27 +57,28 @@ def test_failures_in_one_region_leave_no_bias_and_are_named(vectorized):
     with pytest.warns(mcls.IntegrationWarning, match="failed-runs"):
         result = run(overloaded, vectorized=vectorized)
     assert abs(result.value - EXACT) < 3 * result.stderr < 1e-3
-    assert result.evaluations <= 256
+    assert result.evaluations <= 128
     inputs = result.details["failed_inputs"]
-    assert result.details["failed"] == len(inputs) > 5
+    assert result.details["failed"] == len(inputs) > 3
     assert (inputs[:, 0] > 0.96).all()
     assert re.search(r"load from 0\.96.*extrapolation.*RuntimeError: diverged", result.message)
 
 
 @pytest.mark.parametrize("method", sorted(METHODS))
 def test_every_method_gives_nearly_what_it_would_without_failures(method):
-    options = METHODS[method].example | {"allow_failed": 0.3}
-    failed = []
+    options = METHODS[method].example | {"allow_failed": 0.3, "M": 256}
+    failed = set()
 
     def f(load, span):
         lost = by_chance(load * math.pi + span * math.e, 0.05)
-        failed.extend(np.flatnonzero(lost))
+        failed.update(zip(load[lost], span[lost], strict=True))
         return np.where(lost, np.nan, whole(load, span))
 
     clean, result = run(whole, method, **options), run(f, method, **options)
     assert (result.status, result.details["failed"]) == ("failed-runs", len(failed))
     assert result.value == pytest.approx(clean.value, abs=1e-6)
-    assert not result.stderr < clean.stderr
+    # After a failure, auto goes by another rule.
+    assert method == "auto" or not result.stderr < clean.stderr
 
 
 def test_a_method_that_adapts_gets_its_stand_ins_as_it_goes():

@@ -33,8 +33,7 @@ class Beam:
         return span - 2 * load
 
 
-@SIZES
-@pytest.mark.parametrize("vectorized", [True, False])
+@pytest.mark.parametrize(("vectorized", "m"), [(True, 1), (True, 2), (True, 20), (False, 3)])
 @pytest.mark.parametrize(
     ("f", "domain", "args"),
     [

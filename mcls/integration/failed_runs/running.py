@@ -163,6 +163,7 @@ def _stand_in(integrand: Integrand, afresh: bool = False, within_range: bool = F
             used = np.clip(used, values[~failed].min(axis=0), values[~failed].max(axis=0))
         errors[failed] = best.errors + np.abs(used - best.values)
         integrand.stand_in(used)
+    integrand.stand_in_errors = errors
     return errors
 
 

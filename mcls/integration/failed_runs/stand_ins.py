@@ -5,6 +5,7 @@ fit is first tried without the finished runs that are nearest to the failed ones
 and how much its stand-ins move once those runs are added, measure an extrapolation of that kind.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -14,13 +15,19 @@ from scipy.spatial import KDTree
 from mcls.approximation.basis import total_degree_basis
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.least_squares import fit
+from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
+from mcls.methods.auto.fixed_design import from_points_in_any_order
 from mcls.methods.design import safe_scale
 
+Predictor = Callable[[np.ndarray], np.ndarray]
 # From points and (m, k) values to the function that fits them.
-Fitter = Callable[[np.ndarray, np.ndarray], Callable[[np.ndarray], np.ndarray]]
+Fitter = Callable[[np.ndarray, np.ndarray], Predictor]
 
 _MOST_POINTS, _MOST_TERMS, _HIGHEST_DEGREE = 4096, 500, 20
+_FEWEST_FOR_AUTO, _MOST_FOR_AUTO = 16, 512
+# No costlier fit is tried once the errors are below this share of the values.
+_ROUNDING = 1e-10
 # Enough to judge a fit by, if a third of the finished runs are that many.
 _FEWEST_HELD_OUT = 12
 FEWEST_FINISHED = 3
@@ -42,6 +49,7 @@ def stand_ins(z: np.ndarray, values: np.ndarray, failed: np.ndarray, domain: Dom
     both = np.concatenate([near, far])
     scale = safe_scale(values[both])
     values = values / scale
+    rounding = _ROUNDING * np.abs(values[both]).max(axis=0)
     best = np.full((2, len(wanted), values.shape[1]), np.inf)
     for fitter in _fitters(domain, len(far)):
         trial = fitter(z[far], values[far])
@@ -51,6 +59,8 @@ def stand_ins(z: np.ndarray, values: np.ndarray, failed: np.ndarray, domain: Dom
             errors = np.hypot(guess - trial(wanted), missed)
             is_better = errors.mean(axis=0) < best[1].mean(axis=0)
             best = np.where(is_better, [guess, errors], best)
+        if (best[1] <= rounding).all():
+            break
     return StandIns(*(best * scale))
 
 
@@ -59,16 +69,30 @@ def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
 
 
 def _fitters(domain: Domain, count: int) -> Iterator[Fitter]:
+    """The cheapest first."""
     for degree in range(_HIGHEST_DEGREE + 1):
         if degree and basis_size(domain.d, degree) > min(count / 1.5, _MOST_TERMS):
-            return
+            break
         yield _polynomial(domain, degree)
+    if count >= _FEWEST_FOR_AUTO:
+        yield functools.partial(_best_of_auto, domain)
+
+
+def _best_of_auto(domain: Domain, z: np.ndarray, values: np.ndarray) -> Predictor:
+    """The points come nearest first: those are kept, and the others thinned."""
+    half = _MOST_FOR_AUTO // 2
+    rows = np.arange(len(z))
+    rows = np.concatenate([rows[:half], _thinned(rows[half:], half)])
+    expansion = from_points_in_any_order(domain, z[rows], values[rows]).expansion
+    assert expansion is not None
+    surrogate = Surrogate(domain, expansion)
+    return lambda points: surrogate.at_standard(points).reshape(len(points), -1)
 
 
 def _polynomial(domain: Domain, degree: int) -> Fitter:
     basis = total_degree_basis(domain.measures, degree)
 
-    def fitter(z: np.ndarray, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def fitter(z: np.ndarray, values: np.ndarray) -> Predictor:
         coefficients = fit(basis, z, values, leverages=False).coefficients
         return lambda points: basis.combine(coefficients, points)
 
