@@ -125,19 +125,18 @@ class Event(Integrand):
 
     def margin(self, z: np.ndarray) -> np.ndarray:
         """Negative where the event happens, and NaN for a failed run."""
-        return self._margins(self.domain.to_user(z))[:, 0]
+        self(z)
+        return self._latest_margins[:, 0]
 
-    def _margins(self, x: np.ndarray) -> np.ndarray:
+    def _columns(self, x: np.ndarray) -> np.ndarray:
         values = super()._columns(x)
         if values.shape[1] > 1:
             raise IntegrandError(
                 "probability needs one real output per point. For the chance that any of several "
                 "margins is negative, return their minimum; for all of them, their maximum."
             )
-        return self._sign * (values - self._threshold)
-
-    def _columns(self, x: np.ndarray) -> np.ndarray:
-        return np.heaviside(-self._margins(x), 0)
+        self._latest_margins = self._sign * (values - self._threshold)
+        return np.heaviside(-self._latest_margins, 0)
 
 
 def _as_distribution(domain: Domain) -> Domain:

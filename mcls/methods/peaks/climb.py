@@ -73,7 +73,7 @@ def climb(
         if target.evaluations + step_cost(len(y)) > limit or stalls == 3:
             break
         curvature = max(_WIDTH_CURVATURE if is_coarse else _CURVATURE, _ROUNDING * abs(height))
-        around = view(y, is_straight)
+        around, frame = view(y, is_straight), _sound(frame)
         frame, ahead, behind = _rescaled(
             around, height, frame * math.sqrt(curvature), curvature, is_coarse
         )
@@ -110,13 +110,29 @@ def climb(
             frame = np.diag(np.linalg.norm(frame, axis=1))
         is_straight = is_straight == (abs(gain - expected) < 0.05 * expected)
     # A width taken from a large fall of log g suits a kink or a flat top too.
-    frame = frame * math.sqrt(_WIDTH_CURVATURE)
-    frames = [
-        _rescaled(view(y, way), height, frame, _WIDTH_CURVATURE, True)[0] for way in (False, True)
-    ]
+    frame = _sound(frame) * math.sqrt(_WIDTH_CURVATURE)
+    views = [_mirrored(view(y, way)) for way in (False, True)]
+    frames = [_sound(_rescaled(v, height, frame, _WIDTH_CURVATURE, True)[0]) for v in views]
     straightness = np.diff(np.linalg.slogdet(frames)[1])[0]
-    frame = frames[int(straightness > 0)] / np.sqrt(_WIDTH_CURVATURE)
+    frame = frames[int(straightness > 0)] / math.sqrt(_WIDTH_CURVATURE)
     return Peak(y, frame, height, output, straightness)
+
+
+def _sound(frame: np.ndarray) -> np.ndarray:
+    """The frame, or just its extent along the axes if it has collapsed."""
+    frame = np.clip(np.nan_to_num(frame), -1e45, 1e45)
+    extents = np.maximum(np.linalg.norm(frame, axis=1), 1e-50)
+    return frame if np.linalg.cond(frame / extents[:, None]) < 1e12 else np.diag(extents)
+
+
+def _mirrored(around: Heights) -> Heights:
+    """For moves followed by their opposites: where g is 0 at one end, the other speaks for it."""
+
+    def heights(moves: np.ndarray) -> np.ndarray:
+        ends = around(moves).reshape(2, -1)
+        return np.where(np.isfinite(ends), ends, ends[::-1]).ravel()
+
+    return heights
 
 
 def _rescaled(
@@ -127,28 +143,29 @@ def _rescaled(
     A coarse frame also reaches most of the way to the top, and so sees past kinks and ripples.
     """
     d, slack = len(frame), 1.7 if is_coarse else 30.0
-    lengths, ends, open_axes = np.ones(d), np.empty((2, d)), np.arange(d)
-    too_short, too_long = np.zeros(d), np.full(d, np.inf)
+    lengths, ends, is_open = np.ones(d), np.empty((2, d)), np.ones(d, dtype=bool)
+    too_short, too_long, ratios = np.zeros(d), np.full(d, np.inf), np.full(d, np.inf)
     for attempt in range(_MOST_RESCALINGS):
-        moves = (frame * lengths).T[open_axes]
-        ends[:, open_axes] = around(np.vstack([moves, -moves])).reshape(2, -1)
+        moves = (frame * lengths).T[is_open]
+        ends[:, is_open] = around(np.vstack([moves, -moves])).reshape(2, -1)
         rises = np.abs(np.subtract(*np.where(np.isfinite(ends), ends, height)))
-        ratios = np.abs(2 * height - ends.sum(axis=0)) / np.maximum(
-            curvature, is_coarse * rises / 4
-        )
-        too_short = np.where(ratios < 1 / slack, lengths, too_short)
-        too_long = np.where(ratios > slack, lengths, too_long)
+        wanted = np.maximum(curvature, is_coarse * rises / 4)
+        earlier, ratios = ratios, np.abs(2 * height - ends.sum(axis=0)) / wanted
+        is_short, is_long = ratios < 1 / slack, ratios > slack
+        too_short = np.where(is_short, lengths, too_short)
+        too_long = np.where(is_long, lengths, too_long)
         # At a kink the second difference leaps from 0, and only the far side tells anything.
-        is_at_kink = (too_long < slack * too_short) & (ratios > slack) & np.isfinite(ratios)
-        is_open = ((ratios < 1 / slack) | (ratios > slack)) & ~is_at_kink
-        is_open &= too_long > 1.2 * too_short
+        is_at_kink = is_long & np.isfinite(ratios) & (too_long < slack * too_short)
+        # Noise in f does not fall with the step.
+        is_noise = is_long & (earlier > slack) & (earlier / 2 < ratios) & (ratios < 1 / curvature)
+        is_open &= (is_short | is_long) & ~is_at_kink & ~is_noise & (too_long > 1.2 * too_short)
         if not is_open.any() or attempt == _MOST_RESCALINGS - 1:
             break
         factors = np.clip(ratios, _LARGEST_RESCALING**-2, _LARGEST_RESCALING**2) ** -0.5
         proposed = lengths * np.where(np.isinf(ratios), 0.1, factors)
         is_bracketed = (too_short > 0) & np.isfinite(too_long)
         proposed[is_bracketed] = np.sqrt(too_short[is_bracketed] * too_long[is_bracketed])
-        lengths, open_axes = np.where(is_open, proposed, lengths), np.flatnonzero(is_open)
+        lengths = np.where(is_open, proposed, lengths)
     return frame * lengths, ends[0], ends[1]
 
 

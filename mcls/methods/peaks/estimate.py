@@ -7,6 +7,7 @@ estimate unbiased.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,17 @@ _RADIAL_DEGREE = 4
 class _Sample:
     ratios: np.ndarray  # g/q, one column per output; 0 for a failed run
     controls: np.ndarray  # one row per function; 0 for a failed run
+    is_unresolved: np.ndarray
+
+
+class _Totals(NamedTuple):
+    """Of one replicate, with one entry per output."""
+
+    value: np.ndarray
+    squares: np.ndarray  # of the residuals
+    largest: np.ndarray  # of the residuals
+    size: np.ndarray  # the sum of |g/q|
+    unresolved: np.ndarray  # the part of that sum from where z has run out of digits
 
 
 class FinalStage:
@@ -53,7 +65,7 @@ class FinalStage:
         allowed = min(REPLICATES * size // _POINTS_PER_CONTROL, _MOST_CONTROLS) // mixture.fitted
         degrees = [n for n in range(_HIGHEST_DEGREE + 1) if basis_size(target.d, n) <= allowed]
         self._degree = max(degrees, default=0)
-        self._rows: list[tuple[np.ndarray, ...]] = []
+        self._rows: list[_Totals] = []
         self.sizes: list[int] = []
         samples = self._samples(REPLICATES, size)
         with one_thread():
@@ -67,17 +79,28 @@ class FinalStage:
     @property
     def estimate(self) -> Estimate:
         """The error bar allows for a residual that lives in the tails, where few points fall."""
-        values, squares, largest, magnitudes = map(np.array, zip(*self._rows, strict=True))
-        count, estimate = sum(self.sizes), mean_of_replicates(values, np.array(self.sizes))
-        unseen = (largest.max(axis=0) ** 2 + squares.sum(axis=0) / 10) / count**2
-        stderr = np.sqrt(estimate.stderr**2 + unseen)
-        return replace(estimate, stderr=stderr, magnitude=magnitudes.sum(axis=0) / count)
+        totals, count = self._totals, sum(self.sizes)
+        estimate = mean_of_replicates(totals.value, np.array(self.sizes))
+        unseen = (totals.largest.max(axis=0) ** 2 + totals.squares.sum(axis=0) / 10) / count**2
+        stderr = np.sqrt(estimate.stderr**2 + unseen) + totals.unresolved.sum(axis=0) / count
+        return replace(estimate, stderr=stderr, magnitude=totals.size.sum(axis=0) / count)
 
     @property
     def largest_share(self) -> float:
         """The most that one point's residual has added to an integral, relative to that of |g|."""
-        _, _, largest, magnitudes = map(np.array, zip(*self._rows, strict=True))
-        return float((largest.max(axis=0) / (magnitudes.sum(axis=0) + 1e-300)).max())
+        totals = self._totals
+        return float((totals.largest.max(axis=0) / (totals.size.sum(axis=0) + 1e-300)).max())
+
+    @property
+    def unresolved_share(self) -> float:
+        """Of the integral of |g|, the part where z has run out of digits."""
+        totals = self._totals
+        return float((totals.unresolved.sum(axis=0) / (totals.size.sum(axis=0) + 1e-300)).max())
+
+    @property
+    def _totals(self) -> _Totals:
+        """With one row per replicate."""
+        return _Totals(*map(np.array, zip(*self._rows, strict=True)))
 
     def _samples(self, replicates: int, size: int) -> list[_Sample]:
         mixture = self._mixture
@@ -100,7 +123,8 @@ class FinalStage:
         has_failed = np.isnan(ratios).any(axis=1)
         ratios[has_failed], controls[:, has_failed] = 0, 0
         pieces = np.split(ratios, replicates), np.split(controls, replicates, axis=1)
-        return list(map(_Sample, *pieces))
+        is_unresolved = self._target.unresolved(y).any(axis=1)
+        return list(map(_Sample, *pieces, np.split(is_unresolved, replicates)))
 
     def _cross_fit(self, samples: list[_Sample]) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients without each sample in turn, and their mean, at the best degree."""
@@ -121,17 +145,14 @@ class FinalStage:
             pairs = zip(samples, coefficients, strict=True)
             errors = sum(((s.ratios - s.controls.T @ c) ** 2).sum(axis=0) for s, c in pairs)
             is_better = errors < _WORTHWHILE * least
-            best, least = (
-                np.where(is_better, coefficients, best),
-                np.where(is_better, errors, least),
-            )
+            best = np.where(is_better, coefficients, best)
+            least = np.where(is_better, errors, least)
         return best, best.mean(axis=0)
 
     def _record(self, sample: _Sample, coefficients: np.ndarray) -> None:
         residuals = sample.ratios - sample.controls.T @ coefficients
         value = coefficients[: len(self._mixture.flows)].sum(axis=0) + residuals.mean(axis=0)
-        sizes = np.abs(residuals)
-        self._rows.append(
-            (value, (sizes**2).sum(axis=0), sizes.max(axis=0), np.abs(sample.ratios).sum(axis=0))
-        )
+        squares, sizes = (residuals**2).sum(axis=0), np.abs(sample.ratios)
+        largest, unresolved = np.abs(residuals).max(axis=0), sample.is_unresolved @ sizes
+        self._rows.append(_Totals(value, squares, largest, sizes.sum(axis=0), unresolved))
         self.sizes.append(len(residuals))

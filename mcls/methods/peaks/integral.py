@@ -28,18 +28,27 @@ _PATIENCE = 6
 _LEAST_BACKGROUND = 0.02
 _FIRST_NODES, _MOST_NODES = 32, 4096
 _LARGEST_FIRST_REPLICATE, _LARGEST_REPLICATE = 2048, 16_384
-# The estimate is doubtful if one point's residual is this share of the integral of |g|.
+# The estimate is doubtful if one point's residual, or what z cannot resolve, is this share of it.
 _DOUBTFUL_SHARE = 0.03
 # A climb whose peak holds less than this share of what the first points show met a singularity.
 _LEAST_PEAK_SHARE = 1e-3
 # In widths of a peak, and in the logarithm of its volume.
 _CLEAR_OF_THE_END, _CLEARLY_STRAIGHTER = 5.0, 0.6
-# While f is 0 everywhere, infinite axes are searched over more and more powers of ten.
-_DECADES = (2, 4, 4, 8, 8, 16, 24)
+# A peak is a thin ridge if it is this many times narrower on an axis once the others are fixed.
+_THIN = 20.0
+# Within this many widths of a peak, a failure of f is an error wherever the peak lies.
+_SETTLED_WIDTHS = 1.5
+# While f is 0 everywhere, infinite axes are searched between these powers of ten in turn.
+_DECADES = [(0.5, 2.5), (1.5, 3.5), (-8, 0), (2, 3), (3, 6), (-24, -6), (5, 12), (10, 30)]
+_BLIND_SHARE = 0.7
 
 _OUT_OF_REACH = (
-    "f keeps growing towards an end of the domain or far into a tail, as far as floating point can "
-    "follow. The integral may not exist, or the prior may rule out where f is large."
+    "much of the integral lies as near to an end of the domain, or as far into a tail, as floating "
+    "point can follow. It may not exist, or a prior may all but rule out where f is large."
+)
+_FAILS_IN_TAIL = (
+    "f failed very near an end of the domain or far into a tail, and counts as 0 there. If it has "
+    "mass there, mend f or narrow the domain."
 )
 _MASS_MISSING = (
     "f is concentrated, and the search had not found all of its mass when its share of M ran out. "
@@ -75,16 +84,16 @@ def through_peaks(
         return None
 
     centres = np.array([peak.centre for peak in modes.peaks])
-    details, is_out_of_reach = (
-        {"rule": "peaks", "peaks": target.to_z(centres)},
-        target.unresolved(centres).any(),
-    )
+    details = {"rule": "peaks", "peaks": target.to_z(centres)}
+    widths = _SETTLED_WIDTHS * np.linalg.norm([peak.frame for peak in modes.peaks], axis=2)
+    target.settle_on(np.vstack([centres - widths, centres + widths]))
     found = _as_product(task, target, modes, left)
     if found is None:
         found = _by_mixture(task, target, modes.peaks, plan, evenness, left, has_looked_enough)
     estimate, log_sizes = found
-    if is_out_of_reach:
-        estimate = replace(estimate, status="unsettled", message=_OUT_OF_REACH)
+    if target.remote_failure is not None and estimate.status == "ok":
+        message = f"{_FAILS_IN_TAIL} ({target.remote_failure})"
+        estimate = replace(estimate, status="fails-in-tail", message=message)
     return replace(estimate, details=details), log_sizes
 
 
@@ -102,6 +111,8 @@ def _as_product(task: Task, target: Target, modes: ModeSearch, left: int) -> _Fo
         affordable = (left - target.evaluations) // cost
         is_last = not task.has_tolerance or affordable < 3 * nodes
         estimate, log_sizes = factors.estimate(min(affordable, _MOST_NODES) if is_last else nodes)
+        if factors.unresolved_share > _DOUBTFUL_SHARE:
+            return replace(estimate, status="heavy-tailed", message=_OUT_OF_REACH), log_sizes
         if is_last or _suffices(estimate, log_sizes, task):
             return estimate, log_sizes
         nodes *= 2
@@ -134,6 +145,9 @@ def _by_mixture(
         if sum(final.sizes) + size > left:
             break
         final.extend(size)
+    is_out_of_reach = any(target.unresolved(peak.centre).any() for peak in peaks)
+    if is_out_of_reach or final.unresolved_share > _DOUBTFUL_SHARE:
+        return replace(final.estimate, status="heavy-tailed", message=_OUT_OF_REACH), log_sizes
     if final.largest_share > _DOUBTFUL_SHARE:
         return replace(final.estimate, status="unsettled", message=_MASS_MISSING), log_sizes
     if not has_looked_enough and not is_one_piece:
@@ -151,13 +165,13 @@ def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bo
     """Returns whether the looking ended because it found nothing more."""
     for decades in _DECADES if target.is_infinite.any() else ():
         if not modes.has_signal:
-            modes.scatter(plan // 2 // len(_DECADES), decades)
+            modes.scatter(int(_BLIND_SHARE * plan / len(_DECADES)), decades)
     if not modes.has_signal:
         return False
     free = plan - target.evaluations
     looking = target.evaluations + int(thoroughness * _LOOKING_SHARE * free)
     climbing = target.evaluations + int(_CLIMB_SHARE * free)
-    modes.scatter(int(thoroughness * _SCATTER_SHARE * free), 1)
+    modes.scatter(int(thoroughness * _SCATTER_SHARE * free), (-0.5, 1))
     return modes.climb_all(climbing, looking, _PATIENCE * thoroughness**2)
 
 
@@ -168,16 +182,21 @@ def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:
     """
     is_wanted = np.ones(target.d, dtype=bool)
     for peak in peaks:
-        reach = _CLEAR_OF_THE_END * np.linalg.norm(peak.frame, axis=1)
-        is_clear = np.isfinite(target.straight_from(peak.centre)(np.array([reach, -reach])))
-        is_tie = abs(peak.straightness) < _CLEARLY_STRAIGHTER
-        is_wanted &= is_clear.all(axis=0) if is_tie else peak.straightness > 0
-    z = target.to_z(np.array([peak.centre for peak in peaks]))
-    frames = [target.slopes(peak.centre)[:, None] * peak.frame for peak in peaks]
+        widths = np.linalg.norm(peak.frame, axis=1)
+        ends = target.straight_from(peak.centre)(_CLEAR_OF_THE_END * np.array([widths, -widths]))
+        is_thin = np.linalg.norm(np.linalg.inv(peak.frame / widths[:, None]), axis=0) > _THIN
+        if abs(peak.straightness) < _CLEARLY_STRAIGHTER:
+            is_wanted &= np.isfinite(ends).all(axis=0) | is_thin
+        else:
+            is_wanted &= peak.straightness > 0
+        is_wanted &= ~target.unresolved(peak.centre)
+    centres = np.array([peak.centre for peak in peaks])
+    z, slopes = target.to_z(centres), [target.slopes(centre) for centre in centres]
     target.straighten(np.flatnonzero(is_wanted))
+    centres = np.where(is_wanted, target.from_z(z), centres)
     return [
-        replace(peak, centre=centre, frame=frame / target.slopes(centre)[:, None])
-        for peak, centre, frame in zip(peaks, target.from_z(z), frames, strict=True)
+        replace(peak, centre=centre, frame=(old / target.slopes(centre))[:, None] * peak.frame)
+        for peak, centre, old in zip(peaks, centres, slopes, strict=True)
     ]
 
 

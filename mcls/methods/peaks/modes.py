@@ -35,14 +35,14 @@ class ModeSearch:
     def has_signal(self) -> bool:
         return bool(np.isfinite(self.logs).any())
 
-    def scatter(self, count: int, decades: float) -> None:
-        """Over the domain, and on infinite axes over this many powers of ten around 1."""
-        target = self._target
+    def scatter(self, count: int, decades: tuple[float, float]) -> None:
+        """Over the domain, and on infinite axes with scales between these powers of ten."""
+        target, (lowest, highest) = self._target, decades
         u = uniform_points("sobol", count, target.d + 1, self._rng)
-        y, scales = ndtri(u[:, 1:]), 10 ** (decades * (1.5 * u[:, :1] - 0.5))
         # Axes often share a scale, and then one draw serves them all.
-        own = 10 ** (decades * (1.5 * self._rng.random(y.shape) - 0.5))
-        scales = np.where(np.arange(count)[:, None] < 2 * count // 3, scales, own)
+        is_shared = np.arange(count)[:, None] < 3 * count // 4
+        positions = np.where(is_shared, u[:, :1], self._rng.random((count, target.d)))
+        y, scales = ndtri(u[:, 1:]), 10 ** (lowest + (highest - lowest) * positions)
         stretched = np.where(target.is_logarithmic, np.log(np.abs(y) * scales), y * scales)
         self._add(np.where(target.is_infinite, stretched, y))
 
@@ -52,7 +52,7 @@ class ModeSearch:
         Returns whether the looking ended because it found nothing more.
         """
         target = self._target
-        outputs = np.flatnonzero(np.isfinite(self.logs).any(axis=0))
+        outputs = np.flatnonzero(np.isfinite(self.logs).any(axis=0)).tolist()
         for output in outputs:
             best = int(self.logs[:, output].argmax())
             if not self._is_known(self.y[best]):
@@ -112,7 +112,7 @@ class ModeSearch:
         """From the peak, in its widths, along lines that are straight in z."""
         target = self._target
         moves = (target.to_z(y) - target.to_z(peak.centre[None])) / target.slopes(peak.centre)
-        return np.clip(np.linalg.solve(peak.frame, moves.T).T, -1e100, 1e100)
+        return np.linalg.solve(peak.frame, moves.T).T
 
     def _is_known(self, y: np.ndarray) -> bool:
         offsets = [np.linalg.solve(peak.frame, y - peak.centre) for peak in self.peaks]

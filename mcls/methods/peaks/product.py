@@ -35,6 +35,7 @@ class Product:
         self._centre, self._widths = peak.centre, np.linalg.norm(peak.frame, axis=1)
         signs, logs = target(peak.centre[None])
         self._signs, self._logs = signs[0], logs[0]
+        self.unresolved_share = 0.0  # of the latest estimate
 
     def holds(self, peaks: list[Peak], y: np.ndarray, logs: np.ndarray) -> bool:
         """Whether it predicts g at the other peaks, nearby, and at high and at random points y."""
@@ -70,6 +71,7 @@ class Product:
         is_rough = self._target.unresolved(self._centre + np.sinh(t) * self._widths)
         is_rough[:, [0, -1]] = True
         rough = (np.abs(terms) * is_rough[..., None]).sum(axis=1).mean(axis=0) / sizes
+        self.unresolved_share = float(rough.max())
         errors = sums.std(axis=0) / sizes / 2 + rough + 2 * EPSILON * (1 + np.abs(self._logs))
         value, size = sums.mean(axis=0).prod(axis=0) * self._signs, sizes.prod(axis=0)
         estimate = Estimate(value, np.linalg.norm(errors, axis=0) * size, magnitude=size)

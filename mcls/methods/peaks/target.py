@@ -13,8 +13,10 @@ import numpy as np
 from mcls.domain.measures import Measure, Normal, Uniform
 from mcls.sampling.scores import from_scores, to_scores
 
-# g counts as 0 beyond these, where a quantile or an ordinary formula would overflow.
-_FURTHEST_SCORE, _FURTHEST_X = 37.0, 1e40
+# g counts as 0 beyond these, where the quantiles end, or any formula would overflow.
+_FURTHEST_SCORE, _FURTHEST_X = 8.7, 1e40
+# A point is remote beyond these. The score also serves for the logarithm on a half line.
+_USUAL_SCORE, _USUAL_X = 4.5, 100.0
 # Beyond these scores z is too near its end for differences, and then for any use.
 _FURTHEST_STRAIGHT, _FURTHEST_RESOLVED = 6.0, 7.5
 
@@ -92,16 +94,37 @@ class Target:
         self.is_logarithmic = np.array([isinstance(axis, _Logarithmic) for axis in self._axes])
         self._is_squeezed = ~self.is_infinite & [measure != Normal() for measure in measures]
         self._limits = np.array([axis.limits for axis in self._axes]).T
+        reach = np.where(self.is_infinite & ~self.is_logarithmic, _USUAL_X, _USUAL_SCORE)
+        self._usual = np.sort(self.to_z(np.array([-reach, reach])), axis=0)
+        self.remote_failure: str | None = None
 
     def __call__(self, y: np.ndarray) -> SignedLogs:
-        """One column per output. A failed run is NaN."""
+        """One column per output. A run that `allow_failed` forgives is NaN.
+
+        Ordinary formulas break far out, where a search goes and a sample would not. If f fails at
+        such a remote point, all remote points of the call count as 0.
+        """
         signs, logs = np.zeros((len(y), self.outputs)), np.full((len(y), self.outputs), -np.inf)
         is_inside = ((self._limits[0] < y) & (y < self._limits[1])).all(axis=1)
-        if is_inside.any():
-            self.evaluations += int(is_inside.sum())
-            signs[is_inside], logs[is_inside] = self._evaluate(self.to_z(y[is_inside]))
-            logs[is_inside] += self.log_factor(y[is_inside])[:, None]
+        z = self.to_z(y)
+        is_remote = ((z < self._usual[0]) | (z > self._usual[1])).any(axis=1)
+        for rows, may_fail in (is_inside & ~is_remote, False), (is_inside & is_remote, True):
+            if not rows.any():
+                continue
+            self.evaluations += int(rows.sum())
+            try:
+                signs[rows], logs[rows] = self._evaluate(z[rows])
+            except (ValueError, ArithmeticError) as error:
+                if not may_fail:
+                    raise
+                self.remote_failure = str(error)
+            logs[rows] += self.log_factor(y[rows])[:, None]
         return signs, logs
+
+    def settle_on(self, y: np.ndarray) -> None:
+        """From now on f must not fail in the box that holds these points."""
+        z = np.vstack([self._usual, self.to_z(y)])
+        self._usual, self.remote_failure = np.array([z.min(axis=0), z.max(axis=0)]), None
 
     def log_factor(self, y: np.ndarray) -> np.ndarray:
         """The logarithm of g/f."""
@@ -119,7 +142,7 @@ class Target:
         """dz/dy at one point."""
         steps = 1e-4 * np.maximum(np.abs(y), 1)
         below, above = self._by_axis("to_z", np.array([y - steps, y + steps]))
-        return np.where(above == below, 1e-300, (above - below) / (2 * steps))
+        return np.where(above == below, 1e-30, (above - below) / (2 * steps))
 
     def straight_from(self, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Takes small moves of y to the points y + move, but goes on straight in z, not in y."""

@@ -25,6 +25,8 @@ from mcls.sampling.scores import normal_points
 
 _FEWEST_EVALUATIONS = 128
 _SEARCH_SHARE, _MOST_SEARCH_SHARE, _FAILING_POINT_SHARE = 0.5, 0.7, 1 / 12
+# Plain points, for an upper bound where the search has found nothing.
+_BLIND_SHARE = 0.17
 # A longer search costs time and finds little more. With a tolerance, M is no guide to its length.
 _LONGEST_PLAN, _PLAN_FOR_TOLERANCE = 8192, 2048
 _REPLICATES, _CHEAP_POINTS, _LARGEST_REPLICATE = 16, 4096, 4096
@@ -53,7 +55,11 @@ def failure_probability(task: Task, function: Callable[[np.ndarray], np.ndarray]
     plan = min(task.M, _PLAN_FOR_TOLERANCE + 20 * d if task.has_tolerance else _LONGEST_PLAN)
     batch = int(_SEARCH_SHARE * plan / ROUNDS)
     findings = search(margin, batch, min(int(_MOST_SEARCH_SHARE * task.M), 16 * batch), rng)
-    if len(margin.failures):
+    if not len(margin.failures):
+        blind = min(int(_BLIND_SHARE * task.M), _LONGEST_PLAN)
+        if not (margin(normal_points(blind, d, rng)) < 0).any():
+            return _upper_bound(batch + blind, task.level)
+    else:
         approach_failing_point(margin, findings.nearest, int(_FAILING_POINT_SHARE * plan))
 
     left, replicates = task.budget - margin.evaluations, list[_Replicate]()
@@ -64,7 +70,7 @@ def failure_probability(task: Task, function: Callable[[np.ndarray], np.ndarray]
         if len(replicates) >= _REPLICATES // 2 and meets_tolerance(_pooled(replicates), task):
             break
     failures = [*margin.failures, *(u for replicate in replicates for u in replicate.failures)]
-    return _judged(_pooled(replicates), failures, findings, task, batch)
+    return _judged(_pooled(replicates), failures, findings, task)
 
 
 def _pooled(replicates: list[_Replicate]) -> Estimate:
@@ -81,21 +87,22 @@ def _pooled(replicates: list[_Replicate]) -> Estimate:
     return replace(estimate, value=value, stderr=stderr)
 
 
+def _upper_bound(points: int, level: float) -> Estimate:
+    """For an event that this many plain points, and the whole search, never met."""
+    bound = 1 - (1 - level) ** (1 / points)
+    return Estimate(
+        np.zeros(1),
+        np.array([bound / ndtri((1 + level) / 2)]),
+        status="no-failure-found",
+        message="no point passed the threshold, even far out in the tails of the inputs. The "
+        "probability is 0 or tiny, unless f gives no hint of where it fails. The interval's "
+        "upper end holds in that case too. Check the threshold and its side, or raise M.",
+    )
+
+
 def _judged(
-    estimate: Estimate, failures: list[np.ndarray], findings: Findings, task: Task, blind: int
+    estimate: Estimate, failures: list[np.ndarray], findings: Findings, task: Task
 ) -> Estimate:
-    if not failures:
-        bound = 1 - (1 - task.level) ** (1 / blind)
-        return replace(
-            estimate,
-            value=np.zeros(1),
-            stderr=np.array([bound / ndtri((1 + task.level) / 2)]),
-            dof=math.inf,
-            status="no-failure-found",
-            message="no point passed the threshold, even far out in the tails of the inputs. The "
-            "probability is 0 or tiny, unless f gives no hint of where it fails. The interval's "
-            "upper end holds in that case too. Check the threshold and its side, or raise M.",
-        )
     estimate = replace(estimate, details={"failing_scores": min(failures, key=np.linalg.norm)})
     if not findings.has_settled or estimate.stderr[0] > _DOUBTFUL_ERROR * estimate.value[0]:
         return replace(

@@ -23,15 +23,13 @@ _FEWEST_EVALUATIONS = 512
 
 def by_hidden_peaks(attempt: Attempt) -> Estimate | None:
     values = _concentrated_values(attempt)
-    if values is None or not (is_hidden(values) or _lies_far_out(attempt)):
-        return None
-    return _through_peaks(attempt)
+    return _through_peaks(attempt) if values is not None and _goes_first(attempt, values) else None
 
 
 def by_visible_peaks(attempt: Attempt) -> Estimate | None:
     """In one dimension the panels close in on any peak that they can see."""
     values = _concentrated_values(attempt)
-    if values is None or is_hidden(values) or attempt.task.domain.d == 1:
+    if values is None or _goes_first(attempt, values) or attempt.task.domain.d == 1:
         return None
     is_fitted = attempt.task.budget >= 2 * _FEWEST_EVALUATIONS and attempt.unsettled_pilot is None
     return None if is_fitted else _through_peaks(attempt)
@@ -54,14 +52,18 @@ def _concentrated_values(attempt: Attempt) -> np.ndarray | None:
     return values if effective_share(values) < _CONCENTRATED else None
 
 
-def _lies_far_out(attempt: Attempt) -> bool:
-    """Whether f on one infinite axis is still large at the outermost point."""
-    domain, sample = attempt.task.domain, attempt.points.sample
-    if domain.d > 1 or not domain.infinite_ends:
+def _goes_first(attempt: Attempt, values: np.ndarray) -> bool:
+    domain = attempt.task.domain
+    if is_hidden(values):
+        return True
+    if domain.d > 1:  # an f that is given by its logarithm is hardly a polynomial
+        return getattr(attempt.task.integrand, "log", False)
+    if not domain.infinite_ends:
         return False
-    factors = domain.axes[0].jacobian(sample.z[:, 0])
+    # The mass lies far out if f is still large at the outermost point.
+    factors = domain.axes[0].jacobian(attempt.points.sample.z[:, 0])
     assert factors is not None
-    sizes = np.abs(sample.values) / factors[:, None]
+    sizes = np.abs(values) / factors[:, None]
     return bool((sizes[factors.argmax()] > 0.5 * sizes.max(axis=0)).any())
 
 

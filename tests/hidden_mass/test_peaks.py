@@ -1,0 +1,129 @@
+"""`auto` on concentrated integrands, and log=True, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from mcls import IntegrationWarning, integrate
+from mcls.problems.hidden_mass import banana, evidence, narrow_normal
+
+LINE = (-math.inf, math.inf)
+COVARIANCE = np.array([[1, 0.9, 0.5], [0.9, 1, 0.6], [0.5, 0.6, 1]])
+RIDGE = stats.multivariate_normal([0.3, 0.6, 0.5], 1e-6 * COVARIANCE)
+
+
+def assert_close(result, exact, within):
+    assert result.status == "ok"
+    assert result.details["rule"] == "peaks"
+    error = np.abs(result.value - exact)
+    assert np.all(error <= 4 * result.stderr + 1e-13 * np.abs(exact))
+    assert np.all(result.stderr < within * (1 if result.log else np.abs(exact)))
+
+
+@pytest.mark.parametrize(
+    ("f", "domain", "exact", "within"),
+    [
+        ("exp(-x1^2 - x2^2 - x3^2)", [(-100, 100)] * 3, math.pi**1.5, 1e-9),
+        (lambda x: (1 + 5 * x.sum(axis=1)) ** -7, [(0, 1)] * 6, 5.594763659279788e-08, 1e-2),
+        ("exp(-((x - 3e12)/1e11)^2)", [LINE], 1e11 * math.sqrt(math.pi), 1e-9),
+        ("x1*exp(-1e9*x1 + 1e9*x2)", [(0, math.inf), (-math.inf, 0)], 1e-27, 1e-9),
+        (lambda x: (x**2).prod(axis=1), [(0, 1)] * 10, 3.0**-10, 1e-10),
+        ("exp(-1e4*(x1^2 + x2^2 + x1*x2))", [(1, -1), (-1, 1)], -2e-4 * math.pi / 3**0.5, 1e-8),
+    ],
+)
+def test_plain_values(f, domain, exact, within):
+    result = integrate(f, domain, seed=1)
+    assert_close(result, exact, within)
+    assert result.evaluations <= 4096
+
+
+@pytest.mark.parametrize("problem", [narrow_normal(d=6), banana(d=3), evidence(d=3)])
+def test_built_in_problems(problem):
+    result = integrate(problem.f, problem.domain, log=True, seed=0)
+    assert_close(result, problem.exact, 3e-3)
+
+
+def test_a_log_likelihood_far_below_the_smallest_float():
+    result = integrate(lambda x: RIDGE.logpdf(x) - 1e5, [(0, 1)] * 3, M=1024, log=True, seed=0)
+    assert_close(result, -1e5, 1e-8)
+    assert result.interval[0] < result.value < result.interval[1]
+    assert result.details["peaks"][0] == pytest.approx(RIDGE.mean, abs=1e-3)
+
+
+def test_heavy_tails_far_out_on_infinite_axes():
+    law = stats.multivariate_t([1e4, -300, 5], COVARIANCE, df=2)
+    assert_close(integrate(law.logpdf, [LINE] * 3, M=2048, log=True, seed=0), 0, 1e-4)
+
+
+def test_minus_infinity_cuts_a_peak_in_half():
+    def half(x):
+        return np.where(x[:, 0] - 0.3 > x[:, 2] - 0.5, RIDGE.logpdf(x), -np.inf)
+
+    assert_close(integrate(half, [(0, 1)] * 3, log=True, seed=0), math.log(0.5), 2e-2)
+
+
+def test_separate_peaks_are_all_found():
+    centres = np.array([[0.2, 0.2, 0.7], [0.8, 0.3, 0.3], [0.5, 0.8, 0.6]])
+
+    def three(x):
+        return np.logaddexp.reduce(
+            stats.norm.logpdf(x[:, None], centres, 0.004).sum(axis=2), axis=1
+        )
+
+    result = integrate(three, [(0, 1)] * 3, M=9000, log=True, seed=0)
+    assert_close(result, math.log(3), 1e-4)
+    assert len(result.details["peaks"]) == 3
+
+
+def test_outputs_share_the_map_and_may_change_sign():
+    def moments(x):
+        t = x - [3, -4]
+        return np.exp(-(t**2).sum(axis=1) + t.prod(axis=1))[:, None] * np.column_stack(
+            [np.ones(len(x)), x[:, 1], np.cos(2 * t[:, 0])]
+        )
+
+    exact = 2 * math.pi / math.sqrt(3) * np.array([1, -4, math.exp(-4 / 3)])
+    assert_close(integrate(moments, [(-50, 50)] * 2, seed=0), exact, 1e-2)
+
+
+def test_each_logarithm_keeps_its_own_scale_and_place():
+    def two(x):
+        return np.column_stack([RIDGE.logpdf(x) + 5000, RIDGE.logpdf(1 - x) - 5000])
+
+    result = integrate(two, [(0, 1)] * 3, log=True, seed=0)
+    assert_close(result, np.array([5000, -5000]), 1e-4)
+
+
+def test_a_tolerance_stops_early():
+    law = stats.multivariate_t(RIDGE.mean, RIDGE.cov, df=8)
+    result = integrate(law.logpdf, [(0, 1)] * 3, M=1e8, rtol=1e-3, log=True, seed=0)
+    assert result.evaluations < 4096
+    assert result.interval[0] - 1e-9 < 0 < result.interval[1] + 1e-9 < 2e-3
+
+
+def test_a_formula_that_cancels_near_an_end_still_gives_a_result():
+    with np.errstate(divide="ignore"), pytest.warns(IntegrationWarning, match="fails-in-tail"):
+        result = integrate("log(cosh(x1) - 1)*exp(-1e4*(x2 - 0.3)^2)", [(0, 1)] * 2, seed=0)
+    assert result.value == pytest.approx(-2.6655067395586056 * math.sqrt(math.pi) / 100, rel=1e-3)
+
+
+def test_an_integral_that_does_not_exist_is_flagged():
+    with pytest.warns(IntegrationWarning, match="may not exist"):
+        integrate("-log(x1*x2)", [(0, 1)] * 2, M=2048, log=True, seed=0)
+
+
+@pytest.mark.parametrize(
+    "method", ["auto", "mc", "sobol", "wmcls", "stratified(allocation=neyman)"]
+)
+def test_log_shifts_the_plain_result_of_any_method(method):
+    plain = integrate("exp(x1*x2)", [(0, 1), (0, 2)], method, M=64, seed=0)
+    logged = integrate("x1*x2 - 1e4", [(0, 1), (0, 2)], method, M=64, seed=0, log=True)
+    assert abs(logged.value + 1e4 - math.log(plain.value)) < 1e-10 + plain.stderr / plain.value
+    assert logged.stderr == pytest.approx(plain.stderr / plain.value, rel=0.01, abs=1e-6)
+
+
+def test_plain_sampling_of_a_narrow_peak_is_flagged():
+    with pytest.warns(IntegrationWarning):
+        integrate(RIDGE.logpdf, [(0, 1)] * 3, "sobol", log=True, seed=0)
