@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import integrate, stats
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 
 class Case(NamedTuple):
@@ -125,6 +125,17 @@ def two_sided(d: int, beta: float) -> Case:
     return _normal(lambda a, *_: beta - np.abs(a), d, 2 * ndtr(-beta))
 
 
+def heavy_sum(d: int, level: float) -> Case:
+    """One large term passes the level alone. By conditioning on all but the largest term."""
+    rest = np.exp(ndtri(stats.qmc.Sobol(d - 1, rng=0).random(2**17)))
+    exact = d * ndtr(-np.log(np.maximum(rest.max(axis=1), level - rest.sum(axis=1)))).mean()
+    return Case(lambda x: level - x.sum(axis=1), ["lognorm(s=1)"] * d, exact)
+
+
+def weakest(d: int, beta: float) -> Case:
+    return Case(lambda x: beta - x.max(axis=1), ["norm()"] * d, _either(*[ndtr(-beta)] * d))
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "plane-2": lambda: plane(2, 2.3),
     "plane-10": lambda: plane(10, 6),
@@ -155,6 +166,8 @@ CASES: dict[str, Callable[[], Case]] = {
     "product-high-6": lambda: lognormal_product(6, 5, 1),
     "product-low-20": lambda: lognormal_product(20, 4.5, -1),
     "corner-4": lambda: corner(4, 0.05),
+    "heavy-sum-20": lambda: heavy_sum(20, 130),
+    "weakest-30": lambda: weakest(30, 4.5),
     "load-2": load_and_strength,
     "staircase-5": lambda: staircase(5),
     "indicator-3": lambda: indicator(3),
