@@ -52,10 +52,11 @@ def by_summing_cells(task: Task, integrate: Callable[[Task], Estimate]) -> Estim
     else:
         value = cells(np.empty((1, 0)))[0]
         estimate = Estimate(value, np.zeros(len(value)), details={"rule": "sum"})
+    magnitude = 0 if estimate.magnitude is None else estimate.magnitude
     return dataclasses.replace(
         estimate,
         stderr=np.hypot(estimate.stderr, cells.mean_of_rarest),
-        magnitude=np.fmax(estimate.magnitude if left else 0, cells.mean_magnitude),
+        magnitude=np.fmax(magnitude, cells.mean_magnitude),
         details=estimate.details | {"cells": len(cells.weights)},
     )
 
