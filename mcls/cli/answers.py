@@ -58,7 +58,7 @@ def print_answers(
         print_result(result, arguments.json, outputs, spread=False)
         raise
     if arguments.plot is not None:
-        result.plot(arguments.plot)
+        result.plot(arguments.plot, above=arguments.above, below=arguments.below, outputs=outputs)
 
 
 def _number(text: str) -> float:
@@ -77,9 +77,12 @@ def _share(text: str) -> float:
 
 
 def _figure(text: str) -> Path:
-    path = Path(unshielded(text))
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise argparse.ArgumentTypeError("its name must end in .png, .pdf or .svg")
+    from mcls.plots.result import plot_path
+
+    try:
+        path = plot_path(unshielded(text))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
     if not path.parent.is_dir():
         raise argparse.ArgumentTypeError(f"there is no folder {path.parent}")
     return path

@@ -123,7 +123,7 @@ def as_plain_data(value: Any) -> Any:
     return value
 
 
-def _one_line_each(result: "Result") -> Rows:
+def one_line_each(result: "Result") -> Rows:
     """For each output, its label and its value with the interval."""
     rows = []
     for label, value, error, lower, upper in _estimates(result, ()):
@@ -164,7 +164,7 @@ def _as_shares(answer: "Result") -> list[str]:
 
 
 def _shortened(result: "Result") -> Rows:
-    rows = _one_line_each(result)
+    rows = one_line_each(result)
     if len(rows) <= _MOST_OUTPUTS_SHOWN:
         return rows
     return [*rows[: _MOST_OUTPUTS_SHOWN - 2], ("", f"... {len(rows)} outputs in all"), rows[-1]]

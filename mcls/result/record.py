@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -165,15 +166,29 @@ class Result:
         """
         return self._answers().sobol(total)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        above: Any = None,
+        below: Any = None,
+        outputs: Sequence[str] = (),
+    ) -> Any:
         """A matplotlib figure of f's distribution, its Sobol' indices and the quality of the fit.
 
-        It is also saved if `path` names a .png, .pdf or .svg file.
+        Parameters
+        ----------
+        path : path, optional
+            A .png, .pdf or .svg file to save it in. Without one, the figure belongs to pyplot.
+        above, below : float, optional
+            Thresholds to mark on the distribution.
+        outputs : sequence of str
+            Names for the outputs, each of which gets a row of panels.
         """
         from mcls.plots.result import plot_result
 
-        self._answers()
-        return plot_result(self, path)
+        thresholds = [float(value) for value in (above, below) if value is not None]
+        return plot_result(self, path, outputs, thresholds)
 
     def report(
         self, quantiles: Any = (), above: Any = None, below: Any = None, spread: bool | None = None
