@@ -26,5 +26,5 @@ def flow(x):
 
 
 if __name__ == "__main__":
-    result = mcls.integrate(flow, list(INPUTS.values()), seed=1)
+    result = mcls.integrate(flow, INPUTS, seed=1)
     print(f"mean flow {result.value:.6f}, standard error {result.stderr:.1g}")
