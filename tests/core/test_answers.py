@@ -77,6 +77,17 @@ def test_inputs_that_depend_on_each_other_share_an_index():
     assert holds(shares, np.array([[0.75, 0.25], [0, 1]]))
 
 
+@pytest.mark.filterwarnings("ignore:failed-runs")
+def test_failures_in_the_tail_widen_the_answers_there():
+    def failing(a, b):
+        return np.where(a + b > 1.7, np.nan, a + b + np.sin(9 * a * b) ** 3 / 50)
+
+    result = mcls.integrate(failing, ["0:1"] * 2, M=128, seed=0, allow_failed=0.1)
+    answer = result.probability(above=1.75)
+    assert answer.status == "failed-runs"
+    assert np.ptp(answer.interval) > 5 * np.ptp(result.probability(above=0.25).interval)
+
+
 def test_a_rare_event_is_left_to_probability():
     result = mcls.integrate("exp(a + b/2)", INPUTS, M=64, seed=0)
     with pytest.warns(mcls.IntegrationWarning, match=r"mcls\.probability"):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 import zlib
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from mcls.errors import InputError
 from mcls.integration.answers.distribution import Distribution
 from mcls.integration.answers.evidence import Evaluations, fitted_anew
 from mcls.integration.answers.sensitivity import index_intervals
+from mcls.integration.answers.stand_ins import StandIns
 from mcls.integration.answers.terms import (
     Uncertain,
     beyond_the_sample,
@@ -38,7 +40,10 @@ class Answers:
 
     fewest_points = 8
 
-    def __init__(self, result: Result, domain: Domain, evaluations: Evaluations) -> None:
+    def __init__(
+        self, result: Result, domain: Domain, evaluations: Evaluations, stand_ins: StandIns
+    ) -> None:
+        self._stand_ins = stand_ins
         self._result, self._domain, self._evaluations = result, domain, evaluations
 
     @functools.cached_property
@@ -91,15 +96,25 @@ class Answers:
         return self.surrogate.at_standard(self._domain.from_cube(u))
 
     def std(self) -> Result:
-        columns = [self._std(output) for output in self._outputs]
-        return self._answer(np.transpose(columns), np.shape(self._result.value))
+        rows = []
+        for output in self._outputs:
+            row, mean = self._std(output), self.sample.values[:, output].mean()
+            change = self._stand_ins.change_of_std(output, mean, row[0])
+            rows.append(_widened(row, max(row[2] - change, 0), row[3] + change))
+        return self._answer(np.transpose(rows), np.shape(self._result.value))
 
     def quantile(self, q: Any) -> Result:
         shares = real_array(q, "q")
         if shares.ndim > 1 or not ((shares > 0) & (shares < 1)).all():
             raise InputError(f"a quantile's q must lie between 0 and 1, such as 0.95, not {q!r}.")
-        found = [self._quantile(k, share) for share in shares.ravel() for k in self._outputs]
-        rows, are_rare = zip(*found, strict=True)
+        rows, are_rare = [], []
+        for share, output in itertools.product(shares.ravel(), self._outputs):
+            row, is_rare = self._quantile(output, share)
+            if unsure := self._stand_ins.share_near(output, row[0]):
+                less, more = (self._quantile(output, share + sign * unsure)[0] for sign in (-1, 1))
+                row = _widened(row, less[2], more[3])
+            rows.append(row)
+            are_rare.append(is_rare)
         shape = shares.shape + np.shape(self._result.value)
         return self._answer(np.transpose(rows), shape, are_rare, f"the quantile {q}")
 
@@ -113,7 +128,12 @@ class Answers:
                 "with both thresholds this is the probability that f lies between them, so above "
                 "must be less than below."
             )
-        rows, are_rare = zip(*(self._probability(k, low, high) for k in self._outputs), strict=True)
+        rows, are_rare = [], []
+        for output in self._outputs:
+            row, is_rare = self._probability(output, low, high)
+            unsure = self._stand_ins.share_near(output, low, high)
+            rows.append(_widened(row, max(row[2] - unsure, 0), min(row[3] + unsure, 1)))
+            are_rare.append(is_rare)
         return self._answer(
             np.transpose(rows), np.shape(self._result.value), are_rare, "that threshold"
         )
@@ -223,3 +243,12 @@ class Answers:
             details={"too_rare": list(map(bool, are_rare))} if any(are_rare) else {},
             names=source.names,
         )
+
+
+def _widened(row: tuple[float, ...], lower: float, upper: float) -> tuple[float, ...]:
+    """A value with its standard error and interval, once that interval reaches these ends."""
+    value, stderr, *ends = row
+    lower, upper = min(lower, ends[0]), max(upper, ends[1])
+    if math.isfinite(ends[1] - ends[0]):
+        stderr += (upper - ends[1] + ends[0] - lower) / 4
+    return value, stderr, lower, upper
