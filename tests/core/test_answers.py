@@ -9,6 +9,8 @@ from scipy import stats
 
 import mcls
 from mcls.integration.answers.distribution import Distribution
+from mcls.integration.answers.questions import Answers
+from mcls.integration.answers.stand_ins import StandIns
 
 # exp(a + b/2) is lognormal.
 INPUTS = {"a": "norm(0, 0.4)", "b": "norm(0, 0.4)"}
@@ -78,14 +80,25 @@ def test_inputs_that_depend_on_each_other_share_an_index():
 
 
 @pytest.mark.filterwarnings("ignore:failed-runs")
-def test_failures_in_the_tail_widen_the_answers_there():
+def test_an_answer_inherits_failed_runs():
     def failing(a, b):
-        return np.where(a + b > 1.7, np.nan, a + b + np.sin(9 * a * b) ** 3 / 50)
+        return np.where(a + b > 1.7, np.nan, a + b)
 
-    result = mcls.integrate(failing, ["0:1"] * 2, M=128, seed=0, allow_failed=0.1)
+    result = mcls.integrate(failing, ["0:1"] * 2, M=128, seed=0, level=0.999, allow_failed=0.1)
     answer = result.probability(above=1.75)
     assert answer.status == "failed-runs"
-    assert np.ptp(answer.interval) > 5 * np.ptp(result.probability(above=0.25).interval)
+    assert holds(answer, 0.25**2 / 2)
+
+
+def test_stand_ins_near_a_threshold_may_lie_on_either_side():
+    result = mcls.integrate("x1", ["0:1"] * 2, M=64, seed=0)
+    stand_ins = StandIns(np.full((4, 1), 0.9), reaches=np.full((4, 1), 0.05), share=0.01)
+    answers = Answers(result, mcls.Domain(["0:1"] * 2), None, stand_ins)
+    assert answers.probability(above=0.88).interval == pytest.approx((0.08, 0.16), abs=1e-3)
+    assert answers.probability(above=0.5).interval == pytest.approx((0.5, 0.5), abs=1e-3)
+    assert answers.quantile(0.9).interval == pytest.approx((0.86, 0.94), abs=1e-3)
+    widest = math.sqrt(1 / 12 + 0.04 * (0.45**2 - 0.4**2))
+    assert answers.std().interval[1] == pytest.approx(widest, abs=1e-4)
 
 
 def test_a_rare_event_is_left_to_probability():
