@@ -20,7 +20,7 @@ def has_heavy_tail(terms: np.ndarray, stderr: float) -> bool:
     """For one output's weighted values."""
     largest = max(terms.max(), -terms.min())
     # Either the largest value is lost in the noise, or a fit has accounted for it.
-    if len(terms) < _FEWEST_POINTS or not stderr / 20 < largest / len(terms) < 1000 * stderr:
+    if len(terms) < _FEWEST_POINTS or not stderr / 20 < largest / len(terms) < 100 * stderr:
         return False
     # That many values within a factor of 2 put the index under log 2, and spare a search of all.
     if np.count_nonzero(np.abs(terms[:: len(terms) // 4096 + 1]) > largest / 2) > _DEEP:
@@ -29,8 +29,11 @@ def has_heavy_tail(terms: np.ndarray, stderr: float) -> bool:
     return min(shallow, deep) > _ALARMING_INDEX and not _LEVELLING * shallow < deep < np.inf
 
 
-def tail_index(terms: np.ndarray, depth: int) -> float:
+def tail_index(values: np.ndarray, depth: int, weights: np.ndarray | None = None) -> float:
     """Hill's estimate of k, from this many of the largest absolute values."""
-    top = np.sort(np.partition(np.abs(terms), -depth - 1)[-depth - 1 :])
-    with np.errstate(all="ignore"):
-        return float(np.log(top[1:] / top[0]).mean()) if top[0] else np.inf
+    sizes = np.abs(values)
+    threshold, *top = np.argpartition(sizes, -depth - 1)[-depth - 1 :]
+    if not sizes[threshold]:
+        return np.inf
+    excess = np.log(sizes[top]) - np.log(sizes[threshold])
+    return float(np.average(excess, weights=None if weights is None else weights[top]))

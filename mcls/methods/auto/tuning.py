@@ -56,7 +56,9 @@ LARGEST_RESIDUAL_MARGIN = 1.0
 # From this tail index on, the kernel misses a share of the tail beyond the points. The share grows
 # with the square of the excess, times this margin.
 LIGHT_TAIL = 0.4
-TAIL_MARGIN = 6.0
+TAIL_MARGIN = 2.5
+# That tail is infinite from the index 1 on, which a bounded peak can show too.
+HEAVIEST_TAIL = 0.9
 # A kernel that predicts f to less than this share of its spread has found its form, tail and all.
 SURE_TO_EXTRAPOLATE = 1e-3
 

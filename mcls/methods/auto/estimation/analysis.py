@@ -157,8 +157,9 @@ class _Fits:
             plain = sample.values[:, output] * sample.weights
             untrained = spread_of(terms, plain, self._layout).stderr
         column = sample.values[:, output]
-        deviations = (column - np.median(column)) * sample.weights
-        misfit = terms.std() / (deviations.std() + 1e-300)
+        deviations = np.abs(column - np.median(column))
+        extreme = (deviations * sample.weights)[deviations.argmax()] / len(terms)
+        misfit = terms.std() / (self._error(deviations) + 1e-300)
         share = len(trained) / len(terms)
         return KernelEvidence(
             kernel.mean + rest.sum() / len(terms),
@@ -166,8 +167,8 @@ class _Fits:
             share * kernel.posterior_error,
             share * norm / math.sqrt(len(trained) * len(kernel.left_out)),
             np.abs(trained).max() / norm,
-            tail_index(deviations, int(np.clip(len(terms) // 16, 4, 12))),
-            np.abs(deviations).max() / len(terms) * min(misfit / tuning.SURE_TO_EXTRAPOLATE, 1),
+            tail_index(deviations, int(np.clip(len(terms) // 16, 4, 12)), sample.weights),
+            extreme * min(misfit / tuning.SURE_TO_EXTRAPOLATE, 1),
             untrained * math.sqrt(1 - share),
         )
 

@@ -28,11 +28,11 @@ class KernelEvidence(NamedTuple):
         blend = self.posterior_error**share * self.left_out_error ** (1 - share)
         blend *= self.largest_share**tuning.OUTLIER_EXPONENT / self.points**tuning.POINTS_EXPONENT
         # Neither sees a tail of f that goes on rising beyond the points, where the fit levels off.
-        heaviness = min(max(self.tail_index - tuning.LIGHT_TAIL, 0), 1 - tuning.LIGHT_TAIL)
+        index = min(max(self.tail_index, tuning.LIGHT_TAIL), tuning.HEAVIEST_TAIL)
         return math.hypot(
             tuning.KERNEL_MARGIN * blend,
             tuning.LARGEST_RESIDUAL_MARGIN * self.largest_share * self.left_out_error,
-            tuning.TAIL_MARGIN * heaviness**2 * self.tail_unit,
+            tuning.TAIL_MARGIN * (index - tuning.LIGHT_TAIL) ** 2 / (1 - index) * self.tail_unit,
             self.untrained_error,
         )
 

@@ -51,7 +51,7 @@ def _corrected(
 ) -> tuple[Estimate, HeldOutSample]:
     """With the last batch of random points."""
     draws: list[np.ndarray] = []
-    fixed_error = np.hypot(total.error, _faint_noise(mesh.pieces))
+    fixed_error = np.hypot(total.error, _faint_noise(mesh.pieces, budget.has_tolerance))
     before_draws = budget.left
     count = tuning.FEWEST_CORRECTIONS if budget.has_tolerance else budget.left
     while True:
@@ -78,9 +78,14 @@ def _corrected(
         count *= 4
 
 
-def _faint_noise(pieces: Pieces) -> np.ndarray:
-    """Noise as faint as this comes from rounding, which need not average out."""
-    is_faint = pieces.is_flat & (pieces.tails < tuning.ROUNDING_NOISE * pieces.norms)
+def _faint_noise(pieces: Pieces, has_tolerance: bool) -> np.ndarray:
+    """Noise as faint as this comes from rounding, which need not average out.
+
+    A tolerance stops the refinement early, while a falling spectrum may still hide some.
+    """
+    is_faint = (pieces.is_flat | has_tolerance) & (
+        pieces.tails < tuning.ROUNDING_NOISE * pieces.norms
+    )
     is_wide = pieces.widths >= 1 / tuning.MOST_FIRST_PANELS  # a narrow one is closing in on a kink
     return tuning.NOISE_MARGIN * (pieces.widths * is_wide) @ (pieces.tails * is_faint)
 
