@@ -47,9 +47,9 @@ ONE_SEQUENCE_MARGIN = 0.8
 # The kernel's error is this multiple of a blend of its posterior and left-out errors, in which the
 # posterior has this exponent, times this power of the largest residual's share, over this power of
 # the number of points.
-KERNEL_MARGIN = 7.5
-POSTERIOR_EXPONENT = 0.75
-OUTLIER_EXPONENT = 0.8
+KERNEL_MARGIN = 6.4
+POSTERIOR_EXPONENT = 0.86
+OUTLIER_EXPONENT = 0.68
 POINTS_EXPONENT = 0.1
 # The posterior may be far off where f is skewed, so the largest residual counts by itself too.
 LARGEST_RESIDUAL_MARGIN = 1.0
@@ -82,7 +82,9 @@ STALLED = 0.85
 # A kind of fit whose first error is this many times the best seldom catches up.
 OUT_OF_THE_RACE = 1.5
 # Nor does one whose first error is this many times that of the kernel.
-BEHIND_THE_KERNEL = 4
+BEHIND_THE_KERNEL = 3
+# A refit costs twice a first fit, so it must be nearer still.
+REFIT_BEHIND_THE_KERNEL = 1.3
 # A surrogate with more terms would be slow to call.
 SURROGATE_TERMS = 4096
 
@@ -207,6 +209,10 @@ MOST_SMALL_GRID_POINTS = 2**16
 FIRST_SMALL_GRID = 4
 # The interpolants of a kink gain less than this from one grid to the next.
 SMOOTH_GAIN = 6
+# Even at a kink, the standard error of a rule is below the error of its interpolant over this.
+MISFIT_OVER_RULE_ERROR = 4
+# A formula that cancels may hide noise of this many roundings beneath the misfit.
+HIDDEN_NOISE = 100
 # The natural logarithm of the least gain per node that is worth following.
 SLOWEST_GAIN = 0.2
 
@@ -264,7 +270,7 @@ MOST_KERNEL_INPUTS = 64
 # A step costs the cube of its points.
 KERNEL_STAGES = ((0, 256, 30), (512, 512, 12), (2048, 1024, 6))
 # A shape from fewer points is already near the best one.
-KERNEL_STEPS_FROM_A_START = 20
+KERNEL_STEPS_FROM_A_START = 16
 # The envelope is expected to follow log |f| if a plane leaves this share of the variance there
 # that it leaves of f.
 NEARER_A_PLANE = 0.3

@@ -90,7 +90,7 @@ class HeldOut:
             errors = self.errors(output)
             least = min(errors.values())
             rounding = tuning.ROUNDING * math.sqrt(np.square(column * self._sample.weights).mean())
-            if rounding < least < tuning.BEHIND_THE_KERNEL * rivals.get(output, math.inf):
+            if rounding < least < tuning.REFIT_BEHIND_THE_KERNEL * rivals.get(output, math.inf):
                 racing |= {key for key in errors if errors[key] < tuning.OUT_OF_THE_RACE * least}
         return racing
 

@@ -1,5 +1,6 @@
 """Evaluate f along lines, to learn what a tensor Gauss rule would achieve before paying for one."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +16,13 @@ from mcls.methods.auto.rules.gauss.stretch import Stretch, stretch_for
 LENGTHS_AN_AXIS = 3
 
 
+@functools.lru_cache(maxsize=64)
 def transform(measure: Measure, count: int) -> np.ndarray:
     """The matrix that takes values at `count` Gauss nodes to orthonormal coefficients."""
     nodes, weights = gauss_rule(measure, count)
-    return orthonormal(measure, nodes, count - 1) * weights
+    matrix = orthonormal(measure, nodes, count - 1) * weights
+    matrix.flags.writeable = False
+    return matrix
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
     has_cells = any(isinstance(measure, Piecewise) for measure in measures)
     if not budget.has_tolerance or len(measures) > tuning.MOST_SMALL_GRID_AXES or has_cells:
         return None
-    if attempt.is_one_interval or task.budget < tuning.FEWEST_FOR_SMALL_GRIDS:
+    if task.budget < tuning.FEWEST_FOR_SMALL_GRIDS:
         return None
     checks = attempt.first_points
     if checks is None or len(np.unique(checks.values, axis=0)) < len(
@@ -38,7 +38,7 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
         return None
     try:
         return _refined(attempt, checks)
-    except FailureInTail:
+    except (FailureInTail, ValueError, ArithmeticError):  # such as 0/0 at the centre
         return None
 
 
@@ -60,13 +60,12 @@ def _refined(attempt: Attempt, checks: Sample) -> Estimate | None:
         grid = Grid(axes, values.reshape(*[size] * d, -1), np.zeros(len(spread)))
         misfit = np.sqrt(np.square(grid.interpolate(checks.z) - checks.values).mean(axis=0))
         misfit = np.maximum(misfit, rounding)
-        # The change is the last rule's error. Where f is smooth, a rule's error falls at least as
-        # fast as its interpolant's, and at most as its square.
-        gain = last.misfit / misfit
-        extrapolated = np.maximum(2 * np.abs(grid.mean - last.mean) / gain, misfit**2 / spread)
-        grid.error = np.minimum(
-            misfit / 2, np.where(gain > tuning.SMOOTH_GAIN, extrapolated, np.inf)
-        )
+        gain, change = last.misfit / misfit, np.abs(grid.mean - last.mean)
+        # Where f is smooth, the change is the last rule's error and so above this one's, unless
+        # luck makes it less than the square of the misfit.
+        vouched = np.maximum(change, misfit**2 / spread) + tuning.HIDDEN_NOISE * rounding
+        vouched[gain < tuning.SMOOTH_GAIN] = np.inf
+        grid.error = np.minimum(misfit / tuning.MISFIT_OVER_RULE_ERROR, vouched)
         if budget.may_stop(Estimate(grid.mean, grid.error)):
             return grid.estimate(checks)
         missing = np.log(3 * grid.error / np.maximum(budget.allowed_error(grid.mean), 1e-300))
