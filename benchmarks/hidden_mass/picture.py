@@ -34,9 +34,9 @@ def show(
     grid = np.meshgrid(*[np.linspace(*limits, 700)] * 2)
     heights = field(np.column_stack([axis.ravel() for axis in grid])).reshape(grid[0].shape)
     ax.contour(*grid, heights, levels, colors=OUTLINE, linewidths=0.7, linestyles="solid")
-    ax.plot(*x.T, ".", markersize=1.4, color=POINTS, alpha=0.5, markeredgewidth=0, zorder=0)
+    ax.plot(*x.T, ".", markersize=2.2, color=POINTS, alpha=0.7, markeredgewidth=0, zorder=0)
     ax.set(xlim=limits, ylim=limits, xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
-    ax.title.set_fontsize(9)
+    ax.tick_params(labelsize=8)
 
 
 def mark(ax: Axes, text: str, point: Any, place: Any) -> None:
@@ -83,9 +83,10 @@ def region(ax: Axes, has_slope: bool) -> None:
 
 def main() -> None:
     for name, draw, cases in [("peak", peak, [0.01, 0.0001]), ("region", region, [True, False])]:
-        figure = Figure(figsize=(7, 3.7), layout="constrained")
+        figure = Figure(figsize=(7, 3.9), layout="constrained")
         for ax, case in zip(figure.subplots(1, 2), cases, strict=True):
             draw(ax, case)
+            ax.title.set_fontsize(9)
         figure.savefig(DOCS / f"missed-{name}.png", dpi=130, metadata={"Software": None})
 
 

@@ -116,7 +116,7 @@ class Network:
         along = parts["ridges"] @ x + parts["ridge_offsets"]
         ridges = np.sqrt(1 + along**2) - 1
         branches = parts["planes"] @ x + parts["bends"] @ ridges + parts["branch_offsets"]
-        branches = branches.reshape(2, _BRANCHES, -1)
+        branches = branches.reshape(2, _BRANCHES, x.shape[1])
         largest = branches.max(axis=1, keepdims=True)
         # The floor keeps out subnormal numbers, which are slow.
         shares = np.exp(np.maximum((branches - largest) / _SOFTNESS, -30))
@@ -139,7 +139,7 @@ def _inputs(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     x = np.ascontiguousarray(u.T, dtype=np.float32) / _INPUT_SCALE
     squares = _bases(x) ** 2
     squares[0] -= _INPUT_SCALE**-2
-    return x, squares.reshape(-1, len(u))
+    return x, squares.reshape(3 * len(x), len(u))
 
 
 def _bases(x: np.ndarray) -> np.ndarray:

@@ -22,6 +22,8 @@ _LEFT_OUT = 3e-3
 _LEAST_PROBABILITY = 1e-13
 _TRAINING_STEPS = 120
 _STARTS, _CANDIDATES = 300, 2048
+# The proposal is thin where a point's weight is this many times the probability.
+_THIN = 200
 # The search has settled when two rounds agree on the probability within this factor.
 _AGREEMENT = 1.5
 
@@ -83,7 +85,10 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
             return Findings(network, guarded, boundary[0], doubt, oversight, has_settled)
 
         blind = _spread(normal_points(batch // (2 if rounds < 4 else 4), d, rng), probability)
-        far = np.vstack([blind, _nearest_boundary(network, anywhere, batch // 6)])
+        # Where the margin is small and the proposal thin, a failure would matter most.
+        is_thin = proposal.weigh(anywhere)[0] > _THIN * probability
+        groups = anywhere[is_thin], anywhere[~is_thin]
+        far = np.vstack([blind, *(_nearest_boundary(network, u, batch // 8) for u in groups)])
         near = proposal.evened(0.5).draw(3 * (batch - len(far)), rng)
         near = _nearest_boundary(network, near, batch - len(far))
         has_failed = margin(np.vstack([far, near])) < 0
