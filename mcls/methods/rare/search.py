@@ -88,7 +88,9 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
         # Where the margin is small and the proposal thin, a failure would matter most.
         is_thin = proposal.weigh(anywhere)[0] > _THIN * probability
         groups = anywhere[is_thin], anywhere[~is_thin]
-        far = np.vstack([blind, *(_nearest_boundary(network, u, batch // 8) for u in groups)])
+        doubtful = [_nearest_boundary(network, u, batch // 8) for u in groups]
+        inward = _towards_origin(_stray_failures(margin, proposal), batch // 6, rng)
+        far = np.vstack([blind[len(inward) // 2 :], *doubtful, inward])
         near = proposal.evened(0.5).draw(3 * (batch - len(far)), rng)
         near = _nearest_boundary(network, near, batch - len(far))
         has_failed = margin(np.vstack([far, near])) < 0
@@ -109,6 +111,19 @@ def _spread(normal: np.ndarray, probability: float) -> np.ndarray:
     radii = np.full(squares.shape, math.sqrt(chdtri(d, tail)))
     radii[::2] = max(radii[0, 0], math.sqrt(d) * reach / 2.2)
     return np.clip(normal * radii / np.sqrt(squares) * chdtr(d, squares) ** (1 / d), -reach, reach)
+
+
+def _stray_failures(margin: Margin, proposal: Proposal) -> np.ndarray:
+    """The failures that lie behind no centre of the proposal, the nearest to the origin first."""
+    failures, centres = margin.failures, proposal.centres
+    is_stray = (failures @ centres.T < 0.7 * (centres**2).sum(axis=1)).all(axis=1)
+    return failures[is_stray][np.argsort((failures[is_stray] ** 2).sum(axis=1))]
+
+
+def _towards_origin(u: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Points around the first few of u, for the network to learn the region that they belong to."""
+    starts = np.repeat(u[: count // 6 + 1], 6, axis=0)[:count]
+    return 0.85 * starts + 0.7 * rng.standard_normal(starts.shape)
 
 
 def _straightened(u: np.ndarray, margins: np.ndarray) -> np.ndarray:
