@@ -9,6 +9,7 @@ import pytest
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.problems import Problem, builtin_problem
+from mcls.problems.reference.choice import best_references
 from mcls.problems.reference.values import reference_values
 from mcls.problems.user import user_problem
 
@@ -98,3 +99,10 @@ def test_a_complex_problem_is_refused():
 def test_an_axis_of_length_zero_gives_zero():
     (reference,) = reference_values(user_problem("p", domain=["0:1", "2:2"], expression="x1"))
     assert (reference.value, reference.uncertainty, reference.confirmed) == (0, 0, True)
+
+
+def test_a_peak_that_the_rules_would_miss_is_searched_for():
+    peak = user_problem("peak", domain=[(-1, 2)] * 3, expression="exp(-2000*(x1^2 + x2^2 + x3^2))")
+    (reference,) = best_references(peak, 4400)
+    assert reference.confirmed
+    assert reference.value == pytest.approx((math.pi / 2000) ** 1.5, rel=1e-3)

@@ -215,7 +215,8 @@ class Rules:
         )
 
     def _auto(self) -> Candidate | None:
-        M = min(self._left() // 2, LARGEST_AUTO)
+        # In one or two dimensions its fits cost seconds, and add little to the adaptive rule.
+        M = min(self._left() // 2, LARGEST_AUTO // (8 if self._domain.d <= 2 else 1))
         if not self._gauss_nodes:
             return self._library("auto", M)
         # Left to itself, auto might choose a Gauss rule too. Its design is always random.
