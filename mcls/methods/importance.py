@@ -9,7 +9,6 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.domain.axes import InfiniteInterval, Interval
-from mcls.domain.measures import Piecewise
 from mcls.errors import InputError
 from mcls.methods.design import Design, Mean, mean_of_groups
 from mcls.methods.registry import register
@@ -36,6 +35,9 @@ def importance(
     task: Task, *, proposal: Any, envelope: Annotated[float | None, positive_number] = None
 ) -> Design:
     """The mean of f/q, with q a distribution for each axis, or a density under an envelope."""
+    task.domain.density(
+        task.domain.to_user(_centres(task.domain, 1))
+    )  # refuses where there is none
     if envelope is not None:
         return _from_density(task, proposal, envelope)
     source = _distributions(proposal, task.domain)
@@ -53,9 +55,13 @@ def _design(domain: Domain, x: np.ndarray, q: np.ndarray, groups: int, **details
             f"the weight at x = {x[invalid[0]].tolist()} is not finite: widen proposal."
         )
     # A proposal may reach outside a region. Such a point counts for nothing, and f never sees it.
-    z = domain.from_cube(np.full((len(x), domain.d), 0.5))
+    z = _centres(domain, len(x))
     z[weights != 0] = domain.to_standard(x[weights != 0])
     return Design(z, Mean(groups), weights, details=details)
+
+
+def _centres(domain: Domain, count: int) -> np.ndarray:
+    return domain.from_cube(np.full((count, domain.d), 0.5))
 
 
 def _distributions(proposal: Any, domain: Domain) -> Domain:
@@ -82,15 +88,6 @@ def _check_supports(source: Domain, domain: Domain) -> None:
     for column, (ends, wanted_ends) in enumerate(
         zip(source.supports, domain.supports, strict=True)
     ):
-        offered, needed = (_probabilities(each, column) for each in (source, domain))
-        if offered or needed:
-            if not needed or sum(p for value, p in needed.items() if value not in offered) > 1e-12:
-                raise InputError(
-                    f"proposal {source.text_of(column)} does not take the values of axis "
-                    f"{column + 1} ({domain.text_of(column)}). A discrete input, and no other, "
-                    "needs a discrete proposal that takes all its values."
-                )
-            continue
         slack = 1e-14 * max((abs(end) for end in wanted_ends if math.isfinite(end)), default=0)
         for end, wanted, outward in zip(ends, wanted_ends, (-1, 1), strict=True):
             is_wider = outward * (end - wanted) > 0
@@ -101,14 +98,6 @@ def _check_supports(source: Domain, domain: Domain) -> None:
                     f"({domain.text_of(column)}): its support is {ends[0]:g} to {ends[1]:g}. "
                     f"Give it the support {wanted_ends[0]:g} to {wanted_ends[1]:g}."
                 )
-
-
-def _probabilities(domain: Domain, column: int) -> dict[float, float]:
-    """Of each value of a discrete input; empty for any other."""
-    measure = dict(zip(domain.columns, domain.measures, strict=True)).get(column)
-    if isinstance(measure, Piecewise) and measure.values:
-        return dict(zip(measure.values, measure.widths, strict=True))
-    return {}
 
 
 def _is_formula(text: str) -> bool:

@@ -145,6 +145,6 @@ def test_a_request_that_cannot_fit_names_the_smallest_M(name, d, M, smallest):
         ("x1^2", ["ball([0, 0], 1)"], "norm()", math.pi / 4),
     ],
 )
-def test_importance_on_joint_and_discrete_inputs(f, domain, proposal, exact):
+def test_importance_on_joint_inputs(f, domain, proposal, exact):
     result = mcls.integrate(f, domain, "importance", 20_000, seed=0, proposal=proposal)
     assert abs(result.value - exact) < 4 * result.stderr < 0.1 * exact

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import mcls
-from mcls.integration.levels import multilevel
+from mcls import multilevel
+from mcls.cli import main
 from mcls.methods import choose_method
 from mcls.problems.with_levels import diffusion, fitzhugh_nagumo_limit
 
@@ -53,9 +54,9 @@ def test_fitzhugh_nagumo_tends_to_its_limit():
     assert mcls.integrate(problem.f, problem.domain, "gauss", 49).value == pytest.approx(
         exact, 1e-11
     )
-    result = multilevel(problem.at_level, problem.domain, rtol=3e-4, seed=0)
+    result = multilevel(problem.at_level, problem.domain, rtol=3e-4, method="lattice", seed=0)
     assert result.status == "ok" and result.interval[0] < exact < result.interval[1]
-    assert abs(result.value - exact) > 3 * result.stderr  # so only the bias makes the interval hold
+    assert 1 < result.bias / abs(result.levels[-1]["mean"]) < 2  # Euler's bias is its last change
     assert list(result.rates.values()) == pytest.approx([1, 1, 1], abs=0.1)
 
 
@@ -174,3 +175,19 @@ def test_a_sweep_can_name_it():
     }
     with pytest.raises(mcls.InputError, match="Did you mean 'sobol'"):
         choose_method("multilevel(method=sobl)")
+
+
+def test_the_bias_alone_can_fill_the_interval():
+    result = multilevel("x + 2^-level", [(0, 1)], atol=0.01, seed=0)
+    assert result.stderr < 1e-12 and result.interval[0] < 0.5 < result.value - 0.003
+
+
+@pytest.mark.parametrize(
+    "model", [["own.py:f"], ["x + 4^-level"], ["x + 0.3", "own.py:finest", "--cost", "[1, 9]"]]
+)
+def test_the_command(model, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own.py").write_text("f = lambda x, level: x + 4.0**-level\nfinest = lambda x: x")
+    options = ["--domain", "0:1", "--rtol", "1e-2", "--method", "lattice", "--seed", "0", "--json"]
+    assert main(["multilevel", *model, *options]) == 0
+    assert json.loads(capsys.readouterr().out)["value"] == pytest.approx(0.5, rel=1e-2)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -121,7 +121,7 @@ def multilevel(
     label = f"multilevel(method={choice.label}{', single=true' * single})"
     if domain.volume == 0:
         zero = MultilevelResult(0.0, 0.0, (0.0, 0.0), 0, method=label, level=confidence)
-        return cast(MultilevelResult, flagged(zero, domain.doubts))
+        return flagged(zero, domain.doubts)
 
     def model_at(index: int) -> Model:
         function, args = (f[index], ()) if is_complete else _at_level(f, index)
@@ -148,7 +148,7 @@ def multilevel(
         ending = hierarchy.improve(rtol, mean_atol)
     result = result_of(hierarchy, levels, domain, confidence, label)
     concerns = concerns_of(hierarchy, ending, bool(rtol or atol), limit)
-    return cast(MultilevelResult, flagged(result, domain.doubts | concerns))
+    return flagged(result, domain.doubts | concerns)
 
 
 def _at_level(f: Any, level: int) -> tuple[Any, tuple[int, ...]]:
