@@ -258,7 +258,7 @@ sweeps:
     caption: With so cheap an integrand the points' own cost counts. Sobol' points still win.
     problem: sine(d=4)
     methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
-    M: {from: 16384, to: 262144, factor: 2} # so large that the cost of a call hardly counts
+    M: {from: 16384, to: 131072, factor: 2} # so large that the cost of a call hardly counts
     seeds: 32
     figures: [error-against-time]
 
@@ -387,6 +387,59 @@ sweeps:
       of one sum. Sobol' points come as one set, which gives no error bar.
     problem: suspension
     methods: [mc, sobol, auto]
-    M: {from: 16, to: 1024, factor: 2}
+    M: {from: 16, to: 512, factor: 2}
     seeds: 32
     figures: [error(relative=true), coverage]
+
+  # ---------------------------------------------------------------- Peaks and rare events
+  # From here on a run takes seconds and the methods lie far apart, so there are few seeds.
+  - name: 29-peak
+    topic: Peaks and rare events
+    title: A marginal likelihood, and a curved peak far out
+    caption: >-
+      Each peak fills a tiny part of its domain, and points that do not seek it miss it.
+      The error is that of the logarithm.
+    problem: [evidence(d=4), banana]
+    methods: [mc, sobol, auto]
+    M: {from: 512, to: 4096, factor: 2}
+    seeds: 8
+    figures: [error]
+
+  - name: 30-rare-event
+    topic: Peaks and rare events
+    title: A failure probability of one in 11,000
+    caption: >-
+      mc and sobol count failures, and mostly find none. auto follows the margin to all four
+      failure regions.
+    problem: series-system
+    methods: [mc, sobol, auto]
+    M: {from: 256, to: 2048, factor: 2}
+    seeds: 8
+    figures: [error(relative=true)]
+
+  # ---------------------------------------------------------------- Multilevel
+  - name: 31-multilevel
+    topic: Multilevel
+    title: Error against work for diffusion with a lognormal coefficient
+    caption: >-
+      Each point is one tolerance. The error includes that of the mesh, and work is counted in
+      solves on the coarsest mesh. Levels and fits each save work, and the savings multiply.
+    problem: diffusion
+    methods:
+      - multilevel(method=mc, rtol=[1e-2, 5e-3, 2e-3]) # 1e-4 would take 1e8 evaluations
+      - multilevel(method=[sobol, auto], rtol=[1e-2, 3e-3, 1e-3, 1e-4])
+      - multilevel(single=true, rtol=[1e-2, 3e-3, 1e-3, 1e-4])
+    M: [1e8] # only a limit on the work
+    seeds: 4
+    figures: [error(x=work, relative=true, statistic=rmse)]
+    style:
+      labels:
+        multilevel(method=mc): multilevel mc
+        multilevel(method=sobol): multilevel sobol
+        multilevel(method=auto): multilevel auto
+        multilevel(method=auto, single=true): auto on a single level
+      colours:
+        multilevel(method=mc): "#777777"
+        multilevel(method=sobol): "#228833"
+        multilevel(method=auto): "#000000"
+        multilevel(method=auto, single=true): "#0072B2"

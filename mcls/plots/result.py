@@ -22,6 +22,8 @@ _QUANTILES = (0.05, 0.5, 0.95)
 _MOST_OUTPUTS, _MOST_INPUTS, _MOST_DOTS, _LONGEST_NAME = 6, 12, 2000, 18
 # A fit that misses more than this share of the spread has a distribution quite unlike that of f.
 _POOR_FIT = 0.3
+# An output with at most this many values gets one bar per value.
+_MOST_LEVELS = 100
 _BARS: Look = {"color": BLUE, "alpha": 0.35}
 _THRESHOLD: Look = {"color": "#CC3311", "linewidth": 1.2}
 
@@ -66,15 +68,21 @@ def plot_result(
     figure = None if file else _pyplot_figure()
     with styled(DEFAULT_STYLE):
         sheet = Sheet(titles, columns=3, width=8.4, aspect=0.95, figure=figure)
+        sheet.area_key("evaluations of f", "distribution", **_BARS)
         sheet.right_margin = 0.35  # for the long label of a last tick
         for k, name in enumerate(names):
             distribution, sensitivity, fit = sheet.axes[3 * k : 3 * k + 3]
             offset, minus = _offset(sample.values[:, k])
             values, predictions = sample.values[:, k] - offset, sample.predictions[:, k] - offset
             draws = result.answers.draws[:, k] - offset if misses[k] < _POOR_FIT else np.array([])
-            _histogram(sheet, distribution, values, weights, draws, np.subtract(thresholds, offset))
-            _quantiles(sheet, distribution, quantiles[:, :, k] - offset)
-            distribution.set(xlabel=name + minus, ylabel="density")
+            if _is_discrete(values, draws):
+                _probabilities(distribution, values, weights)
+            else:
+                _histogram(sheet, distribution, values, weights, draws)
+            _marks(
+                sheet, distribution, quantiles[:, :, k] - offset, np.subtract(thresholds, offset)
+            )
+            distribution.set_xlabel(name + minus)
             _indices(sheet, sensitivity, first.names, indices[:, :, k])
             _held_out(fit, values, predictions)
             fit.set(xlabel=name + minus, ylabel=f"prediction{minus}")
@@ -137,37 +145,48 @@ def _limits(values: np.ndarray, margin: float) -> tuple[float, float]:
     return low - spare, high + spare
 
 
+def _is_discrete(values: np.ndarray, draws: np.ndarray) -> bool:
+    """A sum over discrete inputs visits each value only once, but then the fit's draws repeat."""
+    step = 1e-9 * np.ptp(values) or 1.0
+    return any(
+        0 < len(np.unique(np.round(sample / step))) <= min(len(sample) / 3, _MOST_LEVELS)
+        for sample in (values, draws)
+    )
+
+
+def _probabilities(ax: Axes, values: np.ndarray, weights: np.ndarray) -> None:
+    levels, which = np.unique(values, return_inverse=True)
+    shares = np.bincount(which, weights)
+    low, high = _limits(levels[shares > 1e-3 * shares.max()], 0.15)
+    width = max(0.8 * np.diff(levels).min(initial=(high - low) / 8), (high - low) / 150)
+    ax.bar(levels, shares, width, **_BARS)
+    ax.set(xlim=(low, high), ylabel="probability")
+
+
 def _histogram(
-    sheet: Sheet,
-    ax: Axes,
-    values: np.ndarray,
-    weights: np.ndarray,
-    draws: np.ndarray,
-    thresholds: np.ndarray,
+    sheet: Sheet, ax: Axes, values: np.ndarray, weights: np.ndarray, draws: np.ndarray
 ) -> None:
     # The outermost values of a long tail would squash the rest into one bin.
     ends = np.quantile(values, [0.002, 0.998], weights=weights, method="inverted_cdf")
     span = _limits(ends, 0.08)
-    # An odd number of bins puts one in the middle, where a constant falls.
-    bins = 2 * int(np.clip(0.6 * (weights @ weights) ** -0.5, 4, 25)) + 1
+    bins = int(np.clip(1.2 * (weights @ weights) ** -0.5, 8, 50))
     shares, edges = np.histogram(values, bins, _limits(ends, 0), weights=weights)
     ax.stairs(shares / np.diff(edges), edges, fill=True, linewidth=0, **_BARS)
-    sheet.area_key("evaluations of f", "distribution", **_BARS)
     if draws.size:
         counts, edges = np.histogram(draws, 45, span)
         ax.plot((edges[1:] + edges[:-1]) / 2, counts / len(draws) / np.diff(edges), color=BLUE)
         sheet.key("the fit", "distribution", color=BLUE)
+    ax.set(xlim=span, ylim=(0, None), ylabel="density", yticks=[])
+
+
+def _marks(sheet: Sheet, ax: Axes, quantiles: np.ndarray, thresholds: np.ndarray) -> None:
+    """`quantiles` has the rows value, lower end and upper end."""
+    ax.set_xlim(_limits(np.r_[ax.get_xlim(), thresholds], 0.02))
+    ax.grid(False)
+    write_ticks_in_full(ax, "x")
     for threshold in thresholds:
         ax.axvline(threshold, **_THRESHOLD)
         sheet.key("threshold", "distribution", **_THRESHOLD)
-    ax.set(xlim=_limits(np.array([*span, *thresholds]), 0.02), yticks=[])
-    ax.set_ylim(bottom=0)
-    ax.grid(False)
-    write_ticks_in_full(ax, "x")
-
-
-def _quantiles(sheet: Sheet, ax: Axes, quantiles: np.ndarray) -> None:
-    """`quantiles` has the rows value, lower end and upper end."""
     look: Look = DASHED_RULE | {"color": GREY}
     for value, *interval in quantiles.T:
         ax.axvline(value, **look)

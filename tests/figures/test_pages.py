@@ -4,6 +4,8 @@ import dataclasses
 import re
 from pathlib import Path
 
+import pandas as pd
+
 from mcls.study.config.figure_kinds import FIGURE_KINDS, figure_stems
 from mcls.study.config.study import load_study
 from mcls.study.config.style import Style
@@ -26,7 +28,16 @@ def test_the_results_page_shows_exactly_the_figures_of_the_default_study():
 def test_every_sweep_has_a_caption_and_enough_seeds():
     for sweep in SWEEPS.values():
         assert sweep.caption, sweep.name
-        assert not sweep.cells or sweep.seeds >= 32, sweep.name
+        is_slow = sweep.topic in ("Peaks and rare events", "Multilevel")
+        assert not sweep.cells or sweep.seeds >= (4 if is_slow else 32), sweep.name
+
+
+def test_the_published_multilevel_sweep_has_the_savings_that_the_page_claims():
+    work = pd.read_csv(ROOT / "results/31-multilevel/summary.csv").set_index("method")["work"]
+    auto = work["multilevel(rtol=0.0001)"]
+    assert work["multilevel(rtol=0.0001, single=true)"] > 3 * auto
+    assert work["multilevel(method=sobol, rtol=0.0001)"] > 15 * auto
+    assert work["multilevel(method=mc, rtol=0.002)"] > 60 * auto
 
 
 def test_every_kind_is_documented():

@@ -42,6 +42,15 @@ def test_the_panels_show_the_density_the_indices_and_the_fit(plotted, linear):
     page.assert_tidy()
 
 
+def test_an_output_with_few_values_has_one_bar_per_value(plotted):
+    result = mcls.integrate("floor(4*x1^2)", [(0, 1)], "sobol", 128, seed=1, replicates=1)
+    page = plotted(result)
+    bars = page.axes[0].containers[0]
+    assert [bar.get_center()[0] for bar in bars] == pytest.approx(range(4))
+    assert bars.datavalues == pytest.approx(np.diff(np.sqrt(np.arange(5) / 4)), abs=0.02)
+    assert "the fit" not in page.keys
+
+
 def test_a_doubtful_result_and_a_poor_fit_say_so(plotted):
     result = mcls.integrate("sin(90*x1*x2)", [(0, 1)] * 2, "mcls-c0", 64, 1, seed=1)
     page = plotted(dataclasses.replace(result, status="odd", message="Take care."))

@@ -98,7 +98,9 @@ def test_labels_and_colours_apply_and_title_and_notes_can_go(drawn, tables, tmp_
     labels = {"mc": MARKUP, "sobol": "Net", "sobol(replicates=4)": "Four nets"}
     style = {"labels": labels, "colours": {"mc": "#123456"}, "title": False, "notes": False}
     page = drawn("error", *tables, **style, formats=["svg"])
-    assert {MARKUP, "Net (replicates=2)", "Four nets"} <= set(page.keys)
+    assert {MARKUP, "Net", "Four nets"} <= set(page.keys)
+    shared = drawn("error", *tables, labels={"sobol": "Net"})
+    assert {"Net (replicates=2)", "Net (replicates=4)"} <= set(shared.keys)
     assert page.keys[MARKUP].get_color() == "#123456" and page.lines(MARKUP)
     assert not page.figure.texts
     assert not any(text.get_parse_math() for text in page.figure.findobj(Text) if text.get_text())

@@ -165,8 +165,9 @@ def _spread_note(statistic: str, abscissa: Abscissa) -> str:
 
 
 def _guide_slope(curve: PlottedCurve) -> float:
-    """A method's slope holds at a fixed degree; with a growing one the error follows no power."""
-    if curve.n_rule and curve.rows["n"].nunique() > 1:
+    """A method's slope holds at a fixed degree, and says nothing of a curve that is all flagged."""
+    has_growing_degree = curve.n_rule and curve.rows["n"].nunique() > 1
+    if has_growing_degree or (curve.rows["status"] != "ok").all():
         return np.nan
     return float(numbers(curve.rows["expected_slope"])[0])
 

@@ -159,6 +159,7 @@ def _with_subject(table: pd.DataFrame) -> pd.DataFrame:
 def _variants(methods: list[str], sweep: SweepTables) -> dict[str, Variant]:
     specs = {method: parse_spec(method) for method in methods}
     variants = {}
+    keys = {m: _closest_key(sweep.style.labels, specs[m].name, sweep.options[m]) for m in methods}
     for method, spec in specs.items():
         family = [other for other in methods if specs[other].name == spec.name]
         written = sorted({option for other in family for option in specs[other].options})
@@ -169,8 +170,10 @@ def _variants(methods: list[str], sweep: SweepTables) -> dict[str, Variant]:
         own = {name: options[name] for name in varied if name in options}
         # Beside `cyclic(map=rotation)`, plain `cyclic` is written `cyclic(map=shift)`.
         name = str(Spec(spec.name, own | spec.options))
-        if key := _closest_key(sweep.style.labels, spec.name, options):
-            rest = {name: value for name, value in own.items() if name not in key.options}
+        if key := keys[method]:
+            # Variants that share a label are told apart by their options.
+            alike = [sweep.options[other] for other in family if keys[other] == key]
+            rest = {n: value for n, value in own.items() if any(o.get(n) != value for o in alike)}
             name = f"{sweep.style.labels[str(key)]} {Spec('', rest)}".strip()
         key = _closest_key(sweep.style.colours, spec.name, options)
         variants[method] = Variant(
