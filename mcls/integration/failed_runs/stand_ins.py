@@ -28,6 +28,8 @@ _MOST_POINTS, _MOST_TERMS, _HIGHEST_DEGREE = 4096, 500, 20
 _FEWEST_FOR_AUTO, _MOST_FOR_AUTO = 16, 512
 # No costlier fit is tried once the errors are below this share of the values.
 _ROUNDING = 1e-10
+# A fit whose errors are within this factor of the best one's might as well be right.
+_RIVAL = 4.0
 # Enough to judge a fit by, if a third of the finished runs are that many.
 _FEWEST_HELD_OUT = 12
 FEWEST_FINISHED = 3
@@ -40,9 +42,11 @@ class StandIns(NamedTuple):
 
 def stand_ins(z: np.ndarray, values: np.ndarray, failed: np.ndarray, domain: Domain) -> StandIns:
     """For the rows of z that have `failed`. Each output gets the fit that suits it best."""
-    u, wanted = domain.to_cube(z), z[failed]
+    scaled, wanted = z / np.maximum(z.std(axis=0), 1e-300), z[failed]
     finished = np.flatnonzero(~failed)
-    finished = finished[np.argsort(KDTree(u[failed]).query(u[finished])[0], kind="stable")]
+    finished = finished[
+        np.argsort(KDTree(scaled[failed]).query(scaled[finished])[0], kind="stable")
+    ]
     nearest = min(max(len(wanted), _FEWEST_HELD_OUT), len(finished) // 3)
     near, far = _thinned(finished[:nearest], _MOST_POINTS // 4), finished[nearest:]
     far = _thinned(far, _MOST_POINTS - len(near))
@@ -50,18 +54,28 @@ def stand_ins(z: np.ndarray, values: np.ndarray, failed: np.ndarray, domain: Dom
     scale = safe_scale(values[both])
     values = values / scale
     rounding = _ROUNDING * np.abs(values[both]).max(axis=0)
-    best = np.full((2, len(wanted), values.shape[1]), np.inf)
+    guesses, errors, least = [], [], np.full(values.shape[1], np.inf)
     for fitter in _fitters(domain, len(far)):
         trial = fitter(z[far], values[far])
         missed = np.sqrt(np.square(trial(z[near]) - values[near]).mean(axis=0))
-        if (missed < best[1].mean(axis=0)).any():
-            guess = fitter(z[both], values[both])(wanted)
-            errors = np.hypot(guess - trial(wanted), missed)
-            is_better = errors.mean(axis=0) < best[1].mean(axis=0)
-            best = np.where(is_better, [guess, errors], best)
-        if (best[1] <= rounding).all():
+        if (missed < _RIVAL * least).any():
+            guesses.append(fitter(z[both], values[both])(wanted))
+            errors.append(np.hypot(guesses[-1] - trial(wanted), missed))
+            least = np.fmin(least, errors[-1].mean(axis=0))
+        if (least <= rounding).all():
             break
-    return StandIns(*(best * scale))
+    guess, error = _best(np.array(guesses), np.array(errors))
+    return StandIns(guess * scale, error * scale)
+
+
+def _best(guesses: np.ndarray, errors: np.ndarray) -> StandIns:
+    """From (fits, runs, outputs). The winner may be lucky, so its rivals' dissent counts too."""
+    scores = np.nan_to_num(errors.mean(axis=1, keepdims=True), nan=np.inf)
+    winner = scores.argmin(axis=0, keepdims=True)
+    guess, error = (np.take_along_axis(array, winner, 0)[0] for array in (guesses, errors))
+    is_rival = scores <= _RIVAL * scores.min(axis=0)
+    dissent = np.where(is_rival, np.abs(guesses - guess), 0).max(axis=0)
+    return StandIns(guess, np.maximum(error, dissent / 2))
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
