@@ -78,7 +78,7 @@ def measure(f, domain, exact, score, seeds):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mcls.IntegrationWarning)
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 10
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 5
     print(f"{'':30}  held    error  half-width  bias of dropping  said to gather")
     for name, (f, domain, exact) in MODELS.items():
         for pattern, score in SCORES.items():

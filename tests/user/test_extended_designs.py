@@ -23,7 +23,7 @@ def f(x):
 
 def fill(path, model=f, column="y"):
     """Runs the model for the blank rows, as a user's script would. Returns how many there were."""
-    frame = pd.read_csv(path, float_precision="round_trip")
+    frame = pd.read_csv(path, engine="pyarrow")
     blank = frame[column].isna()
     inputs = frame.iloc[:, : list(frame).index("point")].to_numpy()
     frame.loc[blank, column] = model(inputs[blank])
@@ -66,12 +66,12 @@ def test_an_extension_keeps_every_row_and_narrows_the_interval(command, method):
     axes = "--domain 'load=gamma(a=4)' --domain span=1:2"
     command(f"design {axes} --method {method} -M 64 --seed 1 -o runs.csv")
     fill("runs.csv")
-    first = pd.read_csv("runs.csv", float_precision="round_trip").assign(remark="=1+1", seconds=2.5)
+    first = pd.read_csv("runs.csv", engine="pyarrow").assign(remark="=1+1", seconds=2.5)
     first.sample(frac=1, random_state=0).to_csv("runs.csv", index=False, sep=";", decimal=",")
     before = command.json("estimate runs.csv")
     assert "65 to 128" in command("design --extend runs.csv -M 128 --seed 1 -o more.csv").err
     command("design --extend more.csv -M 256 -o more.csv")
-    more = pd.read_csv("more.csv", float_precision="round_trip")
+    more = pd.read_csv("more.csv", engine="pyarrow")
     kept = ["load", "span", "point", "y", "seconds"]
     pd.testing.assert_frame_equal(more[kept][:64], first[kept], check_exact=True)
     assert more.remark[0] == "'=1+1"
