@@ -10,8 +10,8 @@ from mcls.methods import Design, Mean
 from mcls.methods.fit_estimators import ConstantTerm, CorrectedFit
 from mcls.sampling.points import uniform_points
 
-# A result keeps at most this many of its evaluations, and a new fit uses at most that many.
-_MOST_KEPT, _MOST_FITTED = 2**15, 2**12
+# Up to the first size a result keeps all its evaluations; a new fit uses at most the second.
+_MOST_KEPT, _MOST_FITTED = 2**20, 2**12
 _VOLUME_POINTS = 2**15
 
 
@@ -23,21 +23,28 @@ class Evaluations:
     values: np.ndarray
     weights: np.ndarray | None
 
+    def at_most(self, count: int) -> "Evaluations":
+        if len(self.z) <= count:
+            return self
+        rows = np.sort(np.random.default_rng(0).integers(len(self.z), size=count))
+        rows = rows[np.r_[True, rows[1:] > rows[:-1]]]
+        weights = None if self.weights is None else self.weights[rows]
+        return Evaluations(self.z[rows], self.values[rows], weights)
+
 
 def kept_evaluations(z: np.ndarray, values: np.ndarray, design: Design | None) -> Evaluations:
     weights = None
     if design is not None and isinstance(design.estimator, Mean | ConstantTerm | CorrectedFit):
         weights = np.broadcast_to(1.0, len(z)) if design.weights is None else design.weights
-    if len(z) <= _MOST_KEPT:
-        return Evaluations(z, values, weights)
-    rows = np.random.default_rng(0).choice(len(z), _MOST_KEPT, replace=False, shuffle=False)
-    return Evaluations(z[rows], values[rows], None if weights is None else weights[rows])
+    evaluations = Evaluations(z, values, weights)
+    return evaluations if len(z) <= _MOST_KEPT else evaluations.at_most(_VOLUME_POINTS)
 
 
 def fitted_anew(domain: Domain, evaluations: Evaluations) -> Surrogate:
     """`auto`'s fit, for a method that left none with a held-out sample."""
     from mcls.methods.auto.fixed_design import from_points_in_any_order
 
+    evaluations = evaluations.at_most(_VOLUME_POINTS)
     z, weights = evaluations.z, evaluations.weights
     if weights is None or weights.min() < 0:
         weights = _nearest_volumes(domain, z)
