@@ -69,7 +69,6 @@ def plot_result(
     with styled(DEFAULT_STYLE):
         sheet = Sheet(titles, columns=3, width=8.4, aspect=0.95, figure=figure)
         sheet.area_key("evaluations of f", "distribution", **_BARS)
-        sheet.right_margin = 0.35  # for the long label of a last tick
         for k, name in enumerate(names):
             distribution, sensitivity, fit = sheet.axes[3 * k : 3 * k + 3]
             offset, minus = _offset(sample.values[:, k])

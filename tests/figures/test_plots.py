@@ -194,6 +194,13 @@ def test_the_band_of_coverage_is_binomial(drawn, tables):
     assert ends == pytest.approx(stats.binom(200, 0.95).interval(0.95))
 
 
+def test_the_label_of_a_last_tick_is_not_cut_off(drawn, tables):
+    errors, summary = tables["exact"]
+    page = drawn("error(x=work)", errors, summary.assign(work=summary["M"] ** 2 * 22.4))
+    assert page.axes[0].get_xticklabels()[-1].get_text() == "100000"
+    page.assert_tidy()
+
+
 def test_each_output_has_a_panel_and_an_excess_is_announced(drawn, tables, monkeypatch):
     monkeypatch.setattr(sheet, "MOST_PANELS", 3)
     several = [pd.concat([t.assign(output=k) for k in range(11)]) for t in tables["exact"]]

@@ -152,6 +152,8 @@ class Sheet:
         rows = [self.axes[start : start + columns] for start in starts]
         ticks = [max(map(_tick_margin, self.axes[i::columns])) for i in range(columns)]
         depths = [max(map(_tick_depth, row)) for row in rows]
+        last_column = self.axes[columns - 1 :: columns]
+        right = max([self.right_margin, *(_overhang(ax, self.panel_width) for ax in last_column)])
         high = self.panel_width * self._aspect
         # A long label of the y axis needs more lines, which leaves the panels less room.
         for _ in range(2):
@@ -159,7 +161,7 @@ class Sheet:
             margins = [
                 ticks[i] + max(map(_label_margin, ylabels[i::columns])) for i in range(columns)
             ]
-            spare = self._width - EDGE - self.right_margin - sum(margins) - _GAP * (columns - 1)
+            spare = self._width - EDGE - right - sum(margins) - _GAP * (columns - 1)
             wide = max(spare / columns, _GAP)
             titles = [wrap(text, wide + _GAP, title_size) for text in self._titles]
             xlabels = [wrap(ax.get_xlabel(), wide + 2 * _GAP, label_size) for ax in self.axes]
@@ -228,6 +230,17 @@ def _tick_depth(ax: Axes) -> float:
             rise = text_width(tick.get_text(), size) * math.sin(slant)
             text = max(text, rise + line_height(size) * math.cos(slant))
     return (rcParams["xtick.major.size"] + rcParams["xtick.major.pad"]) / 72 + text
+
+
+def _overhang(ax: Axes, wide: float) -> float:
+    """How far past the panel's right edge its tick labels reach, with a gap."""
+    reach = 0.0
+    for tick in ax.get_xticklabels() if ax.axison else ():
+        place = (ax.get_xaxis_transform() - ax.transAxes).transform(tick.get_position())[0]
+        if place <= 1 and not tick.get_rotation():
+            half = text_width(tick.get_text(), rcParams["xtick.labelsize"]) / 2
+            reach = max(reach, half - (1 - place) * wide + 0.05)
+    return reach
 
 
 def _tick_margin(ax: Axes) -> float:

@@ -42,7 +42,6 @@ def error_against_time(sweep: SweepTables, *, panels: str, statistic: str, relat
         return message_sheet("No cell of this sweep could run.")
     abscissa = along("seconds", (_relative(rows) if relative else rows)[ran], sweep)
     sheet = _errors(abscissa, panels, statistic, relative, slopes=False)
-    sheet.right_margin = scaled(0.3)  # for the long label of a last tick
     if not ran.all():
         sheet.warn(f"Not drawn: {(~ran).sum()} of {len(ran)} points, which have no result.")
     return sheet

@@ -169,7 +169,8 @@ def _variants(methods: list[str], sweep: SweepTables) -> dict[str, Variant]:
         options = sweep.options[method]
         own = {name: options[name] for name in varied if name in options}
         # Beside `cyclic(map=rotation)`, plain `cyclic` is written `cyclic(map=shift)`.
-        name = str(Spec(spec.name, own | spec.options))
+        telling = {name: value for name, value in own.items() if not isinstance(value, bool)}
+        name = str(Spec(spec.name, telling | spec.options))
         if key := keys[method]:
             # Variants that share a label are told apart by their options.
             alike = [sweep.options[other] for other in family if keys[other] == key]
