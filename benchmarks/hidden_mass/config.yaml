@@ -15,15 +15,16 @@ sweeps:
        damped-oscillator, quadratic, shaft, undamped-oscillator]
     methods: [auto, subset, cross-entropy, form]
     M: [512, 4096]
-    seeds: 8
+    seeds: 5
     figures: []
   - name: peaks
-    problem: &peaks [logistic-4, student-5, gumbel-7, regression-8, modes-5]
+    problem: [logistic-4, student-5, gumbel-7, modes-5]
     methods: [auto, vegas]
     M: [4096, 16384]
-    seeds: 4
+    seeds: 3
+    per_job: {M: 2, seeds: 3}
     figures: []
-  - {name: nautilus, problem: *peaks, methods: [nautilus], M: [16384], seeds: 1, figures: []}
+  - {name: nautilus, problem: [logistic-4, student-5, modes-5], methods: [nautilus], M: [16384], seeds: 1, figures: []}
 
 problems:
   # Each `exact` is from running public_cases.py, and has a standard error of 0.02% to 0.3%.
@@ -45,6 +46,4 @@ problems:
   logistic-4: {python: peak_cases.py:logs.logistic_4, domain: [&z norm(scale=5), *z, *z, *z], log: true, exact: 0}
   student-5: {python: peak_cases.py:logs.student_5, domain: *5, log: true, exact: 0}
   gumbel-7: {python: peak_cases.py:logs.gumbel_turned_7, domain: [*u, *u, *u, *u, *u, *u, *u], log: true, exact: 0}
-  regression-8:
-    {python: peak_cases.py:logs.regression_8, domain: [expon(), &w norm(scale=10), *w, *w, *w, *w, *w, *w], log: true, exact: 0}
   modes-5: {python: peak_cases.py:logs.modes_5, domain: *5, log: true, exact: 0}

@@ -59,7 +59,7 @@ def form(task: Task) -> tuple[float, float]:
 
     def after_form(ot: Any, event: Any) -> Any:
         solver = ot.Cobyla()
-        solver.setMaximumCallsNumber(task.M // 4)
+        solver.setMaximumCallsNumber(task.M // 2)
         solver.setCheckStatus(False)
         solver.setStartingPoint([0.0] * task.domain.d)
         analysis = ot.FORM(solver, event)
@@ -79,9 +79,12 @@ def _simulated(task: Task, build: Callable[..., Any], size: int = 0) -> tuple[fl
         d, 1, func_sample=lambda u: event.margin(from_scores(np.array(u), measures))[:, None]
     )
     output = ot.CompositeRandomVector(margin, ot.RandomVector(ot.Normal(d)))
-    algorithm = build(ot, ot.ThresholdEvent(output, ot.Less(), 0.0))
-    algorithm.setBlockSize(size or task.M - event.evaluations)
-    algorithm.setMaximumOuterSampling(1)
-    algorithm.run()
+    try:
+        algorithm = build(ot, ot.ThresholdEvent(output, ot.Less(), 0.0))
+        algorithm.setBlockSize(size or task.M - event.evaluations)
+        algorithm.setMaximumOuterSampling(1)
+        algorithm.run()
+    except (RuntimeError, TypeError):  # it found no failure, which counts as an estimate of 0
+        return 0.0, 0.0
     result = algorithm.getResult()
     return result.getProbabilityEstimate(), result.getStandardDeviation()

@@ -52,6 +52,19 @@ def test_a_log_likelihood_far_below_the_smallest_float():
     assert result.details["peaks"][0] == pytest.approx(RIDGE.mean, abs=1e-3)
 
 
+def test_a_scale_parameter_gives_huge_logarithms_but_no_false_alarm():
+    data = np.random.default_rng(0).normal(2, 0.3, 50)
+
+    def log_likelihood(x):
+        return stats.norm.logpdf(data, x[:, 1:], x[:, :1]).sum(axis=1)
+
+    result = integrate(log_likelihood, ["lognorm(s=1)", "norm(scale=5)"], M=2048, log=True, seed=0)
+    noises, means = np.meshgrid(np.linspace(0.1, 0.7, 121), np.linspace(1.6, 2.4, 81))
+    grid = np.column_stack([noises.ravel(), means.ravel()])
+    prior = stats.lognorm.pdf(grid[:, 0], 1) * stats.norm.pdf(grid[:, 1], scale=5)
+    assert_close(result, math.log(np.exp(log_likelihood(grid)) @ prior * 0.005 * 0.01), 1e-3)
+
+
 def test_heavy_tails_far_out_on_infinite_axes():
     law = stats.multivariate_t([1e4, -300, 5], COVARIANCE, df=2)
     assert_close(integrate(law.logpdf, [LINE] * 3, M=2048, log=True, seed=0), 0, 1e-4)

@@ -113,7 +113,8 @@ class Target:
                 continue
             self.evaluations += int(rows.sum())
             try:
-                signs[rows], logs[rows] = self._evaluate(z[rows])
+                with np.errstate(all="ignore" if may_fail else None):
+                    signs[rows], logs[rows] = self._evaluate(z[rows])
             except (ValueError, ArithmeticError) as error:
                 if not may_fail:
                     raise
