@@ -5,7 +5,6 @@ channels:
 dependencies:
   - python >=3.11
   - cloudpickle >=3
-  - fonttools >=4.22
   - joblib >=1.4
   - matplotlib-base >=3.9
   - numpy >=2.0

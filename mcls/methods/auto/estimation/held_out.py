@@ -78,7 +78,8 @@ class HeldOut:
         for output in range(self._sample.values.shape[1]):
             bar = tuning.BEHIND_THE_KERNEL * rivals.get(output, math.inf)
             names -= {name for (name, _), error in self.errors(output).items() if error < bar}
-        for table in (self.residuals, self._means, *self.fits):
+        tables: list[dict] = [self.residuals, self._means, *self.fits]
+        for table in tables:
             for key in [key for key in table if key[0] in names]:
                 del table[key]
         return names
