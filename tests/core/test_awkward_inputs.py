@@ -57,7 +57,7 @@ def test_outputs_far_apart_in_size_keep_their_precision(method):
 def test_the_error_bar_neither_underflows_nor_overflows(method, scale):
     if needs_a_bounded_f(method):
         pytest.skip("f must be of the size of the height")
-    plain, scaled = (run(lambda x, s=s: s * np.sqrt(x), UNIT, method) for s in (1, scale))
+    plain, scaled = (run(lambda x, s=s: s * np.sqrt(x), UNIT, method, 512) for s in (1, scale))
     assert scaled.value / scale == pytest.approx(plain.value, rel=1e-9)
     assert scaled.stderr / scale == pytest.approx(plain.stderr, rel=0.5, abs=0, nan_ok=True)
 

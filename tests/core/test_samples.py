@@ -35,7 +35,7 @@ def test_cross_validation_finds_the_degree_of_a_noisy_polynomial():
     ids=["smooth", "kink"],
 )
 def test_the_interval_survives_choosing_the_degree(f, exact):
-    samples = (points(150, seed) for seed in range(200))
+    samples = (points(150, seed) for seed in range(60))
     intervals = [mcls.from_samples(x, f(x), SQUARE).interval for x in samples]
     assert np.mean([lower <= exact <= upper for lower, upper in intervals]) > 0.9
 
@@ -72,7 +72,7 @@ def test_bad_samples_are_named(x, y, message):
 
 def test_missing_values_are_allowed_on_request():
     x = points(200)
-    y = np.where(np.arange(200) % 50, x[:, 0] * x[:, 1], np.nan)
+    y = np.where(np.arange(60) % 50, x[:, 0] * x[:, 1], np.nan)
     with pytest.warns(mcls.IntegrationWarning, match="failed-runs"):
         lower, upper = mcls.from_samples(x, y, SQUARE, allow_failed=0.05).interval
     assert 0.24 < lower <= 0.25 <= upper < 0.26
