@@ -60,6 +60,8 @@ def to_result(
     if estimate.expansion is not None:
         surrogate = Surrogate(domain, estimate.expansion.mapped(integrand.recombine))
     constant = [] if is_exhaustive else integrand.constant_outputs()
+    if estimate.details.get("rule") == "peaks":  # one far probe can dwarf all other logarithms
+        constant = [output for output in constant if estimate.value[output] == 0]
     result = Result(
         value=per_output(value),
         stderr=per_output(stderr, is_size=True),

@@ -72,7 +72,7 @@ def test_bad_samples_are_named(x, y, message):
 
 def test_missing_values_are_allowed_on_request():
     x = points(200)
-    y = np.where(np.arange(60) % 50, x[:, 0] * x[:, 1], np.nan)
+    y = np.where(np.arange(200) % 50, x[:, 0] * x[:, 1], np.nan)
     with pytest.warns(mcls.IntegrationWarning, match="failed-runs"):
         lower, upper = mcls.from_samples(x, y, SQUARE, allow_failed=0.05).interval
     assert 0.24 < lower <= 0.25 <= upper < 0.26
