@@ -61,6 +61,7 @@ _BINARY: dict[str, tuple[Operation, int]] = {
 }
 _SIGNS: dict[str, Operation] = {"-": np.negative, "+": np.positive}
 _TOKEN = re.compile(
+    r"(?P<whole>0[xX][0-9a-fA-F]{1,99}|0[oO][0-7]{1,99}|0[bB][01]{1,99})|"
     r"(?P<number>(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9][0-9_]*)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<function>\w+)\s*\(|(?P<name>\w+)|(?P<symbol>\*\*|//|[<>]=|\S)"
 )
@@ -140,7 +141,9 @@ class _Compiler:
     def _read_value(self, token: re.Match[str]) -> bool:
         """Like `_read_operator`, this says whether a value must come next."""
         last = self._waiting[-1] if self._waiting else None
-        if token["number"]:
+        if token["whole"]:
+            self._emit(float(int(token[0], 0)))
+        elif token["number"]:
             self._emit(float(token[0].replace("_", "")))
         elif token["name"]:
             self._emit(self._meaning(token[0]))

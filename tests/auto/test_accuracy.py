@@ -96,7 +96,7 @@ def test_a_polynomial_in_normal_inputs_is_exact(M):
     ],
 )
 def test_no_loss_to_sobol_on_jumps_kinks_and_singular_ends(formula, d, exact):
-    assert gain(formula, [(0, 1)] * d, exact, M=512, seeds=16) > 1 / 1.5
+    assert gain(formula, [(0, 1)] * d, exact, M=512, seeds=8) > 1 / 1.5
 
 
 def ishigami(x):

@@ -112,7 +112,8 @@ def test_weights_from_inversion_reproduce_the_measure(measure):
 @pytest.mark.parametrize("kind", POINT_KINDS)
 def test_each_point_of_a_set_is_uniform(kind):
     u = uniform_points(kind, 9, 2, np.random.default_rng(0), replicates=300)
-    chosen = u.reshape(300, 9, 2)[np.arange(300), np.arange(300) % 9]
+    size = len(u) // 300  # a lattice has 8 points
+    chosen = u.reshape(300, size, 2)[np.arange(300), np.arange(300) % size]
     assert (stats.kstest(chosen, "uniform").pvalue > UNLIKELY).all()
 
 
