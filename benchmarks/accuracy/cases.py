@@ -1,45 +1,16 @@
-"""The integrands, each with an integral that owes nothing to the methods compared.
+"""The integrands of config.yaml, and the integrals that it records, which owe nothing to mcls.
 
-None of them was used in developing `auto`. Of Genz's families it saw other parameters.
+Each takes uniform inputs u on [0, 1], or standard normal inputs z.
 """
 
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from scipy import integrate, special, stats
-
-from mcls.problems.genz import DIFFICULTY, genz
+from scipy import integrate, special
 
 Function = Callable[[np.ndarray], np.ndarray]
-LOW, HIGH, ROUGH = "Smooth, d ≤ 2", "Smooth, d = 5 to 30", "Kinks, jumps and singular ends"
-WIDE = "Smooth, d = 100"
-
-
-@dataclass(frozen=True)
-class Case:
-    """The mean of f over d inputs, uniform on [0, 1] or standard normal."""
-
-    name: str
-    group: str
-    d: int
-    f: Function
-    exact: float
-    inputs: Literal["uniform", "normal"] = "uniform"
-
-    @property
-    def label(self) -> str:
-        return f"{self.name}, d = {self.d}"
-
-    @property
-    def domain(self) -> list[object]:
-        return [stats.norm() if self.inputs == "normal" else (0, 1)] * self.d
-
-    def on_cube(self, u: np.ndarray) -> np.ndarray:
-        return self.f(special.ndtri(u.clip(1e-16, 1 - 1e-16)) if self.inputs == "normal" else u)
 
 
 def gauss_mean(f: Function, sizes: list[int], inputs: str = "uniform") -> float:
@@ -102,7 +73,7 @@ def robot_arm(u: np.ndarray) -> np.ndarray:
     return np.abs((u[:, :4] * np.exp(0.5j * np.pi * u[:, 4:].cumsum(axis=1))).sum(axis=1)) ** 2
 
 
-def oscillator(z: np.ndarray) -> np.ndarray:
+def spring(z: np.ndarray) -> np.ndarray:
     """The displacement at t = 2 of a forced spring with five lognormal parameters."""
     mass, k, damping, force, start = (np.array([1, 4, 0.3, 1, 0.5]) * np.exp(0.1 * z)).T
     rate = damping / (2 * mass)
@@ -121,98 +92,77 @@ def franke(u: np.ndarray) -> np.ndarray:
     )
 
 
-def _diffusion(d: int) -> Case:
+_ROD_X, _ROD_WEIGHTS = special.roots_sh_legendre(64)
+_ROD_MODES = np.cos(np.pi * np.outer(np.arange(1, 31), _ROD_X)) / np.arange(1, 31)[:, None]
+
+
+def rod_resistance(u: np.ndarray) -> np.ndarray:
     """The resistance of a rod whose log conductivity is a random cosine series."""
-    x, weights = special.roots_sh_legendre(64)
-    modes = np.cos(np.pi * np.outer(np.arange(1, d + 1), x)) / np.arange(1, d + 1)[:, None]
-    exact = np.prod(np.sinh(modes) / modes, axis=0) @ weights
-    return Case("rod resistance", HIGH, d, lambda u: np.exp((2 * u - 1) @ modes) @ weights, exact)
+    return np.exp((2 * u - 1) @ _ROD_MODES) @ _ROD_WEIGHTS
 
 
-def _keister(d: int) -> Case:
-    exact = special.hyp1f1(d / 2, 0.5, -0.25)
-    return Case(
-        "Keister", HIGH, d, lambda z: np.cos(np.sqrt((z * z).sum(axis=1) / 2)), exact, "normal"
-    )
+def keister(z: np.ndarray) -> np.ndarray:
+    return np.cos(np.sqrt((z * z).sum(axis=1) / 2))
 
 
-def _two_peaks(d: int) -> Case:
-    def f(u: np.ndarray) -> np.ndarray:
-        return sum(np.exp(-6 * np.square(u - centre).sum(axis=1)) for centre in (0.3, 0.7))
-
-    line = integrate.quad(lambda x: math.exp(-6 * (x - 0.3) ** 2), 0, 1)[0]
-    return Case("two peaks", HIGH, d, f, 2 * line**d)
+def two_peaks(u: np.ndarray) -> np.ndarray:
+    return sum(np.exp(-6 * np.square(u - centre).sum(axis=1)) for centre in (0.3, 0.7))
 
 
-def _asian_option(d: int) -> Case:
-    """A call at the money on the geometric mean of d prices, with volatility 0.3."""
-    loadings = 0.3 / math.sqrt(d) * np.arange(d, 0, -1) / d
-    mean, spread = -0.045 * (d + 1) / (2 * d), float(np.linalg.norm(loadings))
-    above = special.ndtr(mean / spread + np.array([spread, 0]))
-    exact = math.exp(mean + spread**2 / 2) * above[0] - above[1]
-    return Case(
-        "Asian option", ROUGH, d, lambda z: np.expm1(mean + z @ loadings).clip(0), exact, "normal"
-    )
+_DECAY = 1 / np.arange(1, 101)
 
 
-def _series_system() -> Case:
-    """The probability that any of six members fails under a common load."""
-
-    def fails(z: np.ndarray) -> np.ndarray:
-        return 1.0 * (z[:, :1] > 2.5 + z[:, 1:]).any(axis=1)
-
-    exact = gauss_mean(lambda z: 1 - special.ndtr(2.5 - z[:, 0]) ** 6, [200], "normal")
-    return Case("series system", ROUGH, 7, fails, exact, "normal")
+def reciprocal_of_a_sum(u: np.ndarray) -> np.ndarray:
+    return 1 / (1 + u @ _DECAY)
 
 
-def _genz_cases() -> list[Case]:
-    found = []
-    for d in (2, 5, 10):
-        for family in DIFFICULTY:
-            problem = genz(family=family, d=d, seed=2026)
-            group = ROUGH if family.endswith("continuous") else LOW if d == 2 else HIGH
-            found.append(Case(f"Genz {family}", group, d, problem.f, problem.exact))
-    return found
+_LOADINGS, _DRIFT = 0.3 / 4 * np.arange(16, 0, -1) / 16, -0.045 * 17 / 32
 
 
-@functools.cache
-def cases() -> list[Case]:
-    def by_gauss(name: str, f: Function, sizes: list[int], inputs: str = "uniform") -> Case:
-        group = LOW if len(sizes) <= 2 else HIGH
-        return Case(name, group, len(sizes), f, gauss_mean(f, sizes, inputs), inputs)
+def asian_option(z: np.ndarray) -> np.ndarray:
+    """A call at the money on the geometric mean of 16 prices, with volatility 0.3."""
+    return np.expm1(_DRIFT + z @ _LOADINGS).clip(0)
 
-    def spike(u: np.ndarray) -> np.ndarray:
-        return np.cos(u.sum(axis=1)) + 2 * np.maximum(1 - np.square(u - 0.7).sum(axis=1) / 0.01, 0)
 
-    # Each joint turns a link by a factor whose mean is (1 + i) 2/π.
-    arm = 4 / 3 + sum((4 - j) * ((2 + 2j) / np.pi) ** j for j in (1, 2, 3)).real / 2
-    smooth = math.cos(1.5) * (2 * math.sin(0.5)) ** 3
-    decay = 1 / np.arange(1, 101)
-    everything = [
-        *_genz_cases(),
-        by_gauss("Franke", franke, [100, 100]),
-        by_gauss("borehole", borehole, [10, 120, 5, 1, 7, 1, 8, 5]),
-        by_gauss("piston", piston, [10, 20, 14, 14, 5, 3, 4]),
-        Case("wing weight", HIGH, 10, wing_weight, _wing_weight_mean()),
-        by_gauss("spring", oscillator, [16, 16, 8, 7, 7], "normal"),
-        Case("robot arm", HIGH, 8, robot_arm, arm),
-        _two_peaks(6),
-        _keister(9),
-        _diffusion(30),
-        Case(
-            "reciprocal of a sum",
-            WIDE,
-            100,
-            lambda u: 1 / (1 + u @ decay),
-            integrate.quad(
-                lambda t: math.exp(-t) * np.prod(special.exprel(-t * decay)), 0, 40, epsrel=1e-13
-            )[0],
+def series_system(z: np.ndarray) -> np.ndarray:
+    """Whether any of six members fails under a common load."""
+    return 1.0 * (z[:, :1] > 2.5 + z[:, 1:]).any(axis=1)
+
+
+def small_spike(u: np.ndarray) -> np.ndarray:
+    return np.cos(u.sum(axis=1)) + 2 * np.maximum(1 - np.square(u - 0.7).sum(axis=1) / 0.01, 0)
+
+
+def beta_densities(u: np.ndarray) -> np.ndarray:
+    return (u**-0.3 * np.sqrt(1 - u) / special.beta(0.7, 1.5)).prod(axis=1)
+
+
+def log_and_kink(u: np.ndarray) -> np.ndarray:
+    return -np.log(u[:, 0]) + abs(u[:, 0] - 0.4)
+
+
+def integrals() -> dict[str, float]:
+    spread = float(np.linalg.norm(_LOADINGS))
+    above = special.ndtr(_DRIFT / spread + np.array([spread, 0]))
+    return {
+        "franke": gauss_mean(franke, [100, 100]),
+        "borehole": gauss_mean(borehole, [10, 120, 5, 1, 7, 1, 8, 5]),
+        "piston": gauss_mean(piston, [10, 20, 14, 14, 5, 3, 4]),
+        "wing-weight": _wing_weight_mean(),
+        "spring": gauss_mean(spring, [16, 16, 8, 7, 7], "normal"),
+        # Each joint turns a link by a factor whose mean is (1 + i) 2/π.
+        "robot-arm": 4 / 3 + sum((4 - j) * ((2 + 2j) / np.pi) ** j for j in (1, 2, 3)).real / 2,
+        "two-peaks": 2 * integrate.quad(lambda x: math.exp(-6 * (x - 0.3) ** 2), 0, 1)[0] ** 6,
+        "keister": special.hyp1f1(9 / 2, 0.5, -0.25),
+        "rod-resistance": np.prod(np.sinh(_ROD_MODES) / _ROD_MODES, axis=0) @ _ROD_WEIGHTS,
+        "reciprocal-of-a-sum": integrate.quad(
+            lambda t: math.exp(-t) * np.prod(special.exprel(-t * _DECAY)), 0, 40, epsrel=1e-13
+        )[0],
+        "asian-option": math.exp(_DRIFT + spread**2 / 2) * above[0] - above[1],
+        "series-system": gauss_mean(
+            lambda z: 1 - special.ndtr(2.5 - z[:, 0]) ** 6, [200], "normal"
         ),
-        _asian_option(16),
-        _series_system(),
-        Case("small spike", ROUGH, 3, spike, smooth + 16 * math.pi / 15 * 0.1**3),
-        Case("beta densities", ROUGH, 4, lambda u: stats.beta.pdf(u, 0.7, 1.5).prod(axis=1), 1.0),
-        Case("log and kink", ROUGH, 1, lambda u: -np.log(u[:, 0]) + abs(u[:, 0] - 0.4), 1.26),
-    ]
-    order = [LOW, HIGH, WIDE, ROUGH]
-    return sorted(everything, key=lambda case: order.index(case.group))
+        "small-spike": math.cos(1.5) * (2 * math.sin(0.5)) ** 3 + 16 * math.pi / 15 * 0.1**3,
+        "beta-densities": 1.0,
+        "log-and-kink": 1.26,
+    }

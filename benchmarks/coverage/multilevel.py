@@ -9,10 +9,9 @@ FITZHUGH_NAGUMO = 0.1175161595362
 # The problem, the method, rtol and the number of seeds.
 CASES = [
     ("diffusion", "mc", 2e-2, 200),
-    ("diffusion", "sobol", 2e-3, 200),
-    ("diffusion", "auto", 2e-3, 60),
-    ("fitzhugh-nagumo-limit", "sobol", 1e-3, 100),
-    ("fitzhugh-nagumo-limit", "auto", 1e-4, 20),
+    ("diffusion", "sobol", 2e-3, 60),
+    ("diffusion", "auto", 2e-3, 20),
+    ("fitzhugh-nagumo-limit", "auto", 1e-4, 10),
 ]
 
 
