@@ -3,7 +3,7 @@
 Each margin in turn is scaled up and down, and the best value is kept, until none moves. The score
 adds up, over the simulations and sizes, how far the coverage falls below 90% and how far the median
 half-width passes 5 times the RMSE. A change must gain a twentieth, so that noise moves nothing.
-Copy the printed values to mcls/methods/auto/tuning.py.
+The size 4096 has too few seeds to count. Copy the printed values to mcls/methods/auto/tuning.py.
 """
 
 import argparse
@@ -37,7 +37,7 @@ def weighed(table: pd.DataFrame) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-M", type=int, nargs="+", choices=SEEDS, default=[64, 256, 1024, 4096])
+    parser.add_argument("-M", type=int, nargs="+", choices=SEEDS, default=[64, 256, 1024])
     table = runs(parser.parse_args().M).dropna(subset="evidence")
     # The evidence is in a unit of its own, and the half-width is a fixed multiple of its error.
     units = table[["value", "half_width"]].to_numpy() / weighed(table)

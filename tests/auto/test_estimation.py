@@ -48,3 +48,10 @@ def test_the_far_surer_estimate_prevails(mixture_error, expected):
     value, stderr = Evidence(Mixture(1.0, 1.0, Spread(mixture_error)), kernel, False).weighed()
     assert value == pytest.approx(expected)
     assert stderr < 2 * min(mixture_error, kernel.stderr)
+
+
+@pytest.mark.parametrize("count", [64, 4096])
+def test_residuals_of_pure_noise_get_at_least_the_textbook_error(count):
+    noise = np.random.default_rng(0).normal(size=count)
+    error, share = count**-0.5, np.abs(noise).max() / np.linalg.norm(noise)
+    assert KernelEvidence(0.0, count, error, error, share, 0.1, 0.0, 0.0).stderr >= error

@@ -16,8 +16,8 @@ from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 
 RULES: list[Rule] = [
-    by_small_grids,
     by_hidden_peaks,
+    by_small_grids,
     by_gauss_grid,
     by_visible_peaks,
     by_panels,

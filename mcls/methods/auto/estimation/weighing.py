@@ -26,11 +26,12 @@ class KernelEvidence(NamedTuple):
         """
         share = tuning.POSTERIOR_EXPONENT
         blend = self.posterior_error**share * self.left_out_error ** (1 - share)
-        blend *= self.largest_share**tuning.OUTLIER_EXPONENT / self.points**tuning.POINTS_EXPONENT
+        doubt = self.largest_share**tuning.OUTLIER_EXPONENT / self.points**tuning.POINTS_EXPONENT
         # Neither sees a tail of f that goes on rising beyond the points, where the fit levels off.
         index = min(max(self.tail_index, tuning.LIGHT_TAIL), tuning.HEAVIEST_TAIL)
         return math.hypot(
-            tuning.KERNEL_MARGIN * blend,
+            # For residuals that are pure noise, the blend is the error itself.
+            max(tuning.KERNEL_MARGIN * doubt, 1) * blend,
             tuning.LARGEST_RESIDUAL_MARGIN * self.largest_share * self.left_out_error,
             tuning.TAIL_MARGIN * (index - tuning.LIGHT_TAIL) ** 2 / (1 - index) * self.tail_unit,
             self.untrained_error,
