@@ -17,6 +17,7 @@ test: $(TEST)/installed
 	$(TEST)/bin/mypy
 	$(TEST)/bin/lint-imports
 	$(TEST)/bin/snakefmt --check Snakefile workflow
+	$(TEST)/bin/python -m compileall -q mcls
 	OPENBLAS_NUM_THREADS=1 $(TEST)/bin/pytest -n 2 --dist worksteal
 
 # Needs root, and Slurm's packages: see docs/cluster.md.

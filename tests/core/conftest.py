@@ -10,6 +10,8 @@ OPEN_ENDED = [
     "cyclic(map=mobius)",
     "cubic(replicates=2)",
 ]
+# Every method draws its points through the same code, so a few stand for all on these kinds.
+SLOW_POINTS, ON_ALL_POINTS = {"halton", "lhs"}, {"antithetic", "mcls-c0"}
 
 
 def variants(method):
@@ -17,7 +19,7 @@ def variants(method):
     yield choose_method(method.name, **method.example)
     for name, option in method.options.items():
         for word in option.choices:
-            if word != option.default:
+            if word != option.default and (word not in SLOW_POINTS or method.name in ON_ALL_POINTS):
                 yield choose_method(method.name, **method.example | {name: word})
 
 

@@ -1,5 +1,6 @@
 """What the Snakefile does before the first job. `workflow` is Snakemake's object of that name."""
 
+import compileall
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -43,6 +44,8 @@ def prepare(workflow: Any) -> None:
     elif not _uses_environments(workflow):
         jobs = sum(1 for _ in workflow.dag.needrun_jobs())
         if jobs >= _JOBS_WORTH_A_SERVER:
+            # As pip does for a wheel. Without cached bytecode, each job would compile mcls anew.
+            compileall.compile_dir(Path(__file__).parents[2], quiet=2)
             fork_server.start(python_command())
 
 
