@@ -114,6 +114,16 @@ def test_a_model_that_fails_where_only_widened_points_go_gets_plain_ones():
     assert {result.status for result in results} == {"ok"}
 
 
+def test_a_solver_that_gives_up_where_only_the_wide_search_goes_is_forgiven():
+    def f(x):
+        if np.abs(x).max() > 5:
+            raise RuntimeError("no convergence")
+        return 1 + x.sum(axis=1)
+
+    result = mcls.integrate(f, ["norm()"] * 4, M=256, seed=0)
+    assert (result.value, result.status) == (pytest.approx(1, abs=1e-13), "ok")
+
+
 @pytest.mark.parametrize("d", [1, 2, 4])
 def test_with_a_tolerance_M_is_only_a_ceiling(d):
     result = mcls.integrate(lambda x: np.exp(x.sum(1)), [(0, 1)] * d, M=3e9, rtol=1e-8, seed=0)

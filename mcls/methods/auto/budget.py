@@ -76,7 +76,7 @@ class Budget:
         values = np.empty((len(z), len(self.scale)))
         try:  # these first, so that a failure wastes little
             values[is_far] = self.at_sample(z[is_far], measures)
-        except (ValueError, ArithmeticError) as error:
+        except Exception as error:  # a solver may raise anything on inputs that make no sense
             raise FailureInTail(str(error)) from error
         if not is_far.all():
             values[~is_far] = self.at_sample(z[~is_far], measures)

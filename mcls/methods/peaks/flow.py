@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from mcls.methods.peaks.steps import Affine, Curve, Skew
+from mcls.methods.peaks.steps import Affine, Bend, Skew
 
 # The limits of 1/ν, where ν is the number of degrees of freedom.
 LIGHTEST, HEAVIEST = 1e-9, 1.5
@@ -114,10 +114,10 @@ class Flow:
         return Affine(np.concatenate(own), self.whitening)
 
     @functools.cached_property
-    def _steps(self) -> list[Skew | Curve | Affine]:
+    def _steps(self) -> list[Skew | Bend | Affine]:
         d = len(self.centre)
         names = ["curve", "reversed_curve", "last_curve"] if len(self["curve"]) else []
-        curves = [Curve(self[name], d, name == "reversed_curve") for name in names]
+        curves = [Bend(self[name], d, name == "reversed_curve") for name in names]
         first, last = Skew(self["first_skew"]), Skew(self["last_skew"])
         return [first, *curves[:2], self._affine, *curves[2:], last]
 

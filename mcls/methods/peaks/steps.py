@@ -47,7 +47,7 @@ class Skew:
         return self.pivot + self.knee * np.sinh((angle - self.skew) / self.power)
 
 
-class Curve:
+class Bend:
     """Each coordinate is scaled by the earlier ones, as in a funnel, and shifted by their squares.
 
     With `is_reversed`, it is the later ones that act.
