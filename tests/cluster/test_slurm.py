@@ -55,5 +55,5 @@ def test_slurm_gives_the_numbers_of_a_local_run(slurm, tmp_path):
     assert len(jobs) == 6
     assert {job[0] for job in jobs} == {"COMPLETED"}
     # Only the model's run and reference have workers.
-    assert sorted(job[1] for job in jobs) == ["1", "1", "1", "2", "2"]
+    assert sorted(job[1] for job in jobs) == ["1", "1", "1", "1", "2", "2"]
     assert [job[2:] for job in jobs].count(["1234M", "7:00"]) == 3
