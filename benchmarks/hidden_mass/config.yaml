@@ -1,30 +1,41 @@
 # `auto` and its peers on peaks and on rare events: run `mcls study` in this folder.
-# report.py then prints the tables of docs/peaks.md and docs/rare-events.md.
+# report.py then writes the tables of docs/peaks.md and docs/rare-events.md.
 seed: 2026
 methods:
-  vegas: {python: peers.py:vegas}
+  vegas: {python: ../../examples/peers/with_vegas.py:vegas}
   nautilus: {python: peers.py:nautilus}
   subset: {python: peers.py:subset}
   cross-entropy: {python: peers.py:cross_entropy}
   form: {python: peers.py:form}
 
 sweeps:
-  - name: rare
-    problem:
+  - name: rare-auto
+    problem: &rare
       [cantilever, convex, four-branch, gayton-hat, hyper-sphere, circular-bar, pipe-crack,
        damped-oscillator, quadratic, shaft, undamped-oscillator]
-    methods: [auto, subset, cross-entropy, form]
+    methods: [auto]
     M: [512, 4096]
-    seeds: 5
+    seeds: 10
+    per_job: {M: 2, seeds: 10}
     figures: []
-  - name: peaks
-    problem: [logistic-4, student-5, gumbel-7, modes-5]
-    methods: [auto, vegas]
+  - {name: rare-peers, problem: *rare, methods: [subset, cross-entropy, form], M: [512, 4096], seeds: 20, figures: []}
+  - name: peaks-auto
+    problem: &peaks
+      [enzyme, lighthouse, outliers, poisson-6, probit, schools,
+       oxygen, shells-2, shells-5, two-groups, log-gamma, poisson-25]
+    methods: [auto]
     M: [4096, 16384]
-    seeds: 3
-    per_job: {M: 2, seeds: 3}
+    seeds: 10
+    per_job: {M: 2, seeds: 10}
     figures: []
-  - {name: nautilus, problem: [logistic-4, student-5, modes-5], methods: [nautilus], M: [16384], seeds: 1, figures: []}
+  - {name: peaks-vegas, problem: *peaks, methods: [vegas], M: [4096, 16384], seeds: 20, figures: []}
+  - name: peaks-nautilus
+    problem: *peaks
+    methods: [nautilus]
+    M: [1e6] # only a limit: it stops when it has converged
+    seeds: 2
+    per_job: {seeds: 2}
+    figures: []
 
 problems:
   # Each `exact` is from running public_cases.py, and has a standard error of 0.02% to 0.3%.
@@ -42,8 +53,29 @@ problems:
   undamped-oscillator:
     {python: public_cases.py:margins.UndampedOscillator, domain: [*u, *u, *u, *u, *u, *u], below: 0, exact: 2.8575e-2}
 
-  # These are among the cases on which `auto` was developed.
-  logistic-4: {python: peak_cases.py:logs.logistic_4, domain: [&z norm(scale=5), *z, *z, *z], log: true, exact: 0}
-  student-5: {python: peak_cases.py:logs.student_5, domain: *5, log: true, exact: 0}
-  gumbel-7: {python: peak_cases.py:logs.gumbel_turned_7, domain: [*u, *u, *u, *u, *u, *u, *u], log: true, exact: 0}
-  modes-5: {python: peak_cases.py:logs.modes_5, domain: *5, log: true, exact: 0}
+  # Each `exact` is from running likelihood_references.py, and is good to 4e-4 or better.
+  enzyme:
+    python: likelihoods.py:enzyme
+    domain: ["uniform(0, 1000)", "uniform(0, 10)", "loguniform(0.1, 1000)"]
+    log: true
+    exact: -58.116716
+  lighthouse:
+    {python: likelihoods.py:lighthouse, domain: ["uniform(-1000, 2000)", "uniform(0, 1000)"], log: true, exact: -24.540485}
+  outliers: {python: likelihoods.py:outliers, domain: [&n10 norm(scale=10), *n10, *n10, *n10, expon()], log: true, exact: -25.236333}
+  poisson-6: {python: likelihoods.py:poisson, domain: [&n3 norm(scale=3), *n3, *n3, *n3, *n3, *n3], log: true, exact: -106.888649}
+  probit: {python: likelihoods.py:probit, domain: [&n5 norm(scale=5), *n5, *n5, *n5, *n5, *n5, *n5, *n5], log: true, exact: -35.485662}
+  schools:
+    python: likelihoods.py:schools
+    domain: [norm(scale=50), halfcauchy(scale=25), &z norm(), *z, *z, *z, *z, *z, *z, *z]
+    log: true
+    exact: -33.686488
+  oxygen: {python: likelihoods.py:oxygen, domain: ["uniform(0, 60)", "uniform(0, 6)"], log: true, exact: -18.287596}
+  shells-2: {python: likelihoods.py:shells, domain: [&box "uniform(-6, 12)", *box], log: true, exact: -1.745642}
+  shells-5: {python: likelihoods.py:shells, domain: [*box, *box, *box, *box, *box], log: true, exact: -5.673601}
+  two-groups: {python: likelihoods.py:two_groups, domain: [*n10, *n10, *u], log: true, exact: -148.434169}
+  log-gamma: {python: likelihoods.py:log_gamma, domain: [*u, *u, *u, *u, *u, *u, *u, *u, *u, *u], log: true, exact: -0.000023}
+  poisson-25:
+    python: likelihoods.py:poisson
+    domain: [*z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z]
+    log: true
+    exact: -379.190560

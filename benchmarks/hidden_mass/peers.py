@@ -2,25 +2,12 @@
 
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcls.evaluation.sources import FileFunction
 from mcls.methods import Task
 from mcls.sampling.scores import from_scores
-
-_VEGAS = f"{Path(__file__).parents[2]}/examples/peers/with_vegas.py:vegas"
-
-
-def vegas(task: Task) -> tuple[float, float]:
-    """It takes no logarithms, so it is given f in the best unit: that of the true integral."""
-    integrand: Any = task.integrand
-    integrand.shift = np.zeros(1)
-    return FileFunction(_VEGAS)(
-        lambda u: integrand(task.domain.from_cube(u))[:, 0], task.domain.d, task.M, task.rng
-    )
 
 
 def nautilus(task: Task, live: int = 500) -> tuple[float, float]:
