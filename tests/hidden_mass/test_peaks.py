@@ -142,3 +142,13 @@ def test_log_shifts_the_plain_result_of_any_method(method):
 def test_plain_sampling_of_a_narrow_peak_is_flagged():
     with pytest.warns(IntegrationWarning):
         integrate(RIDGE.logpdf, [(0, 1)] * 3, "sobol", log=True, seed=0)
+
+
+def test_workers_and_the_cache_change_no_digit(tmp_path):
+    def run(**options):
+        formula = "-1e4*((x1 - 0.3)^2 + (x1 - x2)^2)"
+        return integrate(formula, [(0, 1)] * 2, M=512, log=True, seed=0, **options)
+
+    alone = run()
+    assert_close(alone, math.log(math.pi / 1e4), 1e-3)
+    assert run(workers=2, cache=tmp_path).value == run(cache=tmp_path).value == alone.value

@@ -118,3 +118,14 @@ def test_another_method_averages_the_indicator():
 def test_refusals(f, domain, arguments, message):
     with pytest.raises(InputError, match=message):
         probability(f, domain, **arguments)
+
+
+@pytest.mark.parametrize(("threshold", "exact"), [(3.5, ndtr(-3.5)), (-1, ndtr(1))])
+def test_a_formula_that_is_undefined_at_the_origin_alone(threshold, exact):
+    result = probability("x1^2/x1", [NORMAL] * 2, above=threshold, M=512, seed=0)
+    assert_close(result, exact, 0.06)
+
+
+def test_workers_change_no_digit():
+    alone, shared = (probability(plane, [NORMAL] * 2, M=256, seed=0, workers=n) for n in (1, 2))
+    assert (alone.value, alone.failing_point) == (shared.value, shared.failing_point)

@@ -11,6 +11,8 @@ from mcls.methods.rare.search import Margin
 # The step of the differences is long, so that a solver's rounding does not spoil them.
 _STEP = 1e-3
 _RAY_EVALUATIONS = 8
+# A share of the way along a ray. A formula is often 0/0 at the origin itself.
+_NEAR_ORIGIN = 1e-7
 
 
 class _Spent(Exception):
@@ -35,16 +37,18 @@ def approach_failing_point(margin: Margin, guess: np.ndarray, budget: int) -> No
         return values
 
     def cross_boundary(u: np.ndarray) -> None:
-        near, far = (0.0, 1.0) if at(u) < 0 else (1.0, 1.2)
+        near, far = (_NEAR_ORIGIN, 1.0) if at(u) < 0 else (1.0, 1.2)
         if at(far * u) < 0:
             brentq(lambda t: at(t * u), near, far, xtol=1e-6, maxiter=_RAY_EVALUATIONS, disp=False)
 
     def gradient(u: np.ndarray) -> np.ndarray:
         return (at_many(u + _STEP * np.eye(len(u)), _RAY_EVALUATIONS) - at(u)) / _STEP
 
+    if not guess.any():  # the network has no boundary to offer
+        guess = min(margin.failures, key=np.linalg.norm)
     iterates = [guess]
     with contextlib.suppress(_Spent):
-        if at(0 * guess) < 0:
+        if at(_NEAR_ORIGIN * guess) < 0:
             return
         cross_boundary(guess)
         slope = gradient(guess)
