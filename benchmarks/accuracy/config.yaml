@@ -36,6 +36,7 @@ sweeps:
     figures: []
   - {name: fixed-peers, problem: *all, methods: [cubature, smolyak, gauss], M: *sizes, seeds: 1, figures: []}
   - {name: auto-small, problem: *all, methods: [auto], M: [16, 64, 256], seeds: 8, per_job: {M: 3}, figures: []}
+  - {name: auto-large, problem: *all, methods: [auto], M: [4096], seeds: 4, figures: []}
   - {name: tolerance, problem: *all, methods: [auto-within(rtol=1e-3)], M: [1024], seeds: 3, figures: []}
 
 # Each `exact` is from integrals() in cases.py. *u is a uniform input, and *z a normal one.

@@ -2,7 +2,7 @@
 # report.py then writes the tables of docs/peaks.md and docs/rare-events.md.
 seed: 2026
 methods:
-  vegas: {python: ../../examples/peers/with_vegas.py:vegas}
+  vegas: {python: peers.py:vegas}
   nautilus: {python: peers.py:nautilus}
   subset: {python: peers.py:subset}
   cross-entropy: {python: peers.py:cross_entropy}

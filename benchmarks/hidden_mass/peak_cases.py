@@ -3,10 +3,8 @@
 A case gives log f and the logarithm of its integral, or f itself where `log` is false.
 """
 
-import functools
 import math
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -246,17 +244,3 @@ CASES: dict[str, Callable[[], Case]] = {
     "keister-25": lambda: keister(25),
     "keister-9": lambda: keister(9),
 }
-
-
-def normalised(name: str, x: np.ndarray) -> np.ndarray:
-    """For config.yaml: a case's log f, shifted so that its integral is 1."""
-    case = _built(name)
-    return case.f(x) - case.log_exact
-
-
-@functools.cache
-def _built(name: str) -> Case:
-    return CASES[name]()
-
-
-logs = SimpleNamespace(**{n.replace("-", "_"): functools.partial(normalised, n) for n in CASES})

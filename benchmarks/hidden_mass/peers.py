@@ -29,6 +29,32 @@ def nautilus(task: Task, live: int = 500) -> tuple[float, float]:
     return 1.0, 1 / math.sqrt(sampler.n_eff)
 
 
+def vegas(task: Task, adapting: int = 6, counted: int = 4) -> tuple[float, float]:
+    """Each iteration that adapts has its own unit, or its squares would overflow."""
+    from vegas import Integrator, lbatchintegrand
+
+    integrand: Any = task.integrand
+    integrand(task.domain.from_cube(task.rng.random((1, task.domain.d))))  # mcls expects one
+    is_adapting, shift = True, 0.0
+
+    @lbatchintegrand
+    def scaled(u: np.ndarray) -> np.ndarray:
+        nonlocal shift
+        logs = integrand.signed_logs(task.domain.from_cube(np.array(u)))[1][:, 0]
+        shift = logs.max() if is_adapting else shift
+        return np.exp(np.minimum(logs - shift, 100))
+
+    size = (task.M - 1) // (adapting + counted)
+    integrator = Integrator(
+        [[0, 1]] * task.domain.d, neval=size, ran_array_generator=task.rng.random
+    )
+    integrator(scaled, nitn=adapting)
+    is_adapting = False
+    result = integrator(scaled, nitn=counted, adapt=False)
+    integrand.shift = np.array([shift])
+    return result.mean, result.sdev
+
+
 def subset(task: Task) -> tuple[float, float]:
     """OpenTURNS' subset sampling, with a quarter of M per level."""
     return _simulated(task, lambda ot, event: ot.SubsetSampling(event), task.M // 4)
