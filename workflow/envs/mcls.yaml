@@ -1,7 +1,7 @@
 # The jobs' environment under `--sdm conda`. mcls itself comes from the copy that planned the study.
+# `nodefaults` is not listed, since conda 26.7 takes it for a channel and stops.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - cloudpickle >=3
