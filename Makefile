@@ -6,7 +6,7 @@ TEST := .venv-test
 .PHONY: study report test test-cluster
 
 study: $(STUDY)/installed
-	$(STUDY)/bin/snakemake -j8 --rerun-incomplete --scheduler greedy
+	$(STUDY)/bin/snakemake -j8 --rerun-incomplete
 
 report: study
 	$(STUDY)/bin/snakemake --report report.html

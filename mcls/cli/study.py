@@ -41,9 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
     if os.name != "posix":
         raise InputError("a study needs a POSIX shell. On Windows, run it inside WSL.")
     _check_config_files(arguments.options)
-    # Values are joined on with `=`, so that they swallow none of the user's words. The default
-    # scheduler would start a solver for each job, which costs a study a tenth of its time.
+    # Values are joined on with `=`, so that they swallow none of the user's words.
     ours = ["--rerun-incomplete", "--scheduler=greedy", f"--snakefile={SNAKEFILE}"]
+    if not Path("profiles/default").exists():  # a checkout's own adds nothing but an announcement
+        ours.append("--workflow-profile=none")
     ours += [f"--profile={_profile(name)}" for name in arguments.profile]
     chosen = any(map(_CHOOSES_CORES.match, [*ours, *arguments.options]))
     if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:

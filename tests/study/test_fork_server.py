@@ -54,7 +54,8 @@ def test_the_numbers_are_the_same_with_a_server_and_without(server, here):
     alone = job(here / "no server", f"{cells} -o alone").communicate()[1]
     assert "numpy" in alone
     assert "numpy" not in served
-    one, other = (pd.read_parquet(name).drop(columns="seconds") for name in ("served", "alone"))
+    times = ["seconds", "cpu_seconds"]
+    one, other = (pd.read_parquet(name).drop(columns=times) for name in ("served", "alone"))
     pd.testing.assert_frame_equal(one, other, check_exact=True)
 
 
@@ -62,6 +63,24 @@ def test_a_failure_reaches_the_job(server, here):
     process = job(server[0], "--problem rung --method mc --M 10 -o run")
     assert "Did you mean 'runge'" in process.communicate()[1]
     assert process.returncode == 2
+
+
+def test_a_job_waits_while_every_core_is_taken(server, here):
+    folder, parent = server
+    cores = parent.cpu_affinity()
+    parent.cpu_affinity(cores[:1])
+    try:
+        long = job(folder, "--problem fitzhugh-nagumo --method mc --M 1e5 --seeds 9999 -o long")
+        assert eventually(lambda: any(c.num_threads() > 1 for c in working_children(parent)))
+        short = job(folder, "--problem runge --method mc --M 10 -o short")
+        with pytest.raises(subprocess.TimeoutExpired):
+            short.communicate(timeout=1)
+    finally:
+        long.kill()
+        long.communicate()
+        parent.cpu_affinity(cores)
+    short.communicate(timeout=30)
+    assert (here / "short").exists()
 
 
 @pytest.mark.parametrize("victim", ["job", "child"])

@@ -25,9 +25,12 @@ VARIABLE = "MCLS_FORK_SERVERS"
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Two servers, so that a sampling job never holds pandas or matplotlib.
 SERVERS = {
-    "sampling": ("mcls.study.stages.run", "mcls.study.stages.reference", "scipy.stats"),
+    "sampling": (
+        *("mcls.study.stages.run", "mcls.study.stages.reference", "mcls.methods", "scipy.stats"),
+    ),
     "tables": (
         *("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),
+        *("mcls.study.stages.illustrate", "mcls.study.stages.illustrations", "scipy.stats"),
         *("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
     ),
 }
@@ -97,6 +100,7 @@ def serve(main: Main) -> None:
     name, descriptor = sys.argv[1], int(sys.argv[2])
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     listener = socket.socket(fileno=descriptor)
+    children = 0
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         _import_once(name)  # not before a job needs it
         with listener.accept()[0] as client:
@@ -106,16 +110,17 @@ def serve(main: Main) -> None:
                     _do_job(client, main)
                 finally:
                     os._exit(0)
-        with suppress(ChildProcessError):
-            while os.waitpid(-1, os.WNOHANG)[0]:
-                continue
+        children, cores = children + 1, len(os.sched_getaffinity(0))
+        # Jobs that share a core evict each other's data from its cache, so the next one waits.
+        while children and os.waitpid(-1, os.WNOHANG if children < cores else 0)[0]:
+            children -= 1
 
 
 @functools.cache
 def _import_once(server: str) -> None:
     for name in ("mcls.cli.stage", *SERVERS[server]):
         module = importlib.import_module(name)
-        if name == "mcls.plots":  # which loads each kind of figure on first use
+        if name.startswith("mcls.") and hasattr(module, "__path__"):  # these load parts late
             for found in pkgutil.walk_packages(module.__path__, f"{name}."):
                 importlib.import_module(found.name)
     gc.freeze()  # or the collector would copy the pages of the imports into each child
