@@ -260,7 +260,7 @@ sweeps:
     methods: [mc, stratified, lhs, haber1, haber2, halton, sobol]
     M: {from: 16384, to: 131072, factor: 2} # so large that the cost of a call hardly counts
     seeds: 32
-    figures: [error-against-time]
+    figures: [error-against-time(clock=cpu)] # which other jobs disturb less than wall time
 
   - name: 18-sine-importance
     topic: Stratification and quasi-Monte Carlo

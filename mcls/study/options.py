@@ -19,10 +19,10 @@ _MOST_VARIANTS = 10_000
 # The columns that every errors.parquet or summary.csv has.
 FIXED_COLUMNS = frozenset(
     """problem d output method n_rule n basis_size M seed evaluations work estimate stderr
-    stderr_classic lower upper cond status seconds acceptance_rate expected_slope reference
-    reference_uncertainty reference_confirmed error seeds failed mean bias rmse mse error_q25
-    error_median error_q75 cond_median stderr_median interval_width coverage coverage_classic
-    slope""".split()  # noqa: SIM905
+    stderr_classic lower upper cond status seconds cpu_seconds acceptance_rate expected_slope
+    reference reference_uncertainty reference_confirmed error seeds failed mean bias rmse mse
+    error_q25 error_median error_q75 cond_median stderr_median interval_width coverage
+    coverage_classic slope""".split()  # noqa: SIM905
 )
 
 

@@ -43,7 +43,8 @@ def test_slurm_gives_the_numbers_of_a_local_run(slurm, tmp_path):
         first, second = (pd.read_parquet(f / "errors.parquet") for f in (there, here))
         assert first["estimate"].notna().all()
         pd.testing.assert_frame_equal(
-            first.drop(columns="seconds"), second.drop(columns="seconds"), check_exact=True
+            *(table.drop(columns=["seconds", "cpu_seconds"]) for table in (first, second)),
+            check_exact=True,
         )
         assert (there / "summary.csv").read_text() == (here / "summary.csv").read_text()
     assert (tmp_path / "on cluster/figures/packed/error.png").stat().st_size > 1000

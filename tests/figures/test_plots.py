@@ -268,3 +268,19 @@ def test_an_illustration_refuses_a_problem_that_does_not_suit_it(kind):
 def test_hits_refuses_a_height_below_the_integrand():
     with pytest.raises(mcls.InputError, match="height"):
         illustration_table(choose_figure("hits(height=0.5)"), [builtin_problem("cosine")], 0)
+
+
+@pytest.mark.parametrize(("clock", "seconds_a_point"), [("wall", 1.0), ("cpu", 0.25)])
+def test_time_is_taken_from_the_chosen_clock(drawn, tables, clock, seconds_a_point):
+    cells, summary = tables["usual"]
+    assert (cells.query("status == 'ok'")["cpu_seconds"] > 0).all()
+    cells = cells.assign(seconds=cells["M"], cpu_seconds=cells["M"] / 4)
+    page = drawn(f"error-against-time(clock={clock})", cells, summary)
+    places = page.lines("mc")[0].get_xdata()
+    assert np.allclose(places, seconds_a_point * np.array([16, 64, 256]))
+
+
+def test_a_table_without_cpu_times_says_so(drawn, tables):
+    cells, summary = tables["usual"]
+    page = drawn("error-against-time(clock=cpu)", cells.drop(columns="cpu_seconds"), summary)
+    assert "no values of cpu_seconds" in " ".join(page.texts)

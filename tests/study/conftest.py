@@ -65,7 +65,7 @@ class Project:
         """The sweep's cells, less their run times, in an order that no config affects."""
         table = pd.read_parquet(self.folder / "results" / sweep / "errors.parquet")
         cell = ["problem", "method", "n_rule", "M", "seed", "output"]
-        return table.drop(columns="seconds").set_index(cell).sort_index()
+        return table.drop(columns=["seconds", "cpu_seconds"]).set_index(cell).sort_index()
 
     def summary(self, sweep):
         return pd.read_csv(self.folder / "results" / sweep / "summary.csv")

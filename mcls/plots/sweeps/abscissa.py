@@ -17,6 +17,7 @@ _TITLES = {
     "M": "sample size M",
     "work": "work",
     "seconds": "run time of the fastest seed (s)",
+    "cpu_seconds": "CPU time of the fastest seed (s)",
     "d": "dimension d",
     "n": "degree n",
 }
@@ -46,7 +47,7 @@ def along(x: str, rows: pd.DataFrame, sweep: SweepTables, M: int | str = "larges
         # The work follows from M or from a tolerance, whichever the sweep varies.
         for tolerance in _TOLERANCES:
             rows, sweep = _without(OptionColumn("method", tolerance), rows, sweep)
-    if x in (*COSTS, "seconds"):
+    if x in (*COSTS, "seconds", "cpu_seconds"):
         places = cost(rows, x) if x in ("evaluations", "work") else numbers(rows[x])
         return Abscissa(_TITLES[x], curves_of(rows.assign(place=places), sweep))
 

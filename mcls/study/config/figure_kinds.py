@@ -106,7 +106,7 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         "convergence:error_against_time",
         "Error against the run time of one estimate. The lowest curve gives most accuracy for "
         "the time, on the machine that ran the study.",
-        _PANELS | _STATISTIC | _RELATIVE,
+        {"clock": choice_option("wall", ("wall", "cpu"))} | _PANELS | _STATISTIC | _RELATIVE,
     ),
     "standard-error": FigureKind(
         "convergence:standard_error",

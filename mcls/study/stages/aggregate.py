@@ -1,6 +1,7 @@
 """The aggregate stage: join runs to their references, and summarise over the seeds."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -85,9 +86,10 @@ def _with_errors(cells: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
     errors = cells.sort_values(order).drop(columns="curve")
     errors = errors.merge(references.rename(columns=_REFERENCE_COLUMNS), how="left")
     errors["error"] = (errors["estimate"] - errors["reference"]).abs()
-    # It comes after the columns of mcls 0.1, whose run files lack it.
+    # These come after the columns of mcls 0.1, whose run files lack them.
     work = errors.pop("work") if "work" in errors else errors["evaluations"]
     errors["work"] = work.fillna(errors["evaluations"]).astype(float)
+    errors["cpu_seconds"] = errors.pop("cpu_seconds") if "cpu_seconds" in errors else math.nan
     return errors.astype(dict.fromkeys(_WHOLE_NUMBERS, "Int64"))
 
 

@@ -33,7 +33,7 @@ def cell_rows(
     try:
         if n_rule not in ("", DEFAULT_DEGREE):
             n = degree_rule(n_rule)(M)
-        start = time.perf_counter()
+        start, cpu_start = time.perf_counter(), time.process_time()
         result = answer(problem, workers)
     except TooFewSamples:
         return [{"status": "M-too-small", "n": n}]
@@ -44,7 +44,7 @@ def cell_rows(
             raise
         _warn_once(f"{method.label} is undefined on {problem.name}: {error}")
         return [{"status": "undefined", "n": n}]
-    return _rows(result, time.perf_counter() - start)
+    return _rows(result, time.perf_counter() - start, time.process_time() - cpu_start)
 
 
 def _answer(problem: Problem, method: MethodChoice, **keywords: Any) -> Result:
@@ -84,7 +84,7 @@ def _warn_once(message: str) -> None:
     print(f"mcls: warning: {message}", file=sys.stderr)
 
 
-def _rows(result: Result, seconds: float) -> list[dict[str, Any]]:
+def _rows(result: Result, seconds: float, cpu_seconds: float) -> list[dict[str, Any]]:
     if np.iscomplexobj(result.value):
         raise InputError("a study takes real values. Return the two parts as two outputs.")
     shared = {
@@ -95,6 +95,7 @@ def _rows(result: Result, seconds: float) -> list[dict[str, Any]]:
         "cond": result.cond,
         "status": result.status,
         "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
         "acceptance_rate": result.details.get("acceptance_rate"),
     }
     names = ("estimate", "stderr", "stderr_classic", "lower", "upper")

@@ -21,7 +21,7 @@ COLUMNS = {
     **dict.fromkeys(["n", "basis_size", "M", "seed", "evaluations"], int),
     **dict.fromkeys(["estimate", "stderr", "stderr_classic", "lower", "upper", "cond"], float),
     **dict.fromkeys(["status"], str),
-    **dict.fromkeys(["work", "seconds", "acceptance_rate", "expected_slope"], float),
+    **dict.fromkeys(["work", "seconds", "cpu_seconds", "acceptance_rate", "expected_slope"], float),
 }
 
 
