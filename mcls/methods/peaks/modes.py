@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtri
 
-from mcls.methods.peaks.climb import Peak, climb, step_cost
+from mcls.methods.peaks.climb import Climber, Peak, step_cost
 from mcls.methods.peaks.target import Target
 from mcls.sampling.points import uniform_points
 from mcls.sampling.scores import normal_points
@@ -87,7 +87,7 @@ class ModeSearch:
         if self._target.evaluations + step_cost(len(start)) > limit:
             return False
         height = self.logs[row, output]
-        peak = climb(self._target, output, start, height, limit, self._is_known)
+        peak = Climber(self._target, output, limit, self._rng).climb(start, height, self._is_known)
         if peak is None or not math.isfinite(peak.log_mass):
             return False
         # A climb that the limit cut short, far below a known peak, has shown nothing.
