@@ -3,6 +3,7 @@
 A case gives log f and the logarithm of its integral, or f itself where `log` is false.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -58,9 +59,11 @@ def _banana(bend: float, pairs: int = 1) -> Callable[[np.ndarray], np.ndarray]:
     return log_density
 
 
-def _funnel(t: np.ndarray) -> np.ndarray:
+def _funnel(t: np.ndarray, spread: float = 1.0) -> np.ndarray:
+    """With a spread of 1.5 it is Neal's."""
     scale = np.clip(t[:, -1:], -50, 50)
-    return _normal(t[:, :-1] * np.exp(-scale)) - (len(t.T) - 1) * scale[:, 0] + _normal(t[:, -1:])
+    given = _normal(t[:, :-1] * np.exp(-scale)) - (len(t.T) - 1) * scale[:, 0]
+    return given + _normal(t[:, -1:] / spread) - math.log(spread)
 
 
 def _chain(t: np.ndarray) -> np.ndarray:
@@ -134,7 +137,7 @@ def logistic(d: int, count: int) -> Case:
     mode = optimize.minimize(lambda x: -joint(x[None])[0], np.zeros(d)).x
     chance = special.expit(inputs @ mode)
     frame = (1 + 2 / d) * np.linalg.cholesky(
-        np.linalg.inv(inputs.T * (chance * (1 - chance)) @ inputs)
+        np.linalg.inv(inputs.T * (chance * (1 - chance)) @ inputs + np.eye(d) / 25)
     )
     t = special.ndtri(stats.qmc.Sobol(d, rng=0).random(2**17))
     logs = np.concatenate(
@@ -196,6 +199,36 @@ def flat_top(d: int) -> Case:
     return in_cube(_each(stats.gennorm(6)), _frame(d, 0.02, 0.005))
 
 
+def hierarchy(groups: int) -> Case:
+    """The inputs are a mean, a spread and the groups' own means. The top is in a funnel's neck."""
+    rng = np.random.default_rng(groups)
+    noises = rng.uniform(0.5, 1.5, groups)
+    data = 3 + 2 * rng.standard_normal(groups) + noises * rng.standard_normal(groups)
+
+    def f(x: np.ndarray) -> np.ndarray:
+        means = x[:, 2:]
+        both = stats.norm.logpdf(means, x[:, :1], x[:, 1:2]) + stats.norm.logpdf(
+            data, means, noises
+        )
+        return both.sum(axis=1)
+
+    logs = np.linspace(-8, 6, 1401)
+    covariances = [np.diag(noises**2 + np.exp(2 * log)) + 100 for log in logs]
+    given = [stats.multivariate_normal(cov=covariance).logpdf(data) for covariance in covariances]
+    exact = special.logsumexp(given + stats.norm.logpdf(logs)) + math.log(0.01)
+    return Case(f, ["norm(scale=10)", "lognorm(s=1)"] + [LINE] * groups, exact)
+
+
+def ordered(d: int) -> Case:
+    """A wall of −inf passes through the top."""
+    peak = _placed(_normal, 0.01 * np.eye(d), 0.4)
+    return Case(
+        lambda x: np.where((np.diff(x) > 0).all(axis=1), peak(x), -np.inf),
+        [(0, 1)] * d,
+        -math.lgamma(d + 1),
+    )
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "normal-1": lambda: in_cube(_normal, _frame(1, 1e-8, 1e-8)),
     "normal-3": lambda: in_cube(_normal, _frame(3, 0.03, 1e-4)),
@@ -217,6 +250,12 @@ CASES: dict[str, Callable[[], Case]] = {
     "flat-top-4": lambda: flat_top(4),
     "gammas-8": lambda: gammas(8),
     "betas-6": lambda: betas(6),
+    "normal-diagonal-6": lambda: plain(Case(_placed(_normal, 2 * np.eye(6), 100), [LINE] * 6, 0.0)),
+    "gumbel-turned-10": lambda: in_cube(_each(stats.gumbel_r()), _frame(10, 0.01, 0.003)),
+    "laplace-turned-10": lambda: in_cube(_each(stats.laplace()), _frame(10, 0.01, 0.003)),
+    "gamma-turned-5": lambda: in_cube(_each(stats.gamma(3)), _frame(5, 0.005, 0.002)),
+    "hierarchy-10": lambda: hierarchy(8),
+    "ordered-3": lambda: ordered(3),
     "corner-6": lambda: Case(
         lambda x: (1 + 5 * x.sum(axis=1)) ** -7,
         [(0, 1)] * 6,
@@ -233,10 +272,14 @@ CASES: dict[str, Callable[[], Case]] = {
     "bananas-10": lambda: in_cube(_banana(1, 5), 0.004 * np.eye(10), 16384),
     "chain-4": lambda: on_lines(_chain, np.eye(4), 0, 16384),
     "funnel-6": lambda: on_lines(_funnel, np.eye(6), 10, 16384),
+    "funnel-wide-10": lambda: on_lines(
+        functools.partial(_funnel, spread=1.5), np.eye(10), 0, 16384
+    ),
     "ring-2": lambda: ring(2, 0.02),
     "modes-2": lambda: modes(2, [0.01, 0.005, 0.003, 0.01]),
     "modes-5": lambda: modes(5, [0.02, 0.015, 0.01, 0.02]),
     "modes-10": lambda: modes(10, [0.03, 0.03, 0.025, 0.02]),
+    "modes-unequal-3": lambda: modes(3, [0.003, 0.01, 0.03]),
     "modes-near-4": lambda: modes(4, [1e-3, 1e-3, 7e-4], spread=0.01),
     "modes-student-6": lambda: modes(6, [0.004, 0.003, 0.004], _student(6, 5)),
     "normal-25": lambda: in_cube(_normal, _frame(25, 0.03, 0.002), 16384),

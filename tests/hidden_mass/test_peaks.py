@@ -28,6 +28,7 @@ def assert_close(result, exact, within):
         ("exp(-x1^2 - x2^2 - x3^2)", [(-100, 100)] * 3, math.pi**1.5, 1e-9),
         (lambda x: (1 + 5 * x.sum(axis=1)) ** -7, [(0, 1)] * 6, 5.594763659279788e-08, 1e-2),
         ("exp(-((x - 3e12)/1e11)^2)", [LINE], 1e11 * math.sqrt(math.pi), 1e-9),
+        ("exp(-(x1 - 900)^2 - (x2 - 900)^2 - (x3 - 900)^2)", [LINE] * 3, math.pi**1.5, 1e-9),
         ("x1*exp(-1e9*x1 + 1e9*x2)", [(0, math.inf), (-math.inf, 0)], 1e-27, 1e-9),
         (lambda x: (x**2).prod(axis=1), [(0, 1)] * 10, 3.0**-10, 1e-10),
         ("exp(-1e4*(x1^2 + x2^2 + x1*x2))", [(1, -1), (-1, 1)], -2e-4 * math.pi / 3**0.5, 1e-8),
@@ -75,6 +76,26 @@ def test_minus_infinity_cuts_a_peak_in_half():
         return np.where(x[:, 0] - 0.3 > x[:, 2] - 0.5, RIDGE.logpdf(x), -np.inf)
 
     assert_close(integrate(half, [(0, 1)] * 3, log=True, seed=0), math.log(0.5), 2e-2)
+
+
+def test_a_funnel_whose_top_is_far_from_its_mass():
+    def funnel(x):
+        log_scale = np.clip(x[:, :1], -50, 50)
+        given = stats.norm.logpdf(x[:, 1:], scale=np.exp(log_scale)).sum(axis=1)
+        return given + stats.norm.logpdf(x[:, 0], scale=1.2)
+
+    assert_close(integrate(funnel, [LINE] * 7, log=True, seed=0), 0.0, 0.02)
+
+
+def test_a_skewed_peak_that_is_turned_from_the_axes():
+    frame = stats.ortho_group.rvs(9, random_state=0) / np.geomspace(0.004, 0.01, 9)
+    result = integrate(
+        lambda x: stats.gumbel_l.logpdf((x - 0.6) @ frame).sum(axis=1),
+        [(0, 1)] * 9,
+        log=True,
+        seed=0,
+    )
+    assert_close(result, -np.linalg.slogdet(frame)[1], 0.02)
 
 
 def test_separate_peaks_are_all_found():

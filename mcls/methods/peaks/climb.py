@@ -151,7 +151,7 @@ class Climber:
             has_slowed = len(record) > patience and (
                 record[-1] - record[-patience] < _GAIN_PER_AXIS * d
             )
-            if has_slowed or self._left < (_CLOSING_STEPS + 1) * step_cost(d) or is_known(best):
+            if has_slowed or self._left < 2 * step_cost(d) or is_known(best):
                 raise StopIteration
             step = 1e-7 * max(1, np.abs(t).max())
             points = y + np.vstack([t, t + step * np.eye(d)]) @ frame

@@ -11,15 +11,17 @@ from mcls.methods.peaks import product
 from mcls.methods.peaks.adaptation import adapt
 from mcls.methods.peaks.climb import Peak, step_cost
 from mcls.methods.peaks.estimate import REPLICATES, FinalStage
-from mcls.methods.peaks.modes import ModeSearch
+from mcls.methods.peaks.modes import USUAL_DECADES, ModeSearch
 from mcls.methods.peaks.target import Target
 from mcls.methods.replicates import meets_tolerance
 from mcls.methods.task import Task
 
 # Shares of the plan: for the first climb at most, for all the looking, and for a round of fitting.
-_CLIMB_SHARE, _LOOKING_SHARE, _SCATTER_SHARE, _ROUND_SHARE = 0.55, 0.2, 0.05, 1 / 16
+_CLIMB_SHARE, _LOOKING_SHARE, _SCATTER_SHARE, _ROUND_SHARE = 0.6, 0.2, 0.05, 1 / 16
 # From this plan on there is room for a thorough look for more peaks, which gets twice the share.
 _THOROUGH_PLAN = 8192
+# It also scatters this share anew before each climb, since a narrow peak shows only near its top.
+_MORE_SHARE = 0.008
 # A longer plan costs time and gains little. With a tolerance, M is no guide to its length.
 _LONGEST_PLAN, _PLAN_FOR_TOLERANCE = 32_768, 4096
 _ROUNDS, _MOST_ROUNDS, _FITTING_SHARE = 4, 10, 0.65
@@ -40,7 +42,9 @@ _THIN = 20.0
 _SETTLED_WIDTHS = 1.5
 # While f is 0 everywhere, infinite axes are searched between these powers of ten in turn.
 _DECADES = [(0.5, 2.5), (1.5, 3.5), (-8, 0), (2, 3), (3, 6), (-24, -6), (5, 12), (10, 30)]
-_BLIND_SHARE = 0.7
+_BLIND_SHARE = 0.6
+# Before that, a share of the plan goes along the diagonal, between these powers of ten.
+_DIAGONAL_SHARE, _DIAGONAL = 0.1, (1, 4)
 
 _OUT_OF_REACH = (
     "much of the integral lies as near to an end of the domain, or as far into a tail, as floating "
@@ -163,6 +167,8 @@ def _suffices(estimate: Estimate, log_sizes: np.ndarray, task: Task) -> bool:
 
 def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bool:
     """Returns whether the looking ended because it found nothing more."""
+    if not modes.has_signal and target.is_infinite.sum() > 1:
+        modes.scatter_on_diagonal(int(_DIAGONAL_SHARE * plan), _DIAGONAL)
     for decades in _DECADES if target.is_infinite.any() else ():
         if not modes.has_signal:
             modes.scatter(int(_BLIND_SHARE * plan / len(_DECADES)), decades)
@@ -171,8 +177,9 @@ def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bo
     free = plan - target.evaluations
     looking = target.evaluations + int(thoroughness * _LOOKING_SHARE * free)
     climbing = target.evaluations + int(_CLIMB_SHARE * free)
-    modes.scatter(int(thoroughness * _SCATTER_SHARE * free), (-0.5, 1))
-    return modes.climb_all(climbing, looking, _PATIENCE * thoroughness**2)
+    modes.scatter(int(thoroughness * _SCATTER_SHARE * free), USUAL_DECADES)
+    more = int(_MORE_SHARE * free) * (thoroughness > 1)
+    return modes.climb_all(climbing, looking, _PATIENCE * thoroughness**2, more)
 
 
 def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:

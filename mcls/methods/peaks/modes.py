@@ -16,6 +16,7 @@ _OUTSIDE = 0.01
 # A peak with exp(-this) times the mass of the largest is left out.
 _NEGLIGIBLE = 14.0
 _MOST_PEAKS, _MOST_CANDIDATES = 12, 600
+USUAL_DECADES = (-0.5, 1)
 
 
 class ModeSearch:
@@ -46,10 +47,21 @@ class ModeSearch:
         stretched = np.where(target.is_logarithmic, np.log(np.abs(y) * scales), y * scales)
         self._add(np.where(target.is_infinite, stretched, y))
 
-    def climb_all(self, limit: int, further_limit: int, patience: int) -> bool:
+    def scatter_on_diagonal(self, count: int, decades: tuple[float, float]) -> None:
+        """Infinite axes often share a location too. A peak is hard to hit by chance, but a line
+        passes through it."""
+        target, sides = self._target, np.resize([1, 1, -1], count)[:, None]
+        sizes = np.logspace(*decades, count)[:, None]
+        far = np.where(target.is_logarithmic, np.log(sizes), sides * sizes)
+        # Not exactly on it, where a formula may be 0/0.
+        near = self._rng.standard_normal((count, target.d))
+        self._add(np.where(target.is_infinite, far + 1e-3 * near, near))
+
+    def climb_all(self, limit: int, further_limit: int, patience: int, more: int) -> bool:
         """Climb for each output within `limit` evaluations, then look for more peaks.
 
-        Returns whether the looking ended because it found nothing more.
+        Each look first adds `more` points, far and near. Returns whether the looking ended because
+        it found nothing more.
         """
         target = self._target
         outputs = np.flatnonzero(np.isfinite(self.logs).any(axis=0)).tolist()
@@ -66,6 +78,9 @@ class ModeSearch:
             if surrounded < len(self.peaks):
                 self._surround(self.peaks[surrounded], cost // 3)
                 surrounded += 1
+            elif more and self.peaks:
+                self.scatter(2 * more // 3, USUAL_DECADES)
+                self._surround(self.peaks[turn % len(self.peaks)], more // 3)
             output = outputs[turn // 2 % len(outputs)]
             start = self._next_start(output, by_excess=turn % 2 == 0)
             if start is None:
