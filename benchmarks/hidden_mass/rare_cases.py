@@ -136,6 +136,17 @@ def weakest(d: int, beta: float) -> Case:
     return Case(lambda x: beta - x.max(axis=1), ["norm()"] * d, _either(*[ndtr(-beta)] * d))
 
 
+def speck(d: int, chance: float) -> Case:
+    """A small ball around the origin."""
+    return Case(lambda x: (x**2).sum(axis=1) - stats.chi2(d).ppf(chance), ["norm()"] * d, chance)
+
+
+def some_of(k: int, d: int, beta: float) -> Case:
+    """It fails when any k of its d parts do."""
+    exact = stats.binom(d, ndtr(-beta)).sf(k - 1)
+    return Case(lambda x: beta - np.sort(x)[:, -k], ["norm()"] * d, exact)
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "plane-2": lambda: plane(2, 2.3),
     "plane-10": lambda: plane(10, 6),
@@ -160,6 +171,10 @@ CASES: dict[str, Callable[[], Case]] = {
     "saddle-6": lambda: saddle(6, 9),
     "wave-3": lambda: wave(3, 4.5),
     "shell-5": lambda: shell(5, 1e-6),
+    "shell-20": lambda: shell(20, 1e-5),
+    "speck-6": lambda: speck(6, 1e-5),
+    "two-of-5": lambda: some_of(2, 5, 3),
+    "three-of-10": lambda: some_of(3, 10, 2.7),
     "island-3": lambda: island(3, 4.5, 1),
     "gamma-low-25": lambda: gamma_sum(25, 1e-6, False),
     "gamma-high-8": lambda: gamma_sum(8, 1e-7, True),

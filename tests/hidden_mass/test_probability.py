@@ -34,6 +34,9 @@ def assert_close(result, exact, within):
         ("x1*x2*x3*x4 - exp(-9)", ["lognorm(s=1)"] * 4, ndtr(-4.5)),
         # The slope at the origin leads away from the region that matters.
         ("min(0.1*(6 - x1), 1 - (max(x2, 0)/4)^8)", [NORMAL] * 2, ndtr(-4)),
+        # Failures all around the origin, and only in a speck.
+        (lambda x: 45 - (x**2).sum(axis=1), [NORMAL] * 12, stats.chi2(12).sf(45)),
+        (lambda x: (x**2).sum(axis=1) - 0.05, [NORMAL] * 4, stats.chi2(4).cdf(0.05)),
         ("x1 - 2", [NORMAL], ndtr(2)),
     ],
 )
@@ -57,7 +60,7 @@ def test_the_estimate_is_unbiased_under_a_wrong_network():
     u = 2 * rng.standard_normal((200, 2))
     wrong = network.Network(2, rng)
     wrong.fit(u, 3.3 - u[:, 0] + 0.2 * u[:, 1], 100)
-    near = proposal.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones(2))
+    near = proposal.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones((1, 2)))
     findings = search.Findings(wrong, near, near.centres[0], 0.1, 0, True)
     values = [
         estimate._replicate(lambda u: 3 - u[:, 0], findings, 64, rng).value for _ in range(150)

@@ -46,10 +46,10 @@ def bulk_near(
     if budget < (len(starts) + _WINDOW) * size:
         return Bulk(*starts[0], -math.inf)
     t = _orthogonal_normals(size, d, rng)
-    centre, frame = max(starts, key=lambda q: np.sort(_log_ratios(heights, *q, t))[-size // 4])
+    centre, frame = max(starts, key=lambda q: np.sort(_log_ratios(heights, t, *q))[-size // 4])
     for _ in range(budget // size - len(starts)):
         t = _orthogonal_normals(size, d, rng)
-        log_ratios = _log_ratios(heights, centre, frame, t)
+        log_ratios = _log_ratios(heights, t, centre, frame)
         history = [*history[1:], log_ratios]
         earlier, recent = np.median(np.reshape(history, (2, -1)), axis=1)
         if recent < earlier + _LEAST_GAIN:
@@ -70,7 +70,7 @@ def bulk_near(
 
 
 def _log_ratios(
-    heights: Heights, centre: np.ndarray, frame: np.ndarray, t: np.ndarray
+    heights: Heights, t: np.ndarray, centre: np.ndarray, frame: np.ndarray
 ) -> np.ndarray:
     log_volume = np.linalg.slogdet(math.sqrt(2 * math.pi) * frame)[1]
     return heights(centre + t @ frame.T) + (t**2).sum(axis=1) / 2 + log_volume

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 from scipy.optimize import brentq, minimize
 
-from mcls.methods.rare.proposal import FURTHEST
+from mcls.methods.rare.regions import FURTHEST
 from mcls.methods.rare.search import Margin
 
 # The step of the differences is long, so that a solver's rounding does not spoil them.

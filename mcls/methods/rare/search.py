@@ -13,7 +13,8 @@ from scipy.special import chdtr, chdtri, ndtr, ndtri
 
 from mcls.methods.auto.threads import one_thread
 from mcls.methods.rare.network import Network
-from mcls.methods.rare.proposal import Proposal, boundary_points, cover_failures
+from mcls.methods.rare.proposal import Proposal
+from mcls.methods.rare.regions import boundary_points, cover_failures
 from mcls.sampling.scores import normal_points
 
 ROUNDS = 7
