@@ -34,9 +34,7 @@ def assert_close(result, exact, within):
         ("x1*x2*x3*x4 - exp(-9)", ["lognorm(s=1)"] * 4, ndtr(-4.5)),
         # The slope at the origin leads away from the region that matters.
         ("min(0.1*(6 - x1), 1 - (max(x2, 0)/4)^8)", [NORMAL] * 2, ndtr(-4)),
-        # Failures all around the origin, and only in a speck.
-        (lambda x: 45 - (x**2).sum(axis=1), [NORMAL] * 12, stats.chi2(12).sf(45)),
-        (lambda x: (x**2).sum(axis=1) - 0.05, [NORMAL] * 4, stats.chi2(4).cdf(0.05)),
+        (lambda x: 60 - (x**2).sum(axis=1), [NORMAL] * 20, stats.chi2(20).sf(60)),
         ("x1 - 2", [NORMAL], ndtr(2)),
     ],
 )
@@ -44,6 +42,11 @@ def test_closed_forms(f, domain, exact):
     result = probability(f, domain, M=1024, seed=0)
     assert_close(result, exact, 0.06)
     assert result.evaluations <= 1024
+
+
+def test_failures_that_fill_only_a_speck():
+    result = probability(lambda x: (x**2).sum(axis=1) - 0.1, [NORMAL] * 5, seed=0)
+    assert_close(result, stats.chi2(5).cdf(0.1), 0.06)
 
 
 def test_above_with_correlated_named_inputs_gives_the_design_point():

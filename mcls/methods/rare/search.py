@@ -22,6 +22,8 @@ ROUNDS = 7
 _LEFT_OUT = 3e-3
 _LEAST_PROBABILITY = 1e-13
 _TRAINING_STEPS = 120
+# One round tries each input alone, if that takes less than this share of it.
+_AXES_SHARE = 0.75
 _STARTS, _CANDIDATES = 300, 2048
 # The proposal is thin where a point's weight is this many times the probability.
 _THIN = 200
@@ -92,6 +94,8 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
         doubtful = [_nearest_boundary(network, u, batch // 8) for u in groups]
         inward = _towards_origin(_stray_failures(margin, proposal), batch // 6, rng)
         far = np.vstack([blind[len(inward) // 2 :], *doubtful, inward])
+        if rounds == 3 and 2 * d < _AXES_SHARE * batch:
+            far = np.vstack([far[: max(len(far) - 2 * d, 0)], _one_at_a_time(d, probability, rng)])
         near = proposal.evened(0.5).draw(3 * (batch - len(far)), rng)
         near = _nearest_boundary(network, near, batch - len(far))
         has_failed = margin(np.vstack([far, near])) < 0
@@ -112,6 +116,12 @@ def _spread(normal: np.ndarray, probability: float) -> np.ndarray:
     radii = np.full(squares.shape, math.sqrt(chdtri(d, tail)))
     radii[::2] = max(radii[0, 0], math.sqrt(d) * reach / 2.2)
     return np.clip(normal * radii / np.sqrt(squares) * chdtr(d, squares) ** (1 / d), -reach, reach)
+
+
+def _one_at_a_time(d: int, probability: float, rng: np.random.Generator) -> np.ndarray:
+    """Each input far into either tail, while the others are ordinary. Any one may fail alone."""
+    axes = np.vstack([np.eye(d), -np.eye(d)])
+    return np.where(axes, -ndtri(_LEFT_OUT * probability) * axes, rng.standard_normal(axes.shape))
 
 
 def _stray_failures(margin: Margin, proposal: Proposal) -> np.ndarray:
