@@ -44,7 +44,7 @@ class _Rounds:
 
     def add(self, mixture: Mixture) -> Weighted:
         """All points so far. Every output gets the same mass, and the weights average 1."""
-        y = mixture.draw(self._batch, self._rng)
+        y = mixture.draw(self._batch, self._rng).y
         signs, logs = self._target(y)
         has_run = ~np.isnan(logs).any(axis=1)
         self._mixtures.append(mixture)

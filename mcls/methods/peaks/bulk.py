@@ -19,7 +19,7 @@ _SHAPE_RATE, _SCALE_RATE = 1.5, 0.3
 # The path is a running mean of the moves. While they agree, q grows, and most along them.
 _PATH_RATE, _PATH_SCALE_RATE, _PATH_SHAPE_RATE = 0.4, 0.3, 0.2
 # It ends when this many generations have not raised the median of log(g/q) by this much.
-_WINDOW, _LEAST_GAIN = 5, 0.5
+_WINDOW, _LEAST_GAIN = 7, 0.2
 
 
 class Bulk(NamedTuple):

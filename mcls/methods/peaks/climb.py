@@ -82,7 +82,7 @@ class Climber:
             pulls, turned = gradient @ axes, frame @ axes
             expected, frame = (pulls**2 / sizes).sum() / 2, turned / np.sqrt(sizes)
             if expected < _NEGLIGIBLE_GAIN and bends.min() > 0:
-                is_smooth_top = bool(np.isfinite([ahead, behind]).all())
+                is_smooth_top = True
                 break
             passed.append(Peak(y, sound(frame), height, self._output))
             # The first move goes uphill on every axis. In a heavy tail the second aims at the peak.
@@ -109,6 +109,8 @@ class Climber:
             is_straight = is_straight == (abs(gain - expected) < 0.05 * expected)
         top = self._measured(y, height, frame)
         widest = max([top, *passed], key=lambda point: point.log_mass)
+        near = y + 1.5 * np.vstack([top.frame.T, -top.frame.T])
+        is_smooth_top = is_smooth_top and np.isfinite(self._heights(near)).all()
         if is_smooth_top and widest.log_mass < top.log_mass + _NECK:
             return top
         return self._bulk_or_top(top, widest)

@@ -17,6 +17,7 @@ from mcls.approximation.polynomials import orthonormal
 from mcls.domain.measures import Gamma, Normal
 from mcls.methods.auto.threads import one_thread
 from mcls.methods.design import Estimate
+from mcls.methods.peaks.flow import FAR
 from mcls.methods.peaks.mixture import Mixture
 from mcls.methods.peaks.target import Target
 from mcls.methods.replicates import mean_of_replicates
@@ -104,17 +105,21 @@ class FinalStage:
 
     def _samples(self, replicates: int, size: int) -> list[_Sample]:
         mixture = self._mixture
-        y = np.vstack([mixture.draw(size, self._rng) for _ in range(replicates)])
+        draws = [mixture.draw(size, self._rng) for _ in range(replicates)]
+        y, owners, own_scores = map(np.concatenate, zip(*draws, strict=True))
         signs, logs = self._target(y)
         log_q, log_parts = mixture.log_densities(y)
         ratios = signs * np.exp(np.minimum(logs - self._log_sizes - log_q[:, None], 300))
-        parts = np.exp(log_parts - log_q)
+        # A lost point counts as lying where only its own flow reaches, or the means would be wrong.
+        is_lost, is_own = y[:, 0] == FAR, owners == np.arange(len(mixture.flows))[:, None]
+        parts = np.where(is_lost, is_own / mixture.shares[:, None], np.exp(log_parts - log_q))
         basis = total_degree_basis((Normal(),) * y.shape[1], self._degree)
         # Degree by degree, so that a lower degree is a leading block.
         polynomials = np.zeros((_RADIAL_DEGREE + basis.size - 1, mixture.fitted, len(y)))
         for index, flow in enumerate(mixture.flows[: mixture.fitted]):
             rows = parts[index] > 1e-14
-            scores = flow.scores(y[rows])
+            scores = own_scores[rows]
+            scores[~is_own[index, rows]] = flow.scores(y[rows & ~is_own[index]])
             radial = orthonormal(Gamma(y.shape[1] / 2), (scores**2).sum(axis=1) / 2, _RADIAL_DEGREE)
             polynomials[:, index, rows] = (
                 np.vstack([radial[1:], basis(scores)[1:]]) * parts[index, rows]

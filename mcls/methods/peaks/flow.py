@@ -16,6 +16,7 @@ from mcls.methods.peaks.steps import Affine, Bend, Skew
 
 # The limits of 1/ν, where ν is the number of degrees of freedom.
 LIGHTEST, HEAVIEST = 1e-9, 1.5
+FAR = 1e100
 _MOST_CURVED, _MOST_CORRELATED = 12, 32  # dimensions; the parameters go as d²
 
 
@@ -92,14 +93,21 @@ class Flow:
         return np.column_stack([np.ones(len(y)), by_tail, *blocks])
 
     def sample(self, normal: np.ndarray) -> np.ndarray:
-        """Points of this density, from standard normal ones."""
+        """Points of this density, from standard normal ones. A lost point lies at `FAR`.
+
+        A point is lost if the steps throw it so far that rounding spoils its way back.
+        """
         d, tail, squares = len(self.centre), self["tail"][0], (normal**2).sum(axis=1)
         ratio = special.betainccinv(d / 2, 0.5 / tail, special.chdtrc(d, squares))
         with np.errstate(all="ignore"):
-            x = self.width * normal * np.sqrt(ratio / (1 - ratio) / tail / squares)[:, None]
+            x = start = self.width * normal * np.sqrt(ratio / (1 - ratio) / tail / squares)[:, None]
             for step in reversed(self._steps):
                 x = step.inverse(x)
-            return np.clip(np.nan_to_num(self.centre + self.scales * x, nan=1e100), -1e100, 1e100)
+            y = self.centre + self.scales * x
+            for step in self._steps:
+                x = step.forward(x)[0]
+            is_sound = np.isclose(x, start, 1e-3, 1e-3) & (np.abs(y) < FAR)
+        return np.where(is_sound.all(axis=1)[:, None], y, FAR)
 
     def scores(self, y: np.ndarray) -> np.ndarray:
         """The inverse of `sample`."""

@@ -192,10 +192,8 @@ def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:
         widths = np.linalg.norm(peak.frame, axis=1)
         ends = target.straight_from(peak.centre)(_CLEAR_OF_THE_END * np.array([widths, -widths]))
         is_thin = np.linalg.norm(np.linalg.inv(peak.frame / widths[:, None]), axis=0) > _THIN
-        if abs(peak.straightness) < _CLEARLY_STRAIGHTER:
-            is_wanted &= np.isfinite(ends).all(axis=0) | is_thin
-        else:
-            is_wanted &= peak.straightness > 0
+        is_wanted &= np.isfinite(ends).all(axis=0) | is_thin
+        is_wanted &= peak.straightness > -_CLEARLY_STRAIGHTER
         is_wanted &= ~target.unresolved(peak.centre)
     centres = np.array([peak.centre for peak in peaks])
     z, slopes = target.to_z(centres), [target.slopes(centre) for centre in centres]

@@ -1,6 +1,7 @@
 """The density that the points are drawn from: flows that follow g, and guards around them."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,12 @@ _GUARD_SHARE = 0.15
 _GUARD_WIDTH, _GUARD_TAIL = 1.2, 1 / 8
 # The part of the points that is dealt equally to the flows, whatever their masses.
 _EVEN_SHARE = 0.15
+
+
+class Drawn(NamedTuple):
+    y: np.ndarray
+    owners: np.ndarray  # the number of each point's flow
+    scores: np.ndarray  # within that flow
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,13 @@ class Mixture:
         shares = np.concatenate([(1 - _GUARD_SHARE) * own, _GUARD_SHARE * own, [background]])
         return cls([*flows, *guards, whole], shares / shares.sum(), len(flows))
 
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, count: int, rng: np.random.Generator) -> Drawn:
         """One Sobol' set, of which each flow takes a run whose expected length is its share."""
         normal = normal_points(count, len(self.flows[0].centre), rng)
         ends = (count * np.cumsum(self.shares[:-1]) + rng.random()).astype(int)
         runs = zip(self.flows, np.split(normal, ends), strict=True)
-        return np.vstack([flow.sample(run) for flow, run in runs if len(run)])
+        y = np.vstack([flow.sample(run) for flow, run in runs if len(run)])
+        return Drawn(y, np.searchsorted(ends, np.arange(count), side="right"), normal)
 
     def log_densities(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the mixture, and of each flow in a row of its own."""
