@@ -30,7 +30,9 @@ sweeps:
     figures: []
   - {name: peaks-vegas, problem: *peaks, methods: [vegas], M: [4096, 16384], seeds: 20, figures: []}
   - name: peaks-nautilus
-    problem: *peaks
+    problem: # without poisson-25, on which two runs had not ended after 19 minutes
+      [enzyme, lighthouse, outliers, poisson-6, probit, schools,
+       oxygen, shells-2, shells-5, two-groups, log-gamma]
     methods: [nautilus]
     M: [1e6] # only a limit: it stops when it has converged
     seeds: 2

@@ -7,6 +7,11 @@ import pytest
 from scipy import stats
 
 from mcls import IntegrationWarning, integrate
+from mcls.domain.measures import Uniform
+from mcls.methods.peaks.estimate import FinalStage
+from mcls.methods.peaks.flow import FAR, Flow
+from mcls.methods.peaks.mixture import Mixture
+from mcls.methods.peaks.target import Target
 from mcls.problems.hidden_mass import banana, evidence, narrow_normal
 
 LINE = (-math.inf, math.inf)
@@ -85,6 +90,12 @@ def test_a_funnel_whose_top_is_far_from_its_mass():
         return given + stats.norm.logpdf(x[:, 0], scale=1.2)
 
     assert_close(integrate(funnel, [LINE] * 7, log=True, seed=0), 0.0, 0.02)
+
+
+def test_rosenbrocks_valley_is_followed_to_its_ends():
+    valley = "-(1 - x1)^2/2 - 50*(x2 - x1^2)^2 - 50*(x3 - x2^2)^2"
+    result = integrate(valley, [LINE] * 3, M=8192, log=True, seed=0)
+    assert_close(result, 1.5 * math.log(2 * math.pi) - math.log(100), 1e-4)
 
 
 def test_a_skewed_peak_that_is_turned_from_the_axes():
@@ -173,3 +184,20 @@ def test_workers_and_the_cache_change_no_digit(tmp_path):
     alone = run()
     assert_close(alone, math.log(math.pi / 1e4), 1e-3)
     assert run(workers=2, cache=tmp_path).value == run(cache=tmp_path).value == alone.value
+
+
+def test_a_flow_that_loses_points_to_overflow_biases_nothing():
+    sound = Flow.around(np.zeros(6), np.eye(6), 0.3)
+    bends = np.repeat([0.4, 0.0], 15)
+    wild = sound.changed(curve=bends, reversed_curve=bends)
+    rng = np.random.default_rng(0)
+    kept = np.mean(wild.sample(rng.standard_normal((20_000, 6)))[:, 0] != FAR)
+    assert 0.2 < kept < 0.8
+
+    def density(z):
+        return np.ones((len(z), 1)), wild.log_density(z)[:, None]
+
+    target = Target(density, [Uniform()] * 6, dict.fromkeys(range(6), LINE), 1)
+    mixture = Mixture.guarding([wild], np.ones(1), 0.02)
+    estimate = FinalStage(target, mixture, np.zeros(1), 256, rng).estimate
+    assert estimate.value[0] == pytest.approx(kept, abs=0.05)

@@ -9,17 +9,19 @@ from scipy.special import logsumexp
 
 from mcls.methods.auto.threads import one_thread
 from mcls.methods.peaks.climb import Peak
-from mcls.methods.peaks.fitting import Weighted, fitted, weight_cap
+from mcls.methods.peaks.fitting import Weighted, divergence, fitted, weight_cap
 from mcls.methods.peaks.flow import Flow
 from mcls.methods.peaks.mixture import Mixture
 from mcls.methods.peaks.target import Target
 
-_FIRST_TAIL = 0.1
+_FIRST_TAIL = 0.02
 # These bound the time of a round: the flows share about this many steps on this many points.
 _MOST_FLOWS, _SHARED_STEPS, _MOST_ROWS, _MOST_STEPS = 16, 12, 2000, 15
 # By the relative variance of the weights at new points: below the first, more rounds are not worth
 # their points; above the second, the mixture grows; above the third, it gets more rounds.
 _EXCELLENT, _POOR, _BAD = 1e-3, 0.25, 2.0
+# A flow is extended along a ridge in this many fits, each where log g is at most this far above it.
+_EXTENSIONS, _NEAR = 3, 3.0
 # Two flows belong to one peak if they share this much of the smaller one's mass.
 _OVERLAP = 0.01
 # g changes sign if each sign has this share of the points.
@@ -80,6 +82,7 @@ def adapt(
     mixture = Mixture.guarding(flows, np.ones(len(flows)), background)
     rounds = _Rounds(target, batch, rng)
     parts, misfit, is_normal = np.ones((1, 1)), math.inf, True
+    single = flows[int(np.argmax([peak.log_mass for peak in peaks]))]
     for done in range(1, most + 1):
         points = rounds.add(mixture)
         if not points.weights.any():
@@ -98,6 +101,12 @@ def adapt(
             flows.append(_flow_at(worst, points, flows[parts[:, worst].argmax()]))
         with one_thread():
             flows, parts = _refitted(flows, points, is_normal)
+            # Flows that lie along one ridge miss its ends, which a single flow may extrapolate.
+            if len(flows) > 1 and _is_one_piece(parts):
+                single = _extended(single, points)
+                whole = points.over_q(single.log_height(points.y))
+                if divergence(points.weights, whole) < divergence(points.weights, parts.sum(0)):
+                    flows, parts = [single], whole[None]
         mixture = Mixture.guarding(flows, parts.mean(axis=1), background)
         if is_last:
             break
@@ -118,11 +127,30 @@ def _refitted(
         rows = np.flatnonzero((parts[index] > 1e-3 * rest) | (weights > 2 * rest))[-_MOST_ROWS:]
         if len(rows) > 2 * y.shape[1] + 2:
             steps = round(_SHARED_STEPS / len(flows) * _MOST_ROWS / max(len(rows), 500))
-            own = Weighted(*(field[rows] for field in points))
+            own = points.at(rows)
             flow = fitted(flow, own, rest[rows], min(max(steps, 2), _MOST_STEPS), is_normal)
         refitted.append(flow)
         parts[index] = points.over_q(flow.log_height(y))
     return refitted, parts
+
+
+def _extended(flow: Flow, points: Weighted) -> Flow:
+    """Fitted only where it is near g already, since the fit stalls on points that it misses by far.
+
+    That part of a ridge grows with each fit.
+    """
+    points = points.at(points.weights > 0)
+    for _ in range(_EXTENSIONS):
+        heights = flow.log_height(points.y)
+        log_ratios = heights - points.log_q - np.log(points.weights)
+        core = log_ratios[heights > flow["height"] - _NEAR]
+        if len(core) <= 2 * points.y.shape[1] + 2:
+            break
+        offset = np.median(core)
+        near = points.at(np.flatnonzero(log_ratios > offset - _NEAR)[-_MOST_ROWS // 2 :])
+        flow = flow.changed(height=flow["height"] - offset)
+        flow = fitted(flow, near, np.zeros(len(near.y)), _SHARED_STEPS // 2, is_normal=False)
+    return flow
 
 
 def _masses(parts: np.ndarray, weights: np.ndarray) -> np.ndarray:

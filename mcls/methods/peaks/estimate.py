@@ -29,6 +29,8 @@ _WORTHWHILE = 0.75
 _RIDGE = 0.1
 # Polynomials in |s|² alone are few in any dimension, and follow the shape of the tails.
 _RADIAL_DEGREE = 4
+# Between these indices, a tail of residuals goes from having a variance to hardly having a mean.
+_TAIL_INDICES, _KEPT = (0.4, 0.9), 200
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,6 @@ class _Totals(NamedTuple):
 
     value: np.ndarray
     squares: np.ndarray  # of the residuals
-    largest: np.ndarray  # of the residuals
     size: np.ndarray  # the sum of |g/q|
     unresolved: np.ndarray  # the part of that sum from where z has run out of digits
 
@@ -68,6 +69,7 @@ class FinalStage:
         self._degree = max(degrees, default=0)
         self._rows: list[_Totals] = []
         self.sizes: list[int] = []
+        self._largest = np.zeros((0, target.outputs))  # residuals, in falling order of size
         samples = self._samples(REPLICATES, size)
         with one_thread():
             held_out, self._coefficients = self._cross_fit(samples)
@@ -82,21 +84,30 @@ class FinalStage:
         """The error bar allows for a residual that lives in the tails, where few points fall."""
         totals, count = self._totals, sum(self.sizes)
         estimate = mean_of_replicates(totals.value, np.array(self.sizes))
-        unseen = (totals.largest.max(axis=0) ** 2 + totals.squares.sum(axis=0) / 10) / count**2
+        squares = self._largest[0] ** 2 + totals.squares.sum(axis=0) / 10
+        unseen = (squares + self._beyond_the_sample**2) / count**2
         stderr = np.sqrt(estimate.stderr**2 + unseen) + totals.unresolved.sum(axis=0) / count
         return replace(estimate, stderr=stderr, magnitude=totals.size.sum(axis=0) / count)
 
     @property
-    def largest_share(self) -> float:
-        """The most that one point's residual has added to an integral, relative to that of |g|."""
-        totals = self._totals
-        return float((totals.largest.max(axis=0) / (totals.size.sum(axis=0) + 1e-300)).max())
+    def doubtful_share(self) -> float:
+        """What one point has added, or unseen ones may add, relative to the integral of |g|."""
+        doubtful = np.maximum(abs(self._largest[0]), self._beyond_the_sample)
+        return float((doubtful / (self._totals.size.sum(axis=0) + 1e-300)).max())
 
     @property
     def unresolved_share(self) -> float:
         """Of the integral of |g|, the part where z has run out of digits."""
         totals = self._totals
         return float((totals.unresolved.sum(axis=0) / (totals.size.sum(axis=0) + 1e-300)).max())
+
+    @property
+    def _beyond_the_sample(self) -> np.ndarray:
+        """The sum of the largest residuals, as far as Hill's index says that their tail goes on."""
+        tail = self._largest[: int(sum(self.sizes) ** 0.5 / 2) + 2]
+        logs = np.log(abs(tail) + 1e-300)
+        index = (logs[:-1] - logs[-1]).mean(axis=0)
+        return np.interp(index, _TAIL_INDICES, (0, 1)) * abs(tail.sum(axis=0))
 
     @property
     def _totals(self) -> _Totals:
@@ -158,6 +169,7 @@ class FinalStage:
         residuals = sample.ratios - sample.controls.T @ coefficients
         value = coefficients[: len(self._mixture.flows)].sum(axis=0) + residuals.mean(axis=0)
         squares, sizes = (residuals**2).sum(axis=0), np.abs(sample.ratios)
-        largest, unresolved = np.abs(residuals).max(axis=0), sample.is_unresolved @ sizes
-        self._rows.append(_Totals(value, squares, largest, sizes.sum(axis=0), unresolved))
+        self._rows.append(_Totals(value, squares, sizes.sum(axis=0), sample.is_unresolved @ sizes))
+        joined = np.vstack([self._largest, residuals])
+        self._largest = np.take_along_axis(joined, np.argsort(-abs(joined), axis=0)[:_KEPT], axis=0)
         self.sizes.append(len(residuals))

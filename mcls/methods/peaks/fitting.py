@@ -22,7 +22,7 @@ _STAGES = [
     _NORMAL_STAGES[1],
     {"first_skew": 0.3},
     {"turn": 1.0, "last_skew": 0.3},
-    {"curve": 0.05, "reversed_curve": 0.05},
+    {"curve": 0.2, "reversed_curve": 0.2},
     {"last_curve": 0.05},
 ]
 _POINTS_PER_PARAMETER = 1.5
@@ -37,6 +37,9 @@ class Weighted(NamedTuple):
     log_q: np.ndarray
     weights: np.ndarray
 
+    def at(self, rows: np.ndarray) -> "Weighted":
+        return Weighted(*(field[rows] for field in self))
+
     def over_q(self, logs: np.ndarray) -> np.ndarray:
         return np.exp(np.clip(logs - self.log_q, -400, 200))
 
@@ -46,7 +49,7 @@ def fitted(flow: Flow, points: Weighted, rest: np.ndarray, steps: int, is_normal
     y, _, weights = points
     free, scales = _free_parameters(y.shape[1], len(y), _NORMAL_STAGES if is_normal else _STAGES)
     flow = flow.changed(tail=LIGHTEST) if is_normal else flow
-    trust = 1 / np.maximum(weights, weight_cap(weights))
+    trust = _trust(weights)
 
     def judged(flow: Flow) -> tuple[np.ndarray, float, float]:
         """The flow over q, the divergence, and minus the logarithm of the prior."""
@@ -79,6 +82,14 @@ def fitted(flow: Flow, points: Weighted, rest: np.ndarray, steps: int, is_normal
         if new > (1 - _LEAST_PROGRESS) * loss or misfit < 1e-15 * len(y):
             break
     return flow
+
+
+def divergence(weights: np.ndarray, fit: np.ndarray) -> float:
+    return float(_trust(weights) @ kl_div(weights, fit))
+
+
+def _trust(weights: np.ndarray) -> np.ndarray:
+    return 1 / np.maximum(weights, weight_cap(weights))
 
 
 def weight_cap(weights: np.ndarray) -> float:

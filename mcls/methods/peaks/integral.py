@@ -30,7 +30,7 @@ _PATIENCE = 6
 _LEAST_BACKGROUND = 0.02
 _FIRST_NODES, _MOST_NODES = 32, 4096
 _LARGEST_FIRST_REPLICATE, _LARGEST_REPLICATE = 2048, 16_384
-# The estimate is doubtful if one point's residual, or what z cannot resolve, is this share of it.
+# The estimate is doubtful if the residuals' tail, or what z cannot resolve, is this share of it.
 _DOUBTFUL_SHARE = 0.03
 # A climb whose peak holds less than this share of what the first points show met a singularity.
 _LEAST_PEAK_SHARE = 1e-3
@@ -152,7 +152,7 @@ def _by_mixture(
     is_out_of_reach = any(target.unresolved(peak.centre).any() for peak in peaks)
     if is_out_of_reach or final.unresolved_share > _DOUBTFUL_SHARE:
         return replace(final.estimate, status="heavy-tailed", message=_OUT_OF_REACH), log_sizes
-    if final.largest_share > _DOUBTFUL_SHARE:
+    if final.doubtful_share > _DOUBTFUL_SHARE:
         return replace(final.estimate, status="unsettled", message=_MASS_MISSING), log_sizes
     if not has_looked_enough and not is_one_piece:
         return replace(final.estimate, status="unsettled", message=_PEAK_MISSING), log_sizes
