@@ -75,7 +75,7 @@ problems:
   shells-2: {python: likelihoods.py:shells, domain: [&box "uniform(-6, 12)", *box], log: true, exact: -1.745642}
   shells-5: {python: likelihoods.py:shells, domain: [*box, *box, *box, *box, *box], log: true, exact: -5.673601}
   two-groups: {python: likelihoods.py:two_groups, domain: [*n10, *n10, *u], log: true, exact: -148.434169}
-  log-gamma: {python: likelihoods.py:log_gamma, domain: [*u, *u, *u, *u, *u, *u, *u, *u, *u, *u], log: true, exact: -0.000023}
+  log-gamma: {python: likelihoods.py:log_gamma, domain: [*u, *u, *u, *u, *u, *u, *u, *u, *u, *u], log: true, exact: -0.000022708982}
   poisson-25:
     python: likelihoods.py:poisson
     domain: [*z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z, *z]

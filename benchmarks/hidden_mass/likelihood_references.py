@@ -116,4 +116,4 @@ REFERENCES: dict[str, Callable[[int], float]] = {
 if __name__ == "__main__":
     for name, reference in REFERENCES.items():
         rough, fine = reference(1), reference(2)
-        print(f"{name}: {fine:.8f} ({fine - rough:.0e})", flush=True)
+        print(f"{name}: {fine:.12f} ({fine - rough:.0e})", flush=True)

@@ -1,32 +1,58 @@
-"""Prints the study's results as the Markdown tables of docs/peaks.md and docs/rare-events.md."""
+"""Write the tables of docs/peaks.md and docs/rare-events.md from the study's results."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
-RESULTS = Path(__file__).parent / "results"
+HERE = Path(__file__).parent
+RESULTS, DOCS = HERE / "results", HERE.parents[1] / "docs"
 
 
-def summary(*sweeps: str) -> pd.DataFrame:
-    return pd.concat(pd.read_csv(RESULTS / sweep / "summary.csv") for sweep in sweeps)
+def summaries(kind: str) -> pd.DataFrame:
+    rows = pd.concat(map(pd.read_csv, sorted(RESULTS.glob(f"{kind}-*/summary.csv"))))
+    return rows.assign(problem=rows.problem + " (" + rows.d.astype(str) + ")")
 
 
-def show(rows: pd.DataFrame, number: str) -> None:
-    """One line per problem with its error under each method and M, then some totals."""
-    table = rows.pivot_table("error", "problem", ["M", "method"], sort=False).sort_index(axis=1)
-    by_column = rows.groupby(["M", "method"])
-    lines = [
-        ["problem", *(f"{method}, {M}" for M, method in table)],
-        ["---"] * (table.shape[1] + 1),
-    ]
-    lines += [[str(name), *map(number.format, errors)] for name, errors in table.iterrows()]
-    lines.append(["median", *map(number.format, table.median())])
-    lines.append(["coverage", *map("{:.0%}".format, by_column.coverage.mean())])
-    lines.append(["evaluations", *map("{:.0f}".format, by_column.evaluations.median())])
-    print("\n".join(f"| {' | '.join(line)} |" for line in lines), end="\n\n")
+def table(rows: pd.DataFrame, number: Callable[[float], str]) -> str:
+    """One column per method. Its entries are for the first M, and for the second in brackets."""
+
+    def entry(values: pd.Series, show: Callable[[float], str]) -> str:
+        first, *others = [*map(show, values)] or ["–"]
+        return first + "".join(f" ({other})" for other in others)
+
+    methods = [own for _, own in rows.groupby("method", sort=False)]
+    lines = [["problem (d)", *(own.method.iloc[0] for own in methods)]]
+    lines.append(["---"] * len(lines[0]))
+    for problem in rows.problem.unique():
+        errors = (own.error[own.problem == problem] for own in methods)
+        lines.append([problem, *(entry(error, number) for error in errors)])
+    by_size = [own.groupby("M", sort=False) for own in methods]
+    lines.append(["**median**", *(entry(own.error.median(), number) for own in by_size)])
+    lines.append(["coverage", *(entry(own.coverage.mean(), "{:.0%}".format) for own in by_size)])
+    counts = (entry(own.evaluations.median(), "{:.0f}".format) for own in by_size)
+    lines.append(["median evaluations", *counts])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def write(page: str, text: str) -> None:
+    """Below the comment that marks the table's place."""
+    old = (DOCS / page).read_text("utf-8")
+    new = re.sub(r"(<!-- report -->\n\n)(\|.*\n)*\n?", rf"\g<1>{text}\n", old)
+    (DOCS / page).write_text(new, "utf-8")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f}" if share < 0.0995 else f"{100 * share:.0f}"
+
+
+def one_digit(value: float) -> str:
+    return f"{float(f'{value:.1g}'):g}" if value >= 0.095 else f"{value:.0e}".replace("e-0", "e-")
 
 
 if __name__ == "__main__":
-    rare, peaks = summary("rare"), summary("peaks", "nautilus")
-    show(rare.assign(error=rare.rmse / rare.reference), "{:.1%}")
-    show(peaks.assign(error=peaks.rmse), "{:.0e}")
+    peaks = summaries("peaks")
+    write("peaks.md", table(peaks.assign(error=peaks.rmse), one_digit))
+    rare = summaries("rare").sort_values("M", ascending=False, kind="stable")
+    write("rare-events.md", table(rare.assign(error=rare.rmse / rare.reference), percent))
