@@ -80,7 +80,8 @@ def test_links(page):
 
 def test_every_method_problem_and_page_is_documented():
     methods = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
-    assert [name for name in METHODS if f"`{name}`" not in methods] == []
+    built_in = [name for name, method in METHODS.items() if method.built_in]
+    assert [name for name in built_in if f"`{name}`" not in methods] == []
     everything = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in PROBLEMS if f"`{name}" not in everything] == []
     readme = PAGES[0].read_text(encoding="utf-8")

@@ -43,12 +43,12 @@ def run(arguments: argparse.Namespace) -> None:
     _check_config_files(arguments.options)
     # Values are joined on with `=`, so that they swallow none of the user's words.
     ours = ["--rerun-incomplete", "--scheduler=greedy", f"--snakefile={SNAKEFILE}"]
-    if not Path("profiles/default").exists():  # a checkout's own adds nothing but an announcement
-        ours.append("--workflow-profile=none")
     ours += [f"--profile={_profile(name)}" for name in arguments.profile]
     chosen = any(map(_CHOOSES_CORES.match, [*ours, *arguments.options]))
     if not chosen and "SNAKEMAKE_PROFILE" not in os.environ:
         ours.append("--cores=all")
+    if not Path("profiles/default").exists():  # a checkout's own adds nothing but an announcement
+        ours.append("--workflow-profile=none")
     os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *ours, *arguments.options])
 
 
