@@ -3,7 +3,7 @@ PYTHON ?= python3
 STUDY := .venv
 TEST := .venv-test
 
-.PHONY: study report test test-cluster
+.PHONY: study report test lint pytest test-cluster
 
 study: $(STUDY)/installed
 	$(STUDY)/bin/snakemake -j8 --rerun-incomplete
@@ -11,12 +11,18 @@ study: $(STUDY)/installed
 report: study
 	$(STUDY)/bin/snakemake --report report.html
 
+# The linters use one core, so they run beside the tests.
 test: $(TEST)/installed
+	$(MAKE) --no-print-directory --keep-going -j2 lint pytest
+
+lint: $(TEST)/installed
 	$(TEST)/bin/ruff check .
 	$(TEST)/bin/ruff format --check .
 	$(TEST)/bin/mypy
 	$(TEST)/bin/lint-imports
 	$(TEST)/bin/snakefmt --check Snakefile workflow
+
+pytest: $(TEST)/installed
 	$(TEST)/bin/python -m compileall -q mcls
 	OPENBLAS_NUM_THREADS=1 $(TEST)/bin/pytest -n 2 --dist worksteal
 
@@ -27,5 +33,7 @@ test-cluster: $(TEST)/installed
 $(TEST)/installed: EXTRAS := [test,cluster]
 $(STUDY)/installed $(TEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
+	$(@D)/bin/python -m pip install --quiet --no-compile --editable ".$(EXTRAS)"
+	@# pip would compile on one core. Like pip, this passes over files that do not compile.
+	@$(@D)/bin/python -W ignore -m compileall -qq -j0 $(@D)/lib || true
 	touch $@
