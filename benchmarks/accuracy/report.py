@@ -84,7 +84,9 @@ def intervals(rows: pd.DataFrame) -> Table:
     table = [["method", "M", "integrands", "coverage", "lowest coverage", "width", "widest"]]
     rows = rows[rows.coverage.notna() & (rows.rmse > 3 * rows.floor)]
     shown = pd.concat([rows[rows.method == "auto"], rows.query("method != 'auto' and M == 4096")])
-    for (method, M), own in shown.groupby(["method", "M"], sort=False):
+    for (method, M), own in shown.sort_values("M", kind="stable").groupby(
+        ["method", "M"], sort=False
+    ):
         widths, worst = own.interval_width / 2 / own.rmse, own.loc[own.coverage.idxmin()]
         cells = [f"`{method}`", str(M), str(len(own)), f"{own.coverage.mean():.0%}"]
         cells += [f"{worst.coverage:.0%}, {worst.problem}"]
