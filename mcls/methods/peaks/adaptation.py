@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import logsumexp
 
 from mcls.methods.auto.threads import one_thread
-from mcls.methods.peaks.climb import Peak
 from mcls.methods.peaks.fitting import Weighted, divergence, fitted, weight_cap
 from mcls.methods.peaks.flow import Flow
 from mcls.methods.peaks.mixture import Mixture
+from mcls.methods.peaks.search.climb import Peak
 from mcls.methods.peaks.target import Target
 
 _FIRST_TAIL = 0.02

@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 from mcls.methods.design import Estimate
 from mcls.methods.peaks import product
 from mcls.methods.peaks.adaptation import adapt
-from mcls.methods.peaks.climb import Peak, step_cost
 from mcls.methods.peaks.estimate import REPLICATES, FinalStage
-from mcls.methods.peaks.modes import USUAL_DECADES, ModeSearch
+from mcls.methods.peaks.search.climb import Peak, step_cost
+from mcls.methods.peaks.search.modes import USUAL_DECADES, ModeSearch
 from mcls.methods.peaks.target import Target
 from mcls.methods.replicates import meets_tolerance
 from mcls.methods.task import Task

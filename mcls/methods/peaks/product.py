@@ -10,7 +10,7 @@ import numpy as np
 
 from mcls.approximation.residuals import EPSILON
 from mcls.methods.design import Estimate
-from mcls.methods.peaks.climb import Peak
+from mcls.methods.peaks.search.climb import Peak
 from mcls.methods.peaks.target import Target
 
 RULES = 4

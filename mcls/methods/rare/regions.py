@@ -27,10 +27,8 @@ def cover_failures(
     network: Network, boundary: np.ndarray, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
     """The proposal from `boundary_points`, and roughly the network's probability of failure."""
-    usual, free = (
-        _from_centres(network, _spaced(boundary), rng),
-        _of_any_width(network, boundary.shape[1], rng),
-    )
+    usual = _from_centres(network, _spaced(boundary), rng)
+    free = _of_any_width(network, boundary.shape[1], rng)
     sampled = usual.evened(0.5).joined(free, 0.25)
     u = sampled.draw(_CHEAP_POINTS, rng)
     u = u[network(u) <= 0]
@@ -71,9 +69,9 @@ def _of_any_width(network: Network, d: int, rng: np.random.Generator) -> Proposa
         weights = proposal.weigh(elite)[0] + 1e-200
         weights /= weights.sum()
         move, variance = weights @ elite - proposal.centres, proposal.variances[0, 0]
-        centre = proposal.centres + move * _signal(
-            (move**2).sum(), d * variance * weights @ weights
-        )
+        noise = d * variance * weights @ weights
+        centre = proposal.centres + move * _signal((move**2).sum(), noise)
+        # A little too wide, since a density that is too narrow never recovers.
         variance = np.clip(1.1 * (weights @ (elite - centre) ** 2).mean(), 1e-10, 9)
         centre /= max(np.linalg.norm(centre) / FURTHEST, 1)
         proposal = Proposal(centre, np.ones(1), np.full((1, d), variance))

@@ -26,7 +26,8 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Two servers, so that a sampling job never holds pandas or matplotlib.
 SERVERS = {
     "sampling": (
-        *("mcls.study.stages.run", "mcls.study.stages.reference", "mcls.methods", "scipy.stats"),
+        *("mcls.study.stages.run", "mcls.study.stages.reference"),
+        *("mcls.methods", "scipy.stats"),
     ),
     "tables": (
         *("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),

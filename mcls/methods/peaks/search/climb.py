@@ -2,7 +2,8 @@
 
 The differences are taken along a frame of d vectors, which each step turns and scales to the
 curvature. So neither the width of a peak nor its correlations matter. A ridge that is straight in
-the user's coordinates is bent in y, and the reverse, so each line search tries both.
+the user's coordinates is bent in y, and the reverse, so each line search tries both. Far from
+a quadratic shape Newton's steps gain little, and BFGS takes over.
 """
 
 import math
@@ -13,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from mcls.methods.peaks.bulk import bulk_near
-from mcls.methods.peaks.differences import Heights, derivatives, mirrored, rescaled, sound
+from mcls.methods.peaks.search.bulk import bulk_near
+from mcls.methods.peaks.search.differences import Heights, derivatives, mirrored, rescaled, sound
 from mcls.methods.peaks.target import Target
 
 # The second difference of log g that the frame aims at: small, but far above rounding.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import logsumexp
 
-from mcls.methods.peaks.differences import Heights
+from mcls.methods.peaks.search.differences import Heights
 
 # The rates at which the shape and the scale follow one generation.
 _SHAPE_RATE, _SCALE_RATE = 1.5, 0.3
@@ -42,6 +42,7 @@ def bulk_near(
     merits = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
     merits /= np.where(merits > 0, merits[merits > 0].sum(), -merits[merits < 0].sum())
     shares, path = np.maximum(merits, 0), np.zeros(d)
+    to_unit_variance = math.sqrt(_PATH_RATE * (2 - _PATH_RATE) / (shares @ shares))
     history = [np.full(size, -np.inf)] * 2 * _WINDOW
     if budget < (len(starts) + _WINDOW) * size:
         return Bulk(*starts[0], -math.inf)
@@ -57,9 +58,7 @@ def bulk_near(
         # Among points where g is 0, the nearer ones rank higher, so that q draws back.
         t = t[np.lexsort([(t**2).sum(axis=1), -log_ratios])]
         move = shares @ t
-        path += (
-            math.sqrt(_PATH_RATE * (2 - _PATH_RATE) / (shares @ shares)) * move - _PATH_RATE * path
-        )
+        path += to_unit_variance * move - _PATH_RATE * path
         spread = t.T * merits @ t
         shape = (_SHAPE_RATE * spread + _PATH_SHAPE_RATE * np.outer(path, path)) / max(d, 6)
         scale = _SCALE_RATE * np.trace(spread) / d / 2

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, ndtri
 
-from mcls.methods.peaks.climb import Climber, Peak, step_cost
+from mcls.methods.peaks.search.climb import Climber, Peak, step_cost
 from mcls.methods.peaks.target import Target
 from mcls.sampling.points import uniform_points
 from mcls.sampling.scores import normal_points
@@ -48,8 +48,7 @@ class ModeSearch:
         self._add(np.where(target.is_infinite, stretched, y))
 
     def scatter_on_diagonal(self, count: int, decades: tuple[float, float]) -> None:
-        """Infinite axes often share a location too. A peak is hard to hit by chance, but a line
-        passes through it."""
+        """Infinite axes often share a location too, and then this line passes through the peak."""
         target, sides = self._target, np.resize([1, 1, -1], count)[:, None]
         sizes = np.logspace(*decades, count)[:, None]
         far = np.where(target.is_logarithmic, np.log(sizes), sides * sizes)
