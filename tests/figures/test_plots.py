@@ -284,3 +284,8 @@ def test_a_table_without_cpu_times_says_so(drawn, tables):
     cells, summary = tables["usual"]
     page = drawn("error-against-time(clock=cpu)", cells.drop(columns="cpu_seconds"), summary)
     assert "no values of cpu_seconds" in " ".join(page.texts)
+
+
+def test_a_sweep_that_could_not_run_is_not_taken_for_a_table_without_times(drawn, tables):
+    page = drawn("error-against-time", *tables["impossible"])
+    assert "No cell of this sweep could run" in " ".join(page.texts)

@@ -37,14 +37,14 @@ def error_against_time(
     sweep: SweepTables, *, clock: str, panels: str, statistic: str, relative: bool
 ) -> Sheet:
     time = "cpu_seconds" if clock == "cpu" else "seconds"
-    if time not in sweep.cells or sweep.cells[time].isna().all():
+    if sweep.summary["rmse"].isna().all():
+        return message_sheet("No cell of this sweep could run.")
+    if time not in sweep.cells or not (sweep.cells[time] > 0).any():
         return message_sheet(f"This table has no values of {time}.")
     # Other jobs on the machine only ever add time, so the fastest seed is the best measure.
     rows = sweep.summary_with(**{time: sweep.by_point(time).min()})
     # A cell that could not run took no time, so it has no place on this axis.
     ran = rows["rmse"].notna() & (rows[time] > 0)
-    if not ran.any():
-        return message_sheet("No cell of this sweep could run.")
     abscissa = along(time, (_relative(rows) if relative else rows)[ran], sweep)
     sheet = _errors(abscissa, panels, statistic, relative, slopes=False)
     if not ran.all():
