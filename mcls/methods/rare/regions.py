@@ -5,6 +5,8 @@ centre, as FORM would. The cross-entropy method then moves and weighs the centre
 that surround the origin, or fill only a speck, get one more density of any width.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mcls.methods.rare.network import Network
@@ -27,8 +29,9 @@ def cover_failures(
     network: Network, boundary: np.ndarray, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
     """The proposal from `boundary_points`, and roughly the network's probability of failure."""
-    usual = _from_centres(network, _spaced(boundary), rng)
-    free = _of_any_width(network, boundary.shape[1], rng)
+    origin = np.zeros((1, boundary.shape[1]))
+    usual = _by_cross_entropy(network, _spaced(boundary), _refitted, _CHEAP_POINTS, rng)
+    free = _by_cross_entropy(network, origin, _refitted_to_any_width, _FREE_POINTS, rng)
     sampled = usual.evened(0.5).joined(free, 0.25)
     u = sampled.draw(_CHEAP_POINTS, rng)
     u = u[network(u) <= 0]
@@ -41,40 +44,24 @@ def cover_failures(
     return proposal, float(weights.sum() / _CHEAP_POINTS)
 
 
-def _from_centres(network: Network, centres: np.ndarray, rng: np.random.Generator) -> Proposal:
+def _by_cross_entropy(
+    network: Network,
+    centres: np.ndarray,
+    refit: Callable[[Proposal, np.ndarray, np.ndarray], Proposal],
+    count: int,
+    rng: np.random.Generator,
+) -> Proposal:
+    """From standard normal densities at these centres, with `count` points a level."""
     proposal = Proposal(centres, np.full(len(centres), 1 / len(centres)), np.ones(centres.shape))
     arrivals = 0
     for _ in range(_MOST_LEVELS):
         sampled = proposal.evened(0.5)
-        u = sampled.draw(_CHEAP_POINTS, rng)
+        u = sampled.draw(count, rng)
         predicted = network(u)
         level = max(np.quantile(predicted, _ELITE_SHARE), 0.0)
         elite = u[predicted <= level]
         weights, parts = sampled.weigh(elite)
-        proposal = _refitted(proposal, elite, weights[:, None] * parts)
-        arrivals += level == 0
-        if arrivals == _FINAL_LEVELS:
-            break
-    return proposal
-
-
-def _of_any_width(network: Network, d: int, rng: np.random.Generator) -> Proposal:
-    """One density with equal variances, by the cross-entropy method from the inputs' own."""
-    proposal, arrivals = Proposal(np.zeros((1, d)), np.ones(1), np.ones((1, d))), 0
-    for _ in range(_MOST_LEVELS):
-        u = proposal.draw(_FREE_POINTS, rng)
-        predicted = network(u)
-        level = max(np.quantile(predicted, _ELITE_SHARE), 0.0)
-        elite = u[predicted <= level]
-        weights = proposal.weigh(elite)[0] + 1e-200
-        weights /= weights.sum()
-        move, variance = weights @ elite - proposal.centres, proposal.variances[0, 0]
-        noise = d * variance * weights @ weights
-        centre = proposal.centres + move * _signal((move**2).sum(), noise)
-        # A little too wide, since a density that is too narrow never recovers.
-        variance = np.clip(1.1 * (weights @ (elite - centre) ** 2).mean(), 1e-10, 9)
-        centre /= max(np.linalg.norm(centre) / FURTHEST, 1)
-        proposal = Proposal(centre, np.ones(1), np.full((1, d), variance))
+        proposal = refit(proposal, elite, weights[:, None] * parts)
         arrivals += level == 0
         if arrivals == _FINAL_LEVELS:
             break
@@ -137,6 +124,18 @@ def _refitted(proposal: Proposal, u: np.ndarray, weights: np.ndarray) -> Proposa
     changes += uneven * (_signal(uneven**2, 6 * weight @ weight) - 1)
     variances = np.clip(proposal.variances + changes, _LEAST_VARIANCE, _MOST_VARIANCE)
     return Proposal(centres, shares, variances)
+
+
+def _refitted_to_any_width(proposal: Proposal, u: np.ndarray, weights: np.ndarray) -> Proposal:
+    """The same for one density with equal variances, which may be tiny or large."""
+    d, weights = u.shape[1], weights[:, 0] + 1e-200
+    weights /= weights.sum()
+    move, noise = weights @ u - proposal.centres, d * proposal.variances[0, 0] * weights @ weights
+    centre = proposal.centres + move * _signal((move**2).sum(), noise)
+    # A little too wide, since a density that is too narrow never recovers.
+    variance = np.clip(1.1 * (weights @ (u - centre) ** 2).mean(), 1e-10, 9)
+    centre /= max(np.linalg.norm(centre) / FURTHEST, 1)
+    return Proposal(centre, np.ones(1), np.full((1, d), variance))
 
 
 def _signal(squares: np.ndarray, noise: np.ndarray) -> np.ndarray:

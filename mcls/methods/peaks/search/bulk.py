@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import logsumexp
 
-from mcls.methods.peaks.search.differences import Heights
+from mcls.methods.peaks.search.differences import Heights, log_volume
 
 # The rates at which the shape and the scale follow one generation.
 _SHAPE_RATE, _SCALE_RATE = 1.5, 0.3
@@ -71,8 +71,7 @@ def bulk_near(
 def _log_ratios(
     heights: Heights, t: np.ndarray, centre: np.ndarray, frame: np.ndarray
 ) -> np.ndarray:
-    log_volume = np.linalg.slogdet(math.sqrt(2 * math.pi) * frame)[1]
-    return heights(centre + t @ frame.T) + (t**2).sum(axis=1) / 2 + log_volume
+    return heights(centre + t @ frame.T) + (t**2).sum(axis=1) / 2 + log_volume(frame)
 
 
 def _orthogonal_normals(count: int, d: int, rng: np.random.Generator) -> np.ndarray:

@@ -15,7 +15,14 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from mcls.methods.peaks.search.bulk import bulk_near
-from mcls.methods.peaks.search.differences import Heights, derivatives, mirrored, rescaled, sound
+from mcls.methods.peaks.search.differences import (
+    Heights,
+    derivatives,
+    log_volume,
+    mirrored,
+    rescaled,
+    sound,
+)
 from mcls.methods.peaks.target import Target
 
 # The second difference of log g that the frame aims at: small, but far above rounding.
@@ -48,7 +55,7 @@ class Peak:
     @property
     def log_mass(self) -> float:
         """By Laplace's approximation."""
-        return self.height + np.linalg.slogdet(math.sqrt(2 * math.pi) * self.frame)[1]
+        return self.height + log_volume(self.frame)
 
 
 def step_cost(d: int) -> int:
@@ -188,8 +195,7 @@ class Climber:
         centre, frame, log_mass = bulk_near(self._heights, starts, self._left, self._rng)
         if log_mass < top.log_mass + _BULKIER:
             return top
-        log_volume = Peak(centre, frame, 0.0, self._output).log_mass
-        return Peak(centre, frame, log_mass - log_volume, self._output)
+        return Peak(centre, frame, log_mass - log_volume(frame), self._output)
 
 
 def _along_axes(frame: np.ndarray) -> np.ndarray:

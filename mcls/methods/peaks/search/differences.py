@@ -1,5 +1,6 @@
 """Differences of log g along a frame of d vectors, whose lengths adapt to the curvature."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,11 @@ _MOST_RESCALINGS, _LARGEST_RESCALING = 12, 100.0
 
 # log g after each of some moves from one point.
 Heights = Callable[[np.ndarray], np.ndarray]
+
+
+def log_volume(frame: np.ndarray) -> float:
+    """Of the integral of exp(−|t|²/2) over the points `frame` @ t."""
+    return np.linalg.slogdet(math.sqrt(2 * math.pi) * frame)[1]
 
 
 def sound(frame: np.ndarray) -> np.ndarray:
