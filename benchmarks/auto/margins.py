@@ -3,7 +3,7 @@
 Each margin in turn is scaled up and down, and the best value is kept, until none moves. The score
 adds up, over the simulations and sizes, how far the coverage falls below 90% and how far the median
 half-width passes 5 times the RMSE. A change must gain a twentieth, so that noise moves nothing.
-The size 4096 has too few seeds to count. Copy the printed values to mcls/methods/auto/tuning.py.
+The size 4096 has too few seeds to count. Copy the values to mcls/methods/auto/estimation.py.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from measure import SEEDS, by_simulation, runs, summary
 
-from mcls.methods.auto import tuning
+from mcls.methods.auto import estimation
 
 MARGINS = [
     "KERNEL_MARGIN",
@@ -47,7 +47,7 @@ def main() -> None:
         return table.assign(value=value, half_width=half_width)
 
     def score(name: str, value: float) -> float:
-        setattr(tuning, name, value)
+        setattr(estimation, name, value)
         cells = by_simulation(with_present_margins())
         shortfall = (0.9 - cells["coverage"]).clip(lower=0).sum()
         return WEIGHT_OF_COVERAGE * shortfall + np.log(cells["width"] / 5).clip(lower=0).sum()
@@ -56,13 +56,13 @@ def main() -> None:
     while has_moved:
         has_moved = False
         for name in MARGINS:
-            present = getattr(tuning, name)
+            present = getattr(estimation, name)
             scores = {present * factor: score(name, present * factor) for factor in FACTORS}
             best = min(scores, key=scores.__getitem__)
             if scores[best] < 0.95 * score(name, present):
-                setattr(tuning, name, best)
+                setattr(estimation, name, best)
                 has_moved = True
-    print("\n".join(f"{name} = {getattr(tuning, name):.3g}" for name in MARGINS))
+    print("\n".join(f"{name} = {getattr(estimation, name):.3g}" for name in MARGINS))
     print(summary(with_present_margins()).to_string(float_format="%.3g"))
 
 

@@ -17,7 +17,7 @@ from references import REFERENCES
 from simulations import SIMULATIONS
 
 import mcls
-from mcls.methods.auto.estimation.weighing import Evidence
+from mcls.methods.auto.estimation import Evidence
 
 RUNS = Path(__file__).with_name("runs")
 SEEDS = {32: 16, 64: 24, 256: 12, 1024: 5, 4096: 2}

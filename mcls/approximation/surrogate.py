@@ -1,16 +1,114 @@
-"""A fit in the user's coordinates, with the statistics that follow from it."""
+"""What a method has learnt of f, in the coordinates in which it fitted."""
 
 import dataclasses
 import functools
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcls.approximation.expansion import Expansion, HeldOutSample
-from mcls.approximation.variances import Variances, variances
+from mcls.approximation.basis import Basis
 from mcls.domain import Domain
-from mcls.domain.measures import converted
+from mcls.domain.measures import Measure, Uniform, converted
 from mcls.errors import InputError
+
+
+@dataclass(frozen=True)
+class HeldOutSample:
+    """Random points, f there, and what a fit that had not seen each point predicts for it."""
+
+    z: np.ndarray
+    values: np.ndarray  # (m, k)
+    predictions: np.ndarray
+    weights: np.ndarray  # the domain's density over the density that was sampled
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The outputs as combinations of polynomials, or of other functions where those fit better.
+
+    `coefficients` is (K, k), on the basis that `measures` and `indices` name. With `functions`,
+    which map (m, d) points to (m,) values, the fit is their combination by the rows of `mixing`.
+    """
+
+    measures: Sequence[Measure]
+    indices: np.ndarray
+    coefficients: np.ndarray
+    functions: Sequence[Callable[[np.ndarray], np.ndarray]] = ()
+    mixing: np.ndarray | None = None
+    held_out: HeldOutSample | None = None
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        if self.mixing is None:
+            return Basis(self.measures, self.indices).combine(self.coefficients, z)
+        return np.column_stack([function(z) for function in self.functions]) @ self.mixing
+
+    def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> "Expansion":
+        """For other outputs, which a linear map makes from these along the last axis."""
+        held_out = self.held_out and replace(
+            self.held_out,
+            values=linear(self.held_out.values),
+            predictions=linear(self.held_out.predictions),
+        )
+        mixing = None if self.mixing is None else linear(self.mixing)
+        return replace(
+            self, coefficients=linear(self.coefficients), mixing=mixing, held_out=held_out
+        )
+
+
+# How much of a fit's variance each group of inputs causes.
+
+
+# Points for the variance, and values of the fit for all the indices together.
+_POINTS, _VALUES = 2**14, 2**16
+_BLOCKS = 8
+
+
+class Variances(NamedTuple):
+    whole: np.ndarray  # (k,)
+    first: np.ndarray  # (groups, k): of each group alone
+    total: np.ndarray  # with its interactions
+    first_error: np.ndarray  # the standard errors of those two, where they were sampled
+    total_error: np.ndarray
+
+
+def variances(expansion: Expansion, groups: Sequence[Sequence[int]]) -> Variances:
+    if expansion.mixing is not None:
+        return _by_sampling(expansion, groups)
+    squares, involved = np.square(np.abs(expansion.coefficients)), expansion.indices > 0
+    in_group = np.array([involved[:, list(group)].any(axis=1) for group in groups])
+    is_alone = in_group & (in_group.sum(axis=0) == 1)
+    first, total = is_alone @ squares, in_group @ squares
+    return Variances(involved.any(axis=1) @ squares, first, total, 0 * first, 0 * total)
+
+
+def _by_sampling(expansion: Expansion, groups: Sequence[Sequence[int]]) -> Variances:
+    """By Saltelli's and Jansen's formulas, on pairs of points that differ in one group."""
+    from scipy.stats import qmc
+
+    d = len(expansion.measures)
+    u = qmc.Sobol(2 * d, rng=0).random(_POINTS)
+    first, second = (converted(own, [Uniform()] * d, expansion.measures) for own in np.hsplit(u, 2))
+    count = int(np.clip(2 ** (_VALUES // len(groups)).bit_length() // 2, 512, _POINTS))
+    values = expansion(first)
+    mean = values.mean(axis=0)
+    others = expansion(second[:count]) - mean
+    changes = np.array(
+        [
+            expansion(np.where(np.isin(range(d), group), second[:count], first[:count]))
+            for group in groups
+        ]
+    )
+    changes -= values[:count]
+    terms = np.array([(changes * others.conj()).real, np.square(np.abs(changes)) / 2])
+    blocks = terms.reshape(2, len(groups), _BLOCKS, -1, len(mean)).mean(axis=3)
+    (alone, total), errors = blocks.mean(axis=2), blocks.std(axis=2, ddof=1) / math.sqrt(_BLOCKS)
+    return Variances(values.var(axis=0), np.clip(alone, 0, total), total, errors[0], errors[1])
+
+
+# A fit in the user's coordinates, with the statistics that follow from it.
 
 
 class Surrogate:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcls.approximation.residuals import EPSILON
+from mcls.approximation.least_squares import EPSILON
 from mcls.evaluation.integrand import Integrand
 from mcls.integration.to_result import flagged
 from mcls.result import Result

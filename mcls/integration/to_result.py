@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import stdtrit
 
-from mcls.approximation.residuals import EPSILON
+from mcls.approximation.least_squares import EPSILON
 from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
 from mcls.errors import warn

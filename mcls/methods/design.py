@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mcls.approximation.expansion import Expansion
+from mcls.approximation.surrogate import Expansion
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail

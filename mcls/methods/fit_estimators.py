@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.approximation.basis import Basis, total_degree_basis
-from mcls.approximation.expansion import Expansion
-from mcls.approximation.least_squares import Fit, fit
+from mcls.approximation.least_squares import Solution, fit
+from mcls.approximation.surrogate import Expansion
 from mcls.domain import Domain
 from mcls.methods.design import Design, Estimate, Estimator, mean_of_groups
 
@@ -116,7 +116,7 @@ def _degrees_of_freedom(
 
 
 def _without_error_bar(
-    basis: Basis, n: int, result: Fit, count: int, needs_spare_points: bool = True
+    basis: Basis, n: int, result: Solution, count: int, needs_spare_points: bool = True
 ) -> Estimate:
     status, message = "ok", ""
     if count < basis.size + needs_spare_points:

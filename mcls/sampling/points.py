@@ -39,6 +39,14 @@ def uniform_points(
     return np.clip(u, LEAST_UNIFORM, GREATEST_UNIFORM, out=u)
 
 
+class SobolSequence:
+    def __init__(self, d: int, rng: np.random.Generator) -> None:
+        self._d, self._seed = d, int(rng.integers(2**63))
+
+    def points(self, start: int, stop: int) -> np.ndarray:
+        return uniform_points("sobol", stop, self._d, np.random.default_rng(self._seed))[start:]
+
+
 def points_slope(kind: str, d: int) -> float:
     """The power of M at which the RMSE of a mean falls, for a smooth f and any M.
 

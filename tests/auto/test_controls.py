@@ -7,12 +7,12 @@ from scipy import integrate
 from mcls.approximation.basis import Basis, Polynomials
 from mcls.approximation.tensor_rules import tensor_gauss
 from mcls.domain.measures import Beta, Gamma, Normal, Uniform
-from mcls.methods.auto.estimation.mixture import mixture_shares
-from mcls.methods.auto.fits.linked_sum import LinkedSum
-from mcls.methods.auto.fits.tensor_train import TensorTrain
-from mcls.methods.auto.fits.train_cores import from_terms
-from mcls.methods.auto.rules.density import AxisDensity
-from mcls.methods.auto.sequences import Layout, SobolSequence
+from mcls.methods.auto.estimation import mixture_shares
+from mcls.methods.auto.sobol import AxisDensity
+from mcls.sampling.points import SobolSequence
+from mcls.surrogates.cross_validation import Folds
+from mcls.surrogates.linked_sum import LinkedSum
+from mcls.surrogates.tensor_train import TensorTrain, from_terms
 
 MEASURES = [Uniform(), Normal(), Beta(0.6, 2.0), Gamma(5.0)]
 
@@ -61,7 +61,7 @@ def test_a_sequence_goes_on_where_it_stopped():
 
 
 def test_the_mixture_beats_its_candidates_and_ignores_a_wild_one():
-    layout = Layout.within(1024)
+    layout = Folds.within(1024)
     noise = np.random.default_rng(0).normal(size=(3, 1024))
     candidates = np.array([noise[0], noise[1], 1e6 * noise[2], np.nan * noise[2]])
     shares = mixture_shares(candidates, layout)

@@ -6,19 +6,17 @@ from scipy import stats
 
 import mcls
 from mcls.domain.measures import Uniform
-from mcls.methods.auto.estimation.error_bar import Spread, spread_of
-from mcls.methods.auto.estimation.held_out import HeldOut, Mixture
-from mcls.methods.auto.estimation.weighing import Evidence, KernelEvidence
-from mcls.methods.auto.evaluated_points import Sample
-from mcls.methods.auto.fits.sparse import SparsePolynomial
-from mcls.methods.auto.sequences import Layout
+from mcls.methods.auto.estimation import Blend, Evidence, HeldOut, KernelEvidence, Spread, spread_of
+from mcls.surrogates.cross_validation import Folds
+from mcls.surrogates.interface import Sample
+from mcls.surrogates.sparse import SparsePolynomial
 
 
 def test_the_correction_uses_the_importance_weights():
     # The points follow the density 1/2 + z, and the fit 1/2 + (z - 1/2)/2 leaves z/2 - 1/4.
     t = (np.random.default_rng(0).permutation(1024) + 0.5) / 1024
     z = np.sqrt(0.25 + 2 * t) - 0.5
-    sample, layout = Sample(z[:, None], z[:, None], 1 / (0.5 + z)), Layout.within(1024)
+    sample, layout = Sample(z[:, None], z[:, None], 1 / (0.5 + z)), Folds.within(1024)
     fit = SparsePolynomial([(), ((0, 1),)], np.array([0.5, 0.5 / 12**0.5]), np.eye(2), 0.0)
     held_out = HeldOut([Uniform()], sample, layout)
     for fold in range(4):
@@ -37,7 +35,7 @@ def test_the_quantile_has_the_freedom_of_the_blocks(M, freedom):
 
 
 def test_independent_terms_get_about_the_textbook_error():
-    layout, terms = Layout.within(1024), np.random.default_rng(0).normal(size=(200, 1024))
+    layout, terms = Folds.within(1024), np.random.default_rng(0).normal(size=(200, 1024))
     sampling = [spread_of(own, own, layout).sampling for own in terms]
     assert np.sqrt(np.mean(np.square(sampling))) == pytest.approx(1 / 32, rel=0.1)
 
@@ -45,7 +43,7 @@ def test_independent_terms_get_about_the_textbook_error():
 @pytest.mark.parametrize(("mixture_error", "expected"), [(1e-9, 1.0), (1e3, 2.0)])
 def test_the_far_surer_estimate_prevails(mixture_error, expected):
     kernel = KernelEvidence(2.0, 256, 1e-3, 1e-3, 0.3, 0.2, 1e-2, 0.0)
-    value, stderr = Evidence(Mixture(1.0, 1.0, Spread(mixture_error)), kernel, False).weighed()
+    value, stderr = Evidence(Blend(1.0, 1.0, Spread(mixture_error)), kernel, False).weighed()
     assert value == pytest.approx(expected)
     assert stderr < 2 * min(mixture_error, kernel.stderr)
 

@@ -12,12 +12,8 @@ from mcls.approximation.normal_equations import NormalEquations
 from mcls.approximation.tensor_rules import tensor_gauss
 from mcls.domain.measures import converted
 from mcls.integration import draw_design, estimate_design
-from mcls.methods.auto.coordinates import fitting_measures
-from mcls.methods.auto.kernel.axes import kernel_axes, variables
-from mcls.methods.auto.kernel.fit import fit_kernel
-from mcls.methods.auto.kernel.likelihood import deviance
-from mcls.methods.auto.kernel.shape import Shape
-from mcls.methods.auto.kernel.system import KernelSystem
+from mcls.surrogates.interface import fitting_measures
+from mcls.surrogates.kernel import KernelSystem, Shape, deviance, fit_kernel, kernel_axes, variables
 
 INPUTS = [(0.5, 1.5), stats.lognorm(0.2), stats.norm(1, 0.15), stats.beta(3, 4), (0, 1)]
 DOMAIN = mcls.Domain(INPUTS)

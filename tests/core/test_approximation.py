@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from mcls.approximation import least_squares, system
+from mcls.approximation import least_squares
 from mcls.approximation.basis import total_degree_basis
 from mcls.approximation.index_sets import basis_size, total_degree
 from mcls.approximation.least_squares import GRAM_COND, fit
@@ -101,7 +101,7 @@ def test_the_gram_and_qr_paths_agree(n, monkeypatch):
 
 @pytest.mark.parametrize("gram_cond", [GRAM_COND, 0.0], ids=["gram", "qr"])
 def test_many_blocks_give_the_dense_solution(gram_cond, monkeypatch):
-    monkeypatch.setattr(system, "_KEPT_ENTRIES", 0)
+    monkeypatch.setattr(least_squares, "_KEPT_ENTRIES", 0)
     monkeypatch.setattr(least_squares, "GRAM_COND", gram_cond)
     basis, rng = legendre(4, d=2), np.random.default_rng(0)
     z = rng.random((2 * basis.block_rows + 17, 2))

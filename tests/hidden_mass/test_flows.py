@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from mcls.methods.peaks.flow import Flow
+from mcls.methods.peaks.flows import Flow
 from mcls.sampling.scores import normal_points
 
 

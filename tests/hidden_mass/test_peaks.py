@@ -8,9 +8,8 @@ from scipy import stats
 
 from mcls import IntegrationWarning, integrate
 from mcls.domain.measures import Uniform
-from mcls.methods.peaks.estimate import FinalStage
-from mcls.methods.peaks.flow import FAR, Flow
-from mcls.methods.peaks.mixture import Mixture
+from mcls.methods.peaks.flows import FAR, Flow
+from mcls.methods.peaks.importance import FinalStage, Mixture
 from mcls.methods.peaks.target import Target
 from mcls.problems.hidden_mass import banana, evidence, narrow_normal
 

@@ -10,7 +10,8 @@ from scipy.special import ndtr
 
 from mcls import InputError, IntegrationWarning
 from mcls.integration.probabilities import probability
-from mcls.methods.rare import estimate, network, proposal, search
+from mcls.methods.rare import estimate, search
+from mcls.surrogates import network
 
 NORMAL = "norm()"
 
@@ -63,7 +64,7 @@ def test_the_estimate_is_unbiased_under_a_wrong_network():
     u = 2 * rng.standard_normal((200, 2))
     wrong = network.Network(2, rng)
     wrong.fit(u, 3.3 - u[:, 0] + 0.2 * u[:, 1], 100)
-    near = proposal.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones((1, 2)))
+    near = search.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones((1, 2)))
     findings = search.Findings(wrong, near, near.centres[0], 0.1, 0, True)
     values = [
         estimate._replicate(lambda u: 3 - u[:, 0], findings, 64, rng).value for _ in range(150)

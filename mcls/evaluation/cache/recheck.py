@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 _LIMITS = (2.0, 3.0, 5.0)
 
 
-class Difference(NamedTuple):
+class Discrepancy(NamedTuple):
     point: np.ndarray
     stored: np.ndarray
     now: np.ndarray
@@ -41,11 +41,11 @@ def find_difference(
     stored: list[np.ndarray],
     evaluate: Evaluate,
     is_stored_somewhere: Callable[[np.ndarray], bool],
-) -> Difference | None:
+) -> Discrepancy | None:
     """A point at which f no longer gives the stored value, or None."""
     # First one at a time and later together, so that a dependence on the block shows as noise too.
     checked = [
-        Difference(point, old, new)
+        Discrepancy(point, old, new)
         for point, old in zip(x, stored, strict=True)
         if (new := evaluate(point[None])[0]) is not None
     ]

@@ -11,7 +11,7 @@ from mcls.files.designs.sobol import continued
 from mcls.integration import draw_design
 from mcls.methods import Design, choose_method
 from mcls.methods.auto import CrossFitted
-from mcls.methods.auto.sequences import Layout
+from mcls.surrogates.cross_validation import Folds
 
 # Their rows are independent and alike if their points are, so more can simply follow.
 _ONE_ROW_PER_DRAW = ("mc", "mcls-c0", "wmcls-c0", "hit-or-miss")
@@ -51,9 +51,9 @@ def extended(stored: StoredDesign, M: int, rng: np.random.Generator) -> StoredDe
 
 def _four_sequences(old: Design, M: int) -> Design:
     """The size and the estimator of a design in which none of the sequences gets shorter."""
-    layout = Layout.within(M)
+    layout = Folds.within(M)
     while layout.block > 1 and any(np.less(layout.lengths[: len(_lengths(old))], _lengths(old))):
-        layout = Layout(layout.block // 2, M // (layout.block // 2))
+        layout = Folds(layout.block // 2, M // (layout.block // 2))
     return Design(
         np.empty((layout.count, old.points.shape[1])), CrossFitted(layout.block, kernel=True)
     )
@@ -82,6 +82,6 @@ def _lengths(design: Design) -> list[int]:
     """Of the design's sequences, which follow one another."""
     count, estimator = len(design.points), design.estimator
     if isinstance(estimator, CrossFitted):
-        return Layout(estimator.block, count // estimator.block).lengths
+        return Folds(estimator.block, count // estimator.block).lengths
     groups = getattr(estimator, "groups", 1)
     return [count // groups] * groups

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcls.approximation.expansion import HeldOutSample
+from mcls.approximation.surrogate import HeldOutSample
 from mcls.domain import Discrete
 from mcls.integration.answers.questions import Answers
 

@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from mcls.approximation.expansion import HeldOutSample
-from mcls.approximation.residuals import EPSILON
-from mcls.approximation.surrogate import Surrogate
+from mcls.approximation.least_squares import EPSILON
+from mcls.approximation.surrogate import HeldOutSample, Surrogate
 from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.integration.answers.distribution import Distribution
-from mcls.integration.answers.evidence import Evaluations, fitted_anew
-from mcls.integration.answers.sensitivity import index_intervals
-from mcls.integration.answers.stand_ins import StandIns
-from mcls.integration.answers.terms import (
+from mcls.integration.answers.distribution import (
+    Distribution,
     Uncertain,
     beyond_the_sample,
     mean_of_replicates,
     weighted_mean,
 )
+from mcls.integration.answers.evidence import Evaluations, fitted_anew
+from mcls.integration.answers.sensitivity import index_intervals
+from mcls.integration.answers.stand_ins import StandIns
 from mcls.integration.indicators import binomial_interval
 from mcls.parsing.arguments import real_array, real_number
 from mcls.result import Result

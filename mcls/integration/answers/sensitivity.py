@@ -7,10 +7,9 @@ estimates the first term. The rest lies between -S|e|² and (1 - S)|e|².
 
 import numpy as np
 
-from mcls.approximation.expansion import HeldOutSample
-from mcls.approximation.surrogate import Surrogate
+from mcls.approximation.surrogate import HeldOutSample, Surrogate
 from mcls.domain import Domain
-from mcls.integration.answers.terms import Uncertain, beyond_the_sample, weighted_mean
+from mcls.integration.answers.distribution import Uncertain, beyond_the_sample, weighted_mean
 
 # Values of the fit that one kind of index may use, and the fewest and most points for each group.
 _VALUES, _FEWEST_POINTS, _MOST_POINTS = 2**15, 128, 2048

@@ -18,8 +18,7 @@ from mcls.integration.levels.result import MultilevelResult, concerns_of, result
 from mcls.integration.tasks import checked_method, checked_seed, checked_task
 from mcls.integration.to_result import flagged
 from mcls.methods import MethodLike
-from mcls.methods.multilevel.allocation import FIRST_LEVELS, Hierarchy
-from mcls.methods.multilevel.terms import FIRST_SIZE, Term
+from mcls.methods.multilevel import FIRST_LEVELS, FIRST_SIZE, Hierarchy, Term
 from mcls.parsing.arguments import confidence_level, positive_number, true_or_false, whole_number
 from mcls.parsing.formula import Formula
 from mcls.parsing.lists import list_items

@@ -7,8 +7,7 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.evaluation.levels import Levels
-from mcls.methods.multilevel.allocation import Hierarchy
-from mcls.methods.multilevel.terms import Term
+from mcls.methods.multilevel import Hierarchy, Term
 from mcls.result import Result, display
 
 

@@ -16,9 +16,9 @@ from mcls.methods.task import Task
 @register("auto", unbiased=False, exact_degree=1, slope=None, takes_tolerance=True)
 def auto(task: Task) -> Design | Estimate:
     """The most accurate answer it can find for M evaluations, or the first within a tolerance."""
+    from mcls.methods.auto.cell_sums import by_summing_cells
     from mcls.methods.auto.choice import adaptively
     from mcls.methods.auto.fixed_design import design_points
-    from mcls.methods.auto.rules.cell_sums import by_summing_cells
 
     task.require(2)
     if task.integrand is not None:
@@ -31,7 +31,7 @@ class FittedSequence(Estimator):
     """The start of one scrambled Sobol' sequence, in its order."""
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.estimation.analysis import Options
+        from mcls.methods.auto.estimation import Options
         from mcls.methods.auto.fixed_design import from_points
 
         return from_points(domain, design.points, values, Options())
@@ -48,7 +48,7 @@ class CrossFitted(Estimator):
     kernel: bool = False  # off in a stored design, so that it keeps its result
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.estimation.analysis import Options
+        from mcls.methods.auto.estimation import Options
         from mcls.methods.auto.fixed_design import from_points
 
         options = Options(kernel=self.kernel, are_independent=True)

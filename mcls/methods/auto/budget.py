@@ -5,13 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from mcls.approximation.residuals import EPSILON
+from mcls.approximation.least_squares import EPSILON
 from mcls.domain.measures import Measure, converted
-from mcls.methods.auto import tuning
-from mcls.methods.auto.coordinates import has_tail
-from mcls.methods.auto.evaluated_points import unit_scale
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
+from mcls.surrogates.interface import ROUNDING, has_tail, unit_scale
+
+# The first interval that is narrow enough is often narrow by luck.
+EARLY_STOP_MARGIN = 1.3
+# A failure of f is forgiven in a tail that a plain sample meets so many times on average: seldom
+# for a rule that needs its nodes there, and more often where plain points would do as well.
+FAR_FOR_A_RULE = 0.1
+FAR_FOR_A_CHOICE = 2.0
+# Where M is only a ceiling, that sample counts as no larger than this.
+LARGEST_PLAIN_SAMPLE = 2**20
+# A fit's held-out error can understate its true one, but not by this factor at most points.
+CALLS_DISAGREE = 20
+# Noise below this share of f is taken for rounding, which single precision brings to 1e-7.
+ROUNDING_NOISE = 1e-6
 
 
 class FailureInTail(Exception):
@@ -34,7 +45,7 @@ def _rounding(values: np.ndarray) -> np.ndarray:
     digits = np.ldexp(np.abs(fractions), 53).astype(np.int64)
     last = np.quantile(np.ldexp(digits & -digits, exponents - 53), 0.4, axis=0)
     size = np.abs(values).mean(axis=0)
-    return np.where((last > 1e-13 * size) & (last < tuning.ROUNDING_NOISE * size), last / 2, 0)
+    return np.where((last > 1e-13 * size) & (last < ROUNDING_NOISE * size), last / 2, 0)
 
 
 class Budget:
@@ -44,7 +55,7 @@ class Budget:
         assert task.integrand is not None
         self._task, self._integrand = task, task.integrand
         self.left = task.budget
-        self._size = min(task.budget, tuning.LARGEST_PLAIN_SAMPLE)
+        self._size = min(task.budget, LARGEST_PLAIN_SAMPLE)
         self.disagreement = np.zeros(1)  # between calls of f, for each output
         self.has_tolerance = task.has_tolerance
         self.scale, self.rounding = np.ones(0), np.zeros(1)
@@ -66,7 +77,7 @@ class Budget:
 
         For points that the caller can do without, it is forgiven near every end.
         """
-        far = tuning.FAR_FOR_A_CHOICE if is_optional else tuning.FAR_FOR_A_RULE
+        far = FAR_FOR_A_CHOICE if is_optional else FAR_FOR_A_RULE
         is_far = np.zeros(len(z), dtype=bool)
         for column, axis, measure in zip(z.T, self._task.domain.axes, measures, strict=True):
             if has_tail(axis) or is_optional:
@@ -88,7 +99,7 @@ class Budget:
         A feature that the fit had not met would touch few points.
         """
         typical = np.median(np.abs(values - predictions), axis=0)
-        is_off = typical > tuning.CALLS_DISAGREE * (expected + tuning.ROUNDING)
+        is_off = typical > CALLS_DISAGREE * (expected + ROUNDING)
         self.disagreement = np.maximum(self.disagreement, typical * is_off)
 
     def allowed_error(self, value: np.ndarray) -> np.ndarray:
@@ -112,5 +123,5 @@ class Budget:
         return (
             self.has_tolerance
             and is_sound
-            and self.is_within_tolerance(estimate, tuning.EARLY_STOP_MARGIN)
+            and self.is_within_tolerance(estimate, EARLY_STOP_MARGIN)
         )

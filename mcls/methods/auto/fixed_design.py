@@ -4,12 +4,11 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.domain.measures import converted
-from mcls.methods.auto.coordinates import fitting_measures
-from mcls.methods.auto.estimation.analysis import Options, analysed
-from mcls.methods.auto.evaluated_points import Sample
-from mcls.methods.auto.sequences import SobolSequence
+from mcls.methods.auto.estimation import Options, analysed
 from mcls.methods.design import Estimate
 from mcls.methods.task import Task
+from mcls.sampling.points import SobolSequence
+from mcls.surrogates.interface import Sample, fitting_measures
 
 
 def design_points(task: Task) -> np.ndarray:

@@ -8,9 +8,9 @@ The nodes form four interleaved rules, whose spread is a generous error bar for 
 
 import numpy as np
 
-from mcls.approximation.residuals import EPSILON
+from mcls.approximation.least_squares import EPSILON
 from mcls.methods.design import Estimate
-from mcls.methods.peaks.search.climb import Peak
+from mcls.methods.peaks.mode_search import Peak
 from mcls.methods.peaks.target import Target
 
 RULES = 4

@@ -17,8 +17,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mcls.methods.design import Estimate
-from mcls.methods.rare.failing_point import approach_failing_point
-from mcls.methods.rare.search import ROUNDS, Findings, Margin, search
+from mcls.methods.rare.search import ROUNDS, Findings, Margin, approach_failing_point, search
 from mcls.methods.replicates import checked_against_tolerance, mean_of_replicates, meets_tolerance
 from mcls.methods.task import Task
 from mcls.sampling.scores import normal_points

@@ -15,7 +15,7 @@ from mcls.evaluation.integrand import Integrand
 from mcls.evaluation.model import Model
 from mcls.integration.integrals import integrate
 from mcls.integration.probabilities import probability
-from mcls.methods.peaks.concentration import effective_share
+from mcls.methods.peaks.integral import effective_share
 from mcls.parsing.arguments import whole_number
 from mcls.problems.problem import Problem
 from mcls.problems.reference.values import Reference

@@ -1,1 +1,0 @@
-"""From evaluated random points to an estimate: the fits, their mixture, and the error bar."""

@@ -1,4 +1,0 @@
-"""Ways to spend evaluations.
-
-A new rule is a file with a function of the type `interface.Rule`, and one line in `choice.RULES`.
-"""

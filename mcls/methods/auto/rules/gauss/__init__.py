@@ -1,1 +1,0 @@
-"""The tensor Gauss rule of `auto`: probes along lines, the grid, and its error."""
