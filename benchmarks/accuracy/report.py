@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcls.plots.page.theme import GREY, PALE, styled
-from mcls.study.config.style import Style
+from mcls.plots.style import Style
 
 HERE = Path(__file__).parent
 UQ, DOCS = HERE.with_name("uqtestfuns"), HERE.parents[1] / "docs"

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from mcls.atomic import atomically
 from mcls.errors import InputError
-from mcls.study.storage.atomic import atomically
 from mcls.study.workflow import ROOT
 
 

@@ -13,7 +13,7 @@ from mcls.errors import InputError
 from mcls.study.workflow import fork_server
 
 if TYPE_CHECKING:
-    from mcls.study.config.style import Style
+    from mcls.plots.style import Style
     from mcls.study.settings import Settings
 
 
@@ -140,21 +140,21 @@ def _illustrate(arguments: argparse.Namespace) -> None:
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    from mcls.plots import draw
+    from mcls.study.stages.plot import draw
 
     _show(arguments, functools.partial(draw, title=arguments.title, style=_style(arguments)))
 
 
 def _typeset(arguments: argparse.Namespace) -> None:
-    from mcls.plots import typeset
+    from mcls.study.stages.plot import typeset
 
     _show(arguments, functools.partial(typeset, style=_style(arguments)))
 
 
 def _show(arguments: argparse.Namespace, write: Callable[..., object]) -> None:
+    from mcls.atomic import atomically
     from mcls.study.config.figure_kinds import choose_figure, figure_stems
-    from mcls.study.stages.figure_tables import figure_tables
-    from mcls.study.storage.atomic import atomically
+    from mcls.study.stages.plot import figure_tables
 
     figures = arguments.figure or [arguments.default_figure]
     stems = [arguments.stem] if arguments.stem else figure_stems(list(map(choose_figure, figures)))
@@ -198,7 +198,7 @@ def _settings(arguments: argparse.Namespace) -> "Settings":
 
 
 def _style(arguments: argparse.Namespace) -> "Style":
-    from mcls.study.config.style import Style
+    from mcls.plots.style import Style
 
     if arguments.style:
         return Style(**json.loads(arguments.style))

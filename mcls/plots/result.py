@@ -2,24 +2,24 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mcls.atomic import atomically
 from mcls.errors import InputError
 from mcls.plots.page import labels
 from mcls.plots.page.files import save
 from mcls.plots.page.scales import write_ticks_in_full
 from mcls.plots.page.sheet import Sheet
 from mcls.plots.page.theme import BLUE, DASHED_RULE, DOTS, GREY, INK, ORANGE, RULE, Look, styled
-from mcls.result import Result, display
-from mcls.study.config.style import DEFAULT_STYLE, FORMATS
-from mcls.study.storage.atomic import atomically
+from mcls.plots.style import DEFAULT_STYLE, FORMATS
 
-_QUANTILES = (0.05, 0.5, 0.95)
-_MOST_OUTPUTS, _MOST_INPUTS, _MOST_DOTS, _LONGEST_NAME = 6, 12, 2000, 18
+QUANTILES = (0.05, 0.5, 0.95)
+_MOST_INPUTS, _MOST_DOTS, _LONGEST_NAME = 12, 2000, 18
 # A fit that misses more than this share of the spread has a distribution quite unlike that of f.
 _POOR_FIT = 0.3
 # An output with at most this many values gets one bar per value.
@@ -28,39 +28,38 @@ _BARS: Look = {"color": BLUE, "alpha": 0.35}
 _THRESHOLD: Look = {"color": "#CC3311", "linewidth": 1.2}
 
 
-def plot_result(
-    result: Result,
-    path: str | os.PathLike[str] | None = None,
-    outputs: Sequence[str] = (),
-    thresholds: Sequence[float] = (),
-) -> Figure:
-    """Draw one row of panels per output. Without a `path`, the figure belongs to pyplot.
+@dataclass
+class PlottedOutput:
+    """What one row of panels shows. An axis of "ends" has the value, then its interval."""
 
-    `outputs` are the names of the outputs, and `thresholds` are marked on the distribution.
-    """
-    file = None if path is None else plot_path(path)
-    if result.answers is None:
-        raise InputError(
-            "this result has no sample of f to draw. Plot a result of `integrate` without log=True."
-        )
-    sample = result.answers.sample
-    count = sample.values.shape[1]
-    quantiles = _with_intervals(result.answers.quantile(_QUANTILES), (len(_QUANTILES), count))
-    first, total = (result.answers.sobol(total) for total in (False, True))
-    indices = np.stack([_with_intervals(index, (count, -1)) for index in (first, total)])
-    spreads = np.ravel(result.answers.std().value)
-    places = ("f" + str(list(index) or "") for index in np.ndindex(np.shape(result.value)))
-    names = (list(outputs) or list(places))[:_MOST_OUTPUTS]
-    weights = sample.weights / sample.weights.sum()
-    misses = [
-        _share_missed(sample.values[:, k], sample.predictions[:, k], weights)
-        for k in range(len(names))
-    ]
+    name: str
+    spread: float
+    values: np.ndarray  # of f, at the sample's points
+    predictions: np.ndarray  # of the same, by a fit that did not see them
+    draws: np.ndarray  # from the fit
+    quantiles: np.ndarray  # (ends, QUANTILES)
+    indices: np.ndarray  # (first and total, ends, inputs)
+
+
+def plot_outputs(
+    outputs: Sequence[PlottedOutput],
+    weights: np.ndarray,
+    inputs: Sequence[str],
+    thresholds: Sequence[float],
+    *,
+    notes: Sequence[str],
+    warnings: Sequence[str],
+    file: Path | None,
+    file_title: str,
+) -> Figure:
+    """`weights` are the points', and sum to 1. Without a `file`, the figure belongs to pyplot."""
+    misses = [_share_missed(output.values, output.predictions, weights) for output in outputs]
     titles = [
         title
-        for name, spread, missed in zip(names, spreads, misses, strict=False)
+        for output, missed in zip(outputs, misses, strict=True)
         for title in (
-            f"Distribution of {name}\nstandard deviation {labels.scientific(spread, 3)}",
+            f"Distribution of {output.name}\n"
+            f"standard deviation {labels.scientific(output.spread, 3)}",
             "Which inputs matter\nSobol′ indices",
             f"The fit at held-out points\n{_verdict(missed)}",
         )
@@ -69,27 +68,28 @@ def plot_result(
     with styled(DEFAULT_STYLE):
         sheet = Sheet(titles, columns=3, width=8.4, aspect=0.95, figure=figure)
         sheet.area_key("evaluations of f", "distribution", **_BARS)
-        for k, name in enumerate(names):
+        for k, output in enumerate(outputs):
             distribution, sensitivity, fit = sheet.axes[3 * k : 3 * k + 3]
-            offset, minus = _offset(sample.values[:, k])
-            values, predictions = sample.values[:, k] - offset, sample.predictions[:, k] - offset
-            draws = result.answers.draws[:, k] - offset if misses[k] < _POOR_FIT else np.array([])
+            offset, minus = _offset(output.values)
+            values, predictions = output.values - offset, output.predictions - offset
+            draws = output.draws - offset if misses[k] < _POOR_FIT else np.array([])
             if _is_discrete(values, draws):
                 _probabilities(distribution, values, weights)
             else:
                 _histogram(sheet, distribution, values, weights, draws)
-            _marks(
-                sheet, distribution, quantiles[:, :, k] - offset, np.subtract(thresholds, offset)
-            )
-            distribution.set_xlabel(name + minus)
-            _indices(sheet, sensitivity, first.names, indices[:, :, k])
+            _marks(sheet, distribution, output.quantiles - offset, np.subtract(thresholds, offset))
+            distribution.set_xlabel(output.name + minus)
+            _indices(sheet, sensitivity, inputs, output.indices)
             _held_out(fit, values, predictions)
-            fit.set(xlabel=name + minus, ylabel=f"prediction{minus}")
-        _explain(sheet, result, names, misses)
+            fit.set(xlabel=output.name + minus, ylabel=f"prediction{minus}")
+        if poor := [output.name for k, output in enumerate(outputs) if misses[k] >= _POOR_FIT]:
+            sheet.warn(f"The fit of {', '.join(poor)} is poor, so its indices are rough. Raise M.")
+        sheet.note(*notes)
+        sheet.warn(*warnings)
         sheet.lay_out("")
         if file:
             with atomically(file) as partial:
-                save(sheet.figure, partial, f"mcls, {result.method}")
+                save(sheet.figure, partial, file_title)
     return sheet.figure
 
 
@@ -106,11 +106,6 @@ def _pyplot_figure() -> Figure:
     from matplotlib import pyplot
 
     return pyplot.figure(facecolor="white")
-
-
-def _with_intervals(answer: Result, shape: tuple[int, ...]) -> np.ndarray:
-    """The value, the lower end and the upper end, each of this shape."""
-    return np.stack([np.reshape(part, shape) for part in (answer.value, *answer.interval)])
 
 
 def _share_missed(values: np.ndarray, predictions: np.ndarray, weights: np.ndarray) -> float:
@@ -179,7 +174,6 @@ def _histogram(
 
 
 def _marks(sheet: Sheet, ax: Axes, quantiles: np.ndarray, thresholds: np.ndarray) -> None:
-    """`quantiles` has the rows value, lower end and upper end."""
     ax.set_xlim(_limits(np.r_[ax.get_xlim(), thresholds], 0.02))
     ax.grid(False)
     write_ticks_in_full(ax, "x")
@@ -190,12 +184,11 @@ def _marks(sheet: Sheet, ax: Axes, quantiles: np.ndarray, thresholds: np.ndarray
     for value, *interval in quantiles.T:
         ax.axvline(value, **look)
         ax.axvspan(*np.clip(interval, *ax.get_xlim()), color=GREY, alpha=0.15, linewidth=0)
-    shares = ", ".join(f"{share:.0%}" for share in _QUANTILES)
+    shares = ", ".join(f"{share:.0%}" for share in QUANTILES)
     sheet.key(f"quantiles: {shares}", "distribution", **look)
 
 
 def _indices(sheet: Sheet, ax: Axes, names: Sequence[str], indices: np.ndarray) -> None:
-    """`indices` has the shape (first and total, value and ends, inputs)."""
     shown = np.argsort(-np.nan_to_num(indices[1, 0]), kind="stable")[:_MOST_INPUTS]
     rows = np.arange(len(shown))
     kinds = (("the input alone", BLUE, -0.19), ("with its interactions", ORANGE, 0.19))
@@ -226,17 +219,3 @@ def _held_out(ax: Axes, values: np.ndarray, predictions: np.ndarray) -> None:
     ax.set(xlim=limits, ylim=limits)
     write_ticks_in_full(ax, "x")
     write_ticks_in_full(ax, "y")
-
-
-def _explain(sheet: Sheet, result: Result, names: Sequence[str], misses: Sequence[float]) -> None:
-    estimates = zip(names, display.one_line_each(result), strict=False)
-    for name, (_, text) in estimates:
-        sheet.note(f"Estimate for {name}: {text}.")
-    sheet.note(f"{result.evaluations:,} evaluations by {result.method}.")
-    sheet.note(f"Grey bands and black lines are {100 * result.level:g}% intervals.")
-    if poor := [name for name, missed in zip(names, misses, strict=True) if missed >= _POOR_FIT]:
-        sheet.warn(f"The fit of {', '.join(poor)} is poor, so its indices are rough. Raise M.")
-    if len(names) < np.size(result.value):
-        sheet.warn(f"Only the first {len(names)} of {np.size(result.value)} outputs are drawn.")
-    if result.status != "ok":
-        sheet.warn(f"Status {result.status}: {result.message}")

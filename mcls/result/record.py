@@ -185,10 +185,10 @@ class Result:
         outputs : sequence of str
             Names for the outputs, each of which gets a row of panels.
         """
-        from mcls.plots.result import plot_result
+        from mcls.integration.picture import figure_of
 
         thresholds = [float(value) for value in (above, below) if value is not None]
-        return plot_result(self, path, outputs, thresholds)
+        return figure_of(self, path, outputs, thresholds)
 
     def report(
         self, quantiles: Any = (), above: Any = None, below: Any = None, spread: bool | None = None

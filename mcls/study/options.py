@@ -3,12 +3,12 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from mcls.errors import LimitError
 from mcls.parsing.lists import list_items
-from mcls.parsing.spec import parse_spec
+from mcls.plots.columns import columns_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,19 +16,6 @@ if TYPE_CHECKING:
 # A list that follows `proposal=` has a meaning of its own: one distribution per axis.
 _LIST = re.compile(r"(?<!\bproposal=)(\[[^][]*\])")
 _MOST_VARIANTS = 10_000
-# The columns that every errors.parquet or summary.csv has.
-FIXED_COLUMNS = frozenset(
-    """problem d output method n_rule n basis_size M seed evaluations work estimate stderr
-    stderr_classic lower upper cond status seconds cpu_seconds acceptance_rate expected_slope
-    reference reference_uncertainty reference_confirmed error seeds failed mean bias rmse mse
-    error_q25 error_median error_q75 cond_median stderr_median interval_width coverage
-    coverage_classic slope""".split()  # noqa: SIM905
-)
-
-
-class OptionColumn(NamedTuple):
-    owner: str  # "problem" or "method", which is also the column that holds its labels
-    option: str
 
 
 def expand_lists(text: str) -> list[str]:
@@ -43,23 +30,6 @@ def expand_lists(text: str) -> list[str]:
     if math.prod(map(len, choices)) > _MOST_VARIANTS:
         raise LimitError(f"the lists make more than {_MOST_VARIANTS:,} entries. Shorten them.")
     return ["".join(choice) for choice in itertools.product(*choices)]
-
-
-def columns_for(problems: Iterable[str], methods: Iterable[str]) -> dict[str, OptionColumn]:
-    """A column for each option that these labels mention, named as the option if that is free."""
-    found = [
-        OptionColumn(owner, option)
-        for owner, labels in (("problem", problems), ("method", methods))
-        for label in labels
-        for option in parse_spec(label).options
-    ]
-    # A problem's `d` is its dimension, which has a column already.
-    columns = [column for column in dict.fromkeys(found) if column != ("problem", "d")]
-    names = [column.option for column in columns]
-    return {
-        "_".join(column) if name in FIXED_COLUMNS or names.count(name) > 1 else name: column
-        for name, column in zip(names, columns, strict=True)
-    }
 
 
 def option_columns(table: "pd.DataFrame") -> list[str]:

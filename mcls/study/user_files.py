@@ -14,10 +14,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mcls.atomic import atomically
 from mcls.evaluation.sources import is_local_module
 from mcls.parsing.encodings import read_bytes
 from mcls.study.hashing import hash_of
-from mcls.study.storage.atomic import atomically
 
 if TYPE_CHECKING:
     from mcls.study.settings import Settings

@@ -9,15 +9,15 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import mcls
-from mcls import plots
+from mcls.plots.style import Style
 from mcls.problems import builtin_problem
 from mcls.study.cells import Curve
 from mcls.study.config.figure_kinds import choose_figure
-from mcls.study.config.style import Style
 from mcls.study.settings import Settings
+from mcls.study.stages import plot
 from mcls.study.stages.aggregate import aggregate
-from mcls.study.stages.figure_tables import figure_tables
 from mcls.study.stages.illustrations import illustration_table
+from mcls.study.stages.plot import figure_tables
 from mcls.study.stages.reference import write_reference
 from mcls.study.stages.run import run_cells
 
@@ -170,7 +170,7 @@ def drawn(tmp_path):
             warnings.simplefilter("error")
             # What they deprecate in their own dependencies is no fault of a figure.
             warnings.filterwarnings("ignore", category=DeprecationWarning, module="(?!mcls)")
-            sheet = plots.draw(choose_figure(kind), table, summary, heading, stem, style)
+            sheet = plot.draw(choose_figure(kind), table, summary, heading, stem, style)
         return Page(sheet.figure)
 
     return draw

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from mcls.plots.style import Style
 from mcls.study.config.figure_kinds import FIGURE_KINDS, figure_stems
 from mcls.study.config.study import load_study
-from mcls.study.config.style import Style
 
 ROOT = Path(__file__).parents[2]
 SWEEPS = load_study([ROOT / "config.yaml"]).sweeps

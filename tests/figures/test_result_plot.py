@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import mcls
-from mcls.plots.result import plot_result
+from mcls.integration.picture import figure_of
 
 DOMAIN = {"idle": "norm()", "small": "norm()", "large": "norm()"}
 
@@ -22,7 +22,7 @@ def linear():
 
 @pytest.fixture
 def plotted(page_of):
-    yield lambda result, **options: page_of(plot_result(result, **options))
+    yield lambda result, **options: page_of(figure_of(result, **options))
     pyplot.close("all")
 
 
@@ -70,8 +70,8 @@ def test_awkward_outputs_and_many_inputs_stay_tidy(plotted):
 
 
 def test_a_path_gives_a_file_and_leaves_pyplot_alone(linear, tmp_path):
-    plot_result(linear, tmp_path / "new" / "answer.SVG")
+    figure_of(linear, tmp_path / "new" / "answer.SVG")
     assert ElementTree.parse(tmp_path / "new" / "answer.SVG").getroot().tag.endswith("svg")
     assert not pyplot.get_fignums()
     with pytest.raises(mcls.InputError, match=r"\.png, \.svg or \.pdf"):
-        plot_result(linear, tmp_path / "answer.doc")
+        figure_of(linear, tmp_path / "answer.doc")

@@ -10,10 +10,11 @@ from matplotlib.text import Text
 from PIL import Image
 
 import mcls
-from mcls import plots
+from mcls.plots.style import Style
 from mcls.study.config.figure_kinds import choose_figure
 from mcls.study.config.located_yaml import parse_document
-from mcls.study.config.style import Style, check_method_names, read_style
+from mcls.study.config.style import check_method_names, read_style
+from mcls.study.stages import plot
 
 MARKUP = r"_a|b & 5% $x^2$ \input{f} <b>#~ [l](u) α²"
 
@@ -115,7 +116,7 @@ def typeset(tables, tmp_path):
     cells, summary = tables
     summary = summary.assign(rmse=0.02, status=summary["status"].mask(summary["d"] == 3, "odd"))
     style = Style(labels={"mc": MARKUP}, notes=False)
-    plots.typeset(choose_figure("mse-table"), cells, summary, tmp_path / "table", style)
+    plot.typeset(choose_figure("mse-table"), cells, summary, tmp_path / "table", style)
     return {end: (tmp_path / f"table.{end}").read_text("utf-8") for end in ("tex", "md")}
 
 

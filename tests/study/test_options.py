@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from mcls import InputError
+from mcls.plots.columns import FIXED_COLUMNS, columns_for
 from mcls.study.config.study import load_study
-from mcls.study.options import FIXED_COLUMNS, columns_for, option_columns
+from mcls.study.options import option_columns
 
 
 @pytest.fixture

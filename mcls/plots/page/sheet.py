@@ -49,8 +49,8 @@ class Sheet:
     ) -> None:
         self._titles = titles[:MOST_PANELS]
         self._legends: dict[str, dict[str, Artist]] = {}
-        self._notes: list[str] = []
-        self._warnings: list[str] = []
+        self._notes: dict[str, None] = {}  # in order, and each only once
+        self._warnings: dict[str, None] = {}
         count = len(self._titles)
         columns = columns or _columns_for(count)
         usual = width or scaled(5.2 if count == 1 else max(_PAGE_WIDTH, 2.2 * columns))
@@ -84,14 +84,12 @@ class Sheet:
     def area_key(self, label: str, group: str = "", **look: Any) -> None:
         self._legends.setdefault(group, {}).setdefault(label, Patch(linewidth=0, **look))
 
-    def note(self, text: str) -> None:
-        if text not in self._notes:
-            self._notes.append(text)
+    def note(self, *texts: str) -> None:
+        self._notes |= dict.fromkeys(texts)
 
-    def warn(self, text: str) -> None:
-        """A note that no style removes, since the figure would mislead without it."""
-        if text not in self._warnings:
-            self._warnings.append(text)
+    def warn(self, *texts: str) -> None:
+        """Notes that no style removes, since the figure would mislead without them."""
+        self._warnings |= dict.fromkeys(texts)
 
     def lay_out(self, title: str, notes: bool = True) -> None:
         """Stack everything from the bottom up."""

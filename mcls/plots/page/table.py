@@ -62,10 +62,8 @@ class Table:
             ax.text(0, at, cells[0])
             for cell, right in zip(cells[1:], rights[1:], strict=False):
                 ax.text(right, at, cell, ha="right")
-        for note in self.notes:
-            sheet.note(note)
-        for warning in self.warnings:
-            sheet.warn(warning)
+        sheet.note(*self.notes)
+        sheet.warn(*self.warnings)
         shown, total = len(lines) - len(titles), sum(len(block.rows) for block in self.blocks)
         if shown < total:
             sheet.warn(f"Only the first {shown} of {total} rows are set; the .md file has all.")

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
-from mcls.study.config.style import Style, read_style_file
+from mcls.plots.style import Style, read_style_file
 
 # The keyword arguments of a matplotlib line.
 Look = dict[str, Any]

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mcls.parsing.spec import Spec, format_value, parse_spec, parse_value
+from mcls.plots.columns import COSTS, OptionColumn, columns_for
 from mcls.plots.page.scales import LogScale, ValueScale
 from mcls.plots.sweeps.curves import PlottedCurve, SweepTables, at_size, curves_of, subjects_of
 from mcls.plots.sweeps.traces import cost, numbers
-from mcls.study.config.figure_kinds import COSTS
-from mcls.study.options import OptionColumn, columns_for
 
 _TITLES = {
     "evaluations": "evaluations of f",

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mcls.parsing.spec import Spec, format_value, parse_spec, parse_value
+from mcls.plots.columns import columns_for
 from mcls.plots.page import labels
 from mcls.plots.page.theme import method_rank
-from mcls.study.config.style import Style
-from mcls.study.options import columns_for
+from mcls.plots.style import Style
 
 CURVE = ["problem", "output", "method", "n_rule"]
 

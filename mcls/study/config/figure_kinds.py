@@ -9,12 +9,10 @@ from mcls.errors import InputError, did_you_mean
 from mcls.parsing.arguments import one_of, positive_number, true_or_false, whole_number
 from mcls.parsing.formula import CoordinateFormula
 from mcls.parsing.spec import Option, Spec, check_options, choice_option, parse_spec
+from mcls.plots.columns import COSTS
 
 if TYPE_CHECKING:
     from mcls.problems import Problem
-
-# The values of `x` along which M varies. With any other, a figure shows one M.
-COSTS = ("evaluations", "M", "work")
 
 
 class Need(NamedTuple):

@@ -12,9 +12,10 @@ from mcls.errors import InputError
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
 from mcls.methods import own_method
+from mcls.plots.style import Style
 from mcls.study.config.definitions import read_method, read_problem
 from mcls.study.config.located_yaml import ConfigError, Value, from_data, read_document
-from mcls.study.config.style import Style, check_method_names, read_style
+from mcls.study.config.style import check_method_names, read_style
 from mcls.study.config.sweep_entry import Sweep, read_sweep
 from mcls.study.names import plain_name
 from mcls.study.settings import Settings

@@ -1,48 +1,18 @@
 """The `style:` key, read and checked. Matplotlib is imported only to check what needs it."""
 
-import logging
-import logging.handlers
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 from mcls.errors import InputError, did_you_mean
 from mcls.parsing.arguments import one_of, positive_number
 from mcls.parsing.spec import parse_spec
+from mcls.plots.style import DEFAULT_STYLE, FORMATS, Style, read_style_file
 from mcls.study.config.located_yaml import Value
 
-# In the order in which a browser shows them best.
-FORMATS = ("png", "svg", "pdf")
 _INCHES = {"": 1.0, "in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4, "pt": 1 / 72.27}
 _SIZE_RANGE, _FONT_SIZE_RANGE, _DPI_RANGE = (1.5, 30), (4, 30), (50, 1200)
-
-
-@dataclass(frozen=True)
-class Style:
-    """How a study's figures look. The fields are the keys, and an empty one leaves it to mcls."""
-
-    size: Sequence[float] = ()  # the width, or the width and the height, in inches
-    font: Sequence[str] = ()
-    font_size: float | None = None
-    formats: Sequence[str] = ("png", "pdf")
-    dpi: float | None = None
-    labels: Mapping[str, str] = field(default_factory=dict)
-    colours: Mapping[str, str] = field(default_factory=dict)
-    title: bool = True
-    notes: bool = True
-    file: str | None = None
-
-    def resolved(self) -> dict[str, Any]:
-        """The keys that differ from the defaults. They read back as the same style."""
-        own, usual = (
-            {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}
-            for fields in (asdict(self), asdict(DEFAULT_STYLE))
-        )
-        return {key: item for key, item in own.items() if item != usual[key]}
-
-
-DEFAULT_STYLE = Style()
 
 
 def read_style(value: Value, base: Style = DEFAULT_STYLE) -> Style:
@@ -63,39 +33,6 @@ def check_method_names(value: Value, methods: Collection[str]) -> None:
         for method, entry in fields[key].fields().items() if key in fields else ():
             if (name := parse_spec(method).name) not in known:
                 entry.fail(f"unknown method {name!r}. {did_you_mean(name, known)}")
-
-
-def read_style_file(path: str) -> dict[str, Any]:
-    """The settings in a matplotlib style file."""
-    import matplotlib
-
-    # Matplotlib only logs a line that it cannot use, and each job would log it again.
-    complaints = logging.handlers.BufferingHandler(capacity=10**6)
-    complaints.setLevel(logging.WARNING)
-    logging.getLogger("matplotlib").addHandler(complaints)
-    try:
-        settings: dict[Any, Any] = dict(
-            matplotlib.rc_params_from_file(path, use_default_template=False)
-        )
-    except OSError as error:
-        raise InputError(
-            f"cannot read the style file {path}: {error.strerror}. "
-            "Give the path of a .mplstyle file, from the study's folder."
-        ) from None
-    except ValueError:
-        raise InputError(f"{path} is no matplotlib style file. Save it as UTF-8 text.") from None
-    finally:
-        logging.getLogger("matplotlib").removeHandler(complaints)
-    if complaints.buffer:
-        cause = complaints.buffer[0].getMessage().strip().splitlines()[0]
-        raise InputError(f"matplotlib cannot use {path}: {cause}. Correct or delete that line.")
-    if settings.get("text.usetex"):
-        raise InputError(
-            f"{path} sets text.usetex, but LaTeX would read the names in a figure as commands. "
-            "Delete that line; `font: STIXGeneral` gives the look of Times."
-        )
-    settings.pop("backend", None)
-    return settings
 
 
 def _within(number: float, name: str, limits: tuple[float, float], unit: str = "") -> float:

@@ -12,7 +12,10 @@ from mcls.study.user_files import edited_late_imports, file_hashes
 
 _PACKAGE = Path(__file__).parents[2]
 
-_NOT_NUMERICAL = ("cli", "files", "plots", "study", "__init__", "__main__")
+_NOT_NUMERICAL = (
+    *("cli", "files", "plots", "study", "__init__", "__main__"),
+    *("atomic", "integration.picture"),
+)
 _SAMPLING = (
     "study.cells",
     "study.hashing",
@@ -23,11 +26,11 @@ _SAMPLING = (
 _REFERENCES = ("problems.reference",)
 _TABULATING = (
     *("study.stages.aggregate", "study.stages.summary"),
-    *("study.storage.pages", "study.options"),
+    *("study.storage.pages", "study.options", "plots.columns"),
 )
 _ILLUSTRATING = ("study.stages.illustrations", "study.config.figure_kinds")
 _DRAWING = (
-    *("plots", "study.stages.figure_tables"),
+    *("plots", "study.stages.plot"),
     *("study.config.figure_kinds", "study.config.style", "study.options"),
 )
 # Keys of a problem that change how its values are obtained, but not the values.

@@ -1,1 +1,1 @@
-"""The work of each kind of job: run, reference, aggregate, illustrate and record."""
+"""The work of each kind of job: run, reference, aggregate, illustrate, plot and record."""

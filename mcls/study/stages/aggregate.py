@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from mcls.atomic import atomically
 from mcls.errors import InputError
 from mcls.parsing.spec import format_value, parse_spec
+from mcls.plots.columns import columns_for
 from mcls.study.cells import Curve
-from mcls.study.options import columns_for
 from mcls.study.stages.summary import summarise
 from mcls.study.storage import pages
-from mcls.study.storage.atomic import atomically
 from mcls.study.storage.tables import provenance, read_parquet, read_parquets, write_parquet
 
 _NAMES = list(Curve._fields)

@@ -10,8 +10,8 @@ from typing import Any
 import yaml
 
 import mcls
+from mcls.atomic import atomically
 from mcls.study.storage import pages
-from mcls.study.storage.atomic import atomically
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib", "snakemake")
 

@@ -1,1 +1,1 @@
-"""How results reach the disk: parquet tables, web pages and atomic writes."""
+"""How results reach the disk: parquet tables and web pages."""

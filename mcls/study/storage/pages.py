@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from mcls.study.storage.atomic import atomically
+from mcls.atomic import atomically
 
 _STYLE = """
 body { font: 14px system-ui, sans-serif; margin: 1em; }

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mcls.atomic import atomically
 from mcls.errors import InputError
-from mcls.study.storage.atomic import atomically
 
 FORMAT_VERSION = 1
 _KEY = b"mcls"

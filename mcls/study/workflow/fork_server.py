@@ -30,7 +30,7 @@ SERVERS = {
         *("mcls.methods", "scipy.stats"),
     ),
     "tables": (
-        *("mcls.study.stages.aggregate", "mcls.study.stages.figure_tables", "mcls.plots"),
+        *("mcls.study.stages.aggregate", "mcls.study.stages.plot", "mcls.plots"),
         *("mcls.study.stages.illustrate", "mcls.study.stages.illustrations", "scipy.stats"),
         *("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
     ),
