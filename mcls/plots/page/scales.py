@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mcls.parsing.spec import parse_value
 from mcls.plots.page import labels
-from mcls.plots.page.text import text_width
+from mcls.plots.page.sheet import text_width
 from mcls.plots.page.theme import GREY, scaled
 
 # Keeps the margins, and matplotlib's own arithmetic on the limits, from overflowing.

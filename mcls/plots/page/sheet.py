@@ -1,7 +1,7 @@
 """A figure: a title, a grid of panels, and below them a legend and notes, which hide no data.
 
-Lengths are in inches. Matplotlib's layout engines fit the contents to a given figure; here the
-figure grows to hold its contents, unless the style sets its height.
+Lengths are in inches, and font sizes in points. Matplotlib's layout engines fit the contents to a
+given figure; here the figure grows to hold its contents, unless the style sets its height.
 """
 
 import math
@@ -15,10 +15,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.textpath import TextToPath
 
-from mcls.plots.page.text import line_height, text_width, wrap
 from mcls.plots.page.theme import GREY, scaled
 
 MOST_PANELS = 48
@@ -27,6 +28,9 @@ _GAP = 0.1
 _PAGE_WIDTH = 7.2
 # For 8-point type. A column's width includes the labels of its axis.
 _NARROWEST_COLUMN, _LOWEST_PANEL, _AXIS_MARGIN = 1.6, 0.8, 0.5
+_OUTLINES = TextToPath()
+# Hinting makes text in a bitmap slightly wider than its outlines.
+_HINTING = 1.02
 
 
 class Sheet:
@@ -253,3 +257,39 @@ def _tick_margin(ax: Axes) -> float:
 
 def _label_margin(lines: list[str]) -> float:
     return len(lines) * line_height(rcParams["axes.labelsize"]) + 0.03
+
+
+def text_width(text: str, size: float | str = "medium", weight: str = "normal") -> float:
+    font = FontProperties(size=size, weight=weight)
+    widths = (
+        _OUTLINES.get_text_width_height_descent(line, font, ismath=False)[0]
+        for line in text.splitlines()
+    )
+    return _HINTING * max(widths, default=0.0) / 72
+
+
+def line_height(size: float | str = "medium") -> float:
+    return 1.25 * FontProperties(size=size).get_size_in_points() / 72
+
+
+def wrap(text: str, width: float, size: float | str, weight: str = "normal") -> list[str]:
+    """Lines that break between words, or inside a word that is too long by itself."""
+
+    def fits(line: str) -> bool:
+        return len(line) == 1 or text_width(line, size, weight) <= width
+
+    lines = []
+    for paragraph in text.splitlines():
+        line = ""
+        for word in paragraph.split():
+            if line and fits(f"{line} {word}"):
+                line += f" {word}"
+                continue
+            lines.append(line)
+            line = word
+            while not fits(line):
+                end = next(end for end in range(1, len(line)) if not fits(line[: end + 1]))
+                lines.append(line[:end])
+                line = line[end:]
+        lines.append(line)
+    return list(filter(None, lines))

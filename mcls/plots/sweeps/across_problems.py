@@ -12,8 +12,7 @@ from mcls.plots.sweeps.abscissa import along
 from mcls.plots.sweeps.convergence import STATISTICS
 from mcls.plots.sweeps.curves import PlottedCurve, SweepTables, at_size, curves_of, size_note
 from mcls.plots.sweeps.guides import GUIDE, floor_levels
-from mcls.plots.sweeps.looks import Looks
-from mcls.plots.sweeps.panels import Panel, panels_of, sheet_for
+from mcls.plots.sweeps.panels import Looks, Panel, panels_of, sheet_for
 from mcls.plots.sweeps.traces import Trace, draw_on_log_scale, explain_marks, numbers, scale_for
 
 # Errors within this many times the floor differ only by rounding, or by the reference's own error.

@@ -9,8 +9,7 @@ from mcls.plots.page.theme import GREY, PALE, Look, scaled
 from mcls.plots.sweeps.abscissa import Abscissa, along
 from mcls.plots.sweeps.curves import CURVE, PlottedCurve, SweepTables, seed_count
 from mcls.plots.sweeps.guides import GUIDE, LABEL_WIDTH, Floor, draw_slopes
-from mcls.plots.sweeps.looks import Looks
-from mcls.plots.sweeps.panels import Panel, panels_of, sheet_for
+from mcls.plots.sweeps.panels import Looks, Panel, panels_of, sheet_for
 from mcls.plots.sweeps.traces import (
     Trace,
     draw_on_log_scale,

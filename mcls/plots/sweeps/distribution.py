@@ -19,8 +19,7 @@ from mcls.plots.sweeps.curves import (
     size_note,
 )
 from mcls.plots.sweeps.guides import UNCERTAINTY
-from mcls.plots.sweeps.looks import Looks
-from mcls.plots.sweeps.panels import Panel, sheet_for
+from mcls.plots.sweeps.panels import Looks, Panel, sheet_for
 from mcls.plots.sweeps.traces import numbers
 
 # With more methods than this, their ranges would squash the histogram.

@@ -10,8 +10,7 @@ from mcls.plots.page.theme import DASHED_RULE, INK, PALE, RULE, Look
 from mcls.plots.sweeps.abscissa import along
 from mcls.plots.sweeps.curves import SweepTables, curves_of, seed_count
 from mcls.plots.sweeps.guides import UNCERTAINTY, Floor, flag_coarse_reference
-from mcls.plots.sweeps.looks import Looks
-from mcls.plots.sweeps.panels import panels_of, sheet_for
+from mcls.plots.sweeps.panels import Looks, panels_of, sheet_for
 from mcls.plots.sweeps.traces import Trace, cost, draw_line, draw_missing, explain_marks, numbers
 
 _LEVEL, _NORMAL_QUANTILE = 0.95, 1.96

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 
 from mcls.plots.page import labels
 from mcls.plots.page.scales import LogScale, inches_of
-from mcls.plots.page.sheet import Sheet
-from mcls.plots.page.text import wrap
+from mcls.plots.page.sheet import Sheet, wrap
 from mcls.plots.page.theme import GREY, INK, PALE, Look, scaled, shade
 from mcls.plots.sweeps.curves import PlottedCurve
 from mcls.plots.sweeps.traces import Trace, scale_for

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mcls.plots.page import labels
-from mcls.plots.page.table import Block, Table
+from mcls.plots.page.table import Block, TextTable
 from mcls.plots.sweeps.curves import (
     PlottedCurve,
     SweepTables,
@@ -28,7 +28,7 @@ _MSE_COLUMNS = {
 }
 
 
-def mse_table(sweep: SweepTables, *, M: int | str) -> Table:
+def mse_table(sweep: SweepTables, *, M: int | str) -> TextTable:
     rows = at_size(sweep.summary_with(rms_stderr=sweep.by_point("stderr").agg(root_mean_square)), M)
     rows = flag_coarse_reference(rows, rows["rmse"])
     columns = dict(_MSE_COLUMNS)
@@ -40,7 +40,7 @@ def mse_table(sweep: SweepTables, *, M: int | str) -> Table:
         notes.append(f"A random method's MSE has a sampling error of about {share:.0%}.")
     if rows["interval_width"].isna().any():
         notes.append(f"{labels.MISSING}: no result, or a method without an error bar.")
-    return Table(_mse_blocks(curves_of(rows, sweep), columns), notes, _explained_flags(rows))
+    return TextTable(_mse_blocks(curves_of(rows, sweep), columns), notes, _explained_flags(rows))
 
 
 def _mse_blocks(curves: list[PlottedCurve], columns: dict[str, tuple[str, str]]) -> list[Block]:
@@ -65,7 +65,7 @@ def _mse_blocks(curves: list[PlottedCurve], columns: dict[str, tuple[str, str]])
     ]
 
 
-def estimate_table(sweep: SweepTables) -> Table:
+def estimate_table(sweep: SweepTables) -> TextTable:
     seed = sweep.cells["seed"].min()
     first = sweep.cells[sweep.cells["seed"] == seed]
     subjects = grouped(curves_of(first, sweep), "subject")
@@ -85,7 +85,7 @@ def estimate_table(sweep: SweepTables) -> Table:
         within = f" ± {labels.scientific(uncertainty, 1)}" if uncertainty > 0 else ""
         digits = _digits_to(uncertainty, reference)
         notes.append(f"Reference for {subject}: {reference:.{digits}g}{within}.")
-    return Table(blocks, notes, _explained_flags(first))
+    return TextTable(blocks, notes, _explained_flags(first))
 
 
 def _entry(curves: list[PlottedCurve], subject: str, column: str) -> str:

@@ -7,10 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from mcls.parsing.spec import Spec
-from mcls.plots.page import markup
 from mcls.plots.page.files import save
 from mcls.plots.page.sheet import Sheet
-from mcls.plots.page.table import Table
+from mcls.plots.page.table import TextTable, latex, markdown
 from mcls.plots.page.theme import styled
 from mcls.plots.style import DEFAULT_STYLE, Style
 from mcls.plots.sweeps.curves import SweepTables
@@ -50,7 +49,7 @@ def draw(
     """Write one file per format, from a sweep's cells and summary or an illustration's table."""
     with styled(style):
         content = _content(figure, table, summary, style)
-        sheet = content.as_sheet() if isinstance(content, Table) else content
+        sheet = content.as_sheet() if isinstance(content, TextTable) else content
         sheet.lay_out(title if style.title else "", style.notes)
         for suffix in style.formats:
             save(sheet.figure, Path(f"{stem}.{suffix}"), title)
@@ -66,15 +65,15 @@ def typeset(
 ) -> None:
     """Write a kind that is a table as `stem`.tex and `stem`.md."""
     content = _content(figure, table, summary, style)
-    assert isinstance(content, Table)
+    assert isinstance(content, TextTable)
     notes = [*(content.notes if style.notes else []), *content.warnings]
-    for suffix, write in (("tex", markup.latex), ("md", markup.markdown)):
+    for suffix, write in (("tex", latex), ("md", markdown)):
         Path(f"{stem}.{suffix}").write_text(write(content.blocks, notes), "utf-8")
 
 
 def _content(
     figure: Spec, table: pd.DataFrame, summary: pd.DataFrame | None, style: Style
-) -> Sheet | Table:
+) -> Sheet | TextTable:
     kind = FIGURE_KINDS[figure.name]
     if kind.illustration:
         return pkgutil.resolve_name(f"mcls.plots.illustrations.{kind.function}")(table)
