@@ -12,7 +12,7 @@ from mcls.plots.sweeps.abscissa import along
 from mcls.plots.sweeps.convergence import STATISTICS
 from mcls.plots.sweeps.curves import PlottedCurve, SweepTables, at_size, curves_of, size_note
 from mcls.plots.sweeps.guides import GUIDE, floor_levels
-from mcls.plots.sweeps.panels import Looks, Panel, panels_of, sheet_for
+from mcls.plots.sweeps.panels import Looks, Panel, set_up
 from mcls.plots.sweeps.traces import Trace, draw_on_log_scale, explain_marks, numbers, scale_for
 
 # Errors within this many times the floor differ only by rounding, or by the reference's own error.
@@ -23,10 +23,8 @@ _FACTORS_ALWAYS_SHOWN = 1e4
 
 def order(sweep: SweepTables) -> Sheet:
     abscissa = along("d", sweep.summary, sweep)
-    layout = panels_of(abscissa.curves, "auto")
-    sheet = sheet_for(layout, abscissa.title, "order p, where RMSE ∝ evaluations⁻ᵖ")
-    looks = Looks(layout)
-    looks.explain(sheet)
+    ylabel = "order p, where RMSE ∝ evaluations⁻ᵖ"
+    sheet, layout, looks = set_up(abscissa.curves, "auto", abscissa.title, ylabel)
     measured = [[_orders(curve, "slope") for curve in panel.curves] for panel in layout]
     expected = [[_orders(curve, "expected_slope") for curve in panel.curves] for panel in layout]
     everything = [trace for panel in measured for trace in panel]

@@ -9,15 +9,8 @@ from mcls.plots.page.theme import GREY, PALE, Look, scaled
 from mcls.plots.sweeps.abscissa import Abscissa, along
 from mcls.plots.sweeps.curves import CURVE, PlottedCurve, SweepTables, seed_count
 from mcls.plots.sweeps.guides import GUIDE, LABEL_WIDTH, Floor, draw_slopes
-from mcls.plots.sweeps.panels import Looks, Panel, panels_of, sheet_for
-from mcls.plots.sweeps.traces import (
-    Trace,
-    draw_on_log_scale,
-    explain_marks,
-    numbers,
-    root_mean_square,
-    scale_for,
-)
+from mcls.plots.sweeps.panels import Panel, set_up
+from mcls.plots.sweeps.traces import Trace, draw_on_log_scale, explain_marks, numbers, scale_for
 
 STATISTICS = {"median": ("error_median", "median"), "rmse": ("rmse", "root mean square")}
 _SINGULAR = 1 / np.finfo(float).eps
@@ -52,13 +45,9 @@ def error_against_time(
 
 
 def standard_error(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet:
-    """An honest standard error has the same root mean square as the error."""
-    rows = sweep.summary_with(rms_stderr=sweep.by_point("stderr").agg(root_mean_square))
+    rows = sweep.summary_with_rms_stderr()
     abscissa = along(x, rows, sweep, M)
-    layout = panels_of(abscissa.curves, panels)
-    sheet = sheet_for(layout, abscissa.title, "absolute error")
-    looks = Looks(layout)
-    looks.explain(sheet)
+    sheet, layout, looks = set_up(abscissa.curves, panels, abscissa.title, "absolute error")
     true, estimated = _traces(layout, "rmse"), _traces(layout, "rms_stderr")
     for index, (ax, panel) in enumerate(zip(sheet.axes, layout, strict=False)):
         shared = _on_one_scale(panel, layout, true)
@@ -95,19 +84,16 @@ def condition(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet
             "No method of this sweep makes a fit, so there is no condition number."
         )
     abscissa = along(x, fits, sweep, M)
-    layout = panels_of(abscissa.curves, panels)
-    sheet = sheet_for(layout, abscissa.title, "condition number")
+    sheet, layout, looks = set_up(abscissa.curves, panels, abscissa.title, "condition number")
     traces = _traces(layout, "cond_median", ("cond_q25", "cond_q75"))
     everything = [trace for panel in traces for trace in panel]
     y_scale = scale_for(everything, 1.0, 10.0)
-    looks = Looks(layout)
     for ax, panel, own in zip(sheet.axes, layout, traces, strict=False):
         abscissa.scale().apply(ax, "x")
         y_scale.apply(ax, "y")
         if y_scale.highest > _SINGULAR:
             ax.axhspan(_SINGULAR, y_scale.highest, color=PALE, linewidth=0, zorder=0.6)
         draw_on_log_scale(ax, own, [looks(curve) for curve in panel.curves], y_scale)
-    looks.explain(sheet)
     if y_scale.highest > _SINGULAR:
         sheet.area_key("singular to rounding", "marks", color=PALE)
     explain_marks(sheet, everything)
@@ -117,15 +103,13 @@ def condition(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet
 
 def _errors(abscissa: Abscissa, split: str, statistic: str, relative: bool, slopes: bool) -> Sheet:
     column, name = STATISTICS[statistic]
-    layout = panels_of(abscissa.curves, split)
-    sheet = sheet_for(layout, abscissa.title, "relative error" if relative else "absolute error")
+    ylabel = "relative error" if relative else "absolute error"
+    sheet, layout, looks = set_up(abscissa.curves, split, abscissa.title, ylabel)
     traces = _traces(layout, column, _QUARTILES)
     # The slopes are labelled to the right of the data.
     label = min(scaled(LABEL_WIDTH) / sheet.panel_width, 0.3)
     has_guides = slopes and any(_guide_slope(curve) < 0 for curve in abscissa.curves)
     x_scale = abscissa.scale(label / (1 - label) if has_guides else 0.04)
-    looks = Looks(layout)
-    looks.explain(sheet)
     for ax, panel, own in zip(sheet.axes, layout, traces, strict=False):
         floor = Floor.of(panel.curves)
         y_scale = floor.scale_for(_on_one_scale(panel, layout, traces))

@@ -1,5 +1,6 @@
 """Sort the rows of a sweep into curves, and name them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,10 @@ class SweepTables:
     def summary_with(self, **statistics: pd.Series) -> pd.DataFrame:
         """The summary, with further columns that were computed from `by_point`."""
         return self.summary.join(pd.DataFrame(statistics), on=[*CURVE, "M"])
+
+    def summary_with_rms_stderr(self) -> pd.DataFrame:
+        """An honest standard error has the same root mean square as the error."""
+        return self.summary_with(rms_stderr=self.by_point("stderr").agg(_root_mean_square))
 
     def by_point(self, column: str) -> Any:
         """A column of the cells, grouped as the rows of the summary are."""
@@ -149,6 +154,11 @@ def seed_count(summary: pd.DataFrame) -> str:
 def subjects_of(rows: pd.DataFrame) -> pd.Series:
     several = rows.groupby("problem")["output"].transform("max") > 0
     return rows["problem"].mask(several, rows["problem"] + ", output " + rows["output"].astype(str))
+
+
+def _root_mean_square(values: pd.Series) -> float:
+    known = values.dropna()
+    return math.hypot(*known) / math.sqrt(len(known)) if len(known) else math.nan
 
 
 def _with_subject(table: pd.DataFrame) -> pd.DataFrame:

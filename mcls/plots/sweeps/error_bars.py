@@ -10,7 +10,7 @@ from mcls.plots.page.theme import DASHED_RULE, INK, PALE, RULE, Look
 from mcls.plots.sweeps.abscissa import along
 from mcls.plots.sweeps.curves import SweepTables, curves_of, seed_count
 from mcls.plots.sweeps.guides import UNCERTAINTY, Floor, flag_coarse_reference
-from mcls.plots.sweeps.panels import Looks, panels_of, sheet_for
+from mcls.plots.sweeps.panels import set_up
 from mcls.plots.sweeps.traces import Trace, cost, draw_line, draw_missing, explain_marks, numbers
 
 _LEVEL, _NORMAL_QUANTILE = 0.95, 1.96
@@ -29,10 +29,8 @@ def coverage(sweep: SweepTables, *, x: str, M: int | str, panels: str) -> Sheet:
     summary = flag_coarse_reference(sweep.summary, sweep.summary["interval_width"] / 2)
     abscissa = along(x, summary, sweep, M)
     summary = pd.concat([curve.rows for curve in abscissa.curves])
-    layout = panels_of(abscissa.curves, "n" if panels == "auto" else panels)
-    sheet = sheet_for(layout, abscissa.title, "coverage")
-    looks = Looks(layout)
-    looks.explain(sheet)
+    split = "n" if panels == "auto" else panels
+    sheet, layout, looks = set_up(abscissa.curves, split, abscissa.title, "coverage")
     x_scale = abscissa.scale()
     chance = _range_of_chance(int(summary["seeds"].min()))
     lowest = min(chance[0], *summary[["coverage", "coverage_classic"]].fillna(1).min())
@@ -82,10 +80,9 @@ def estimated_error(sweep: SweepTables) -> Sheet:
         return message_sheet("No run of this sweep has an error bar.")
     runs = {curve: curve.among(usable) for curve in curves_of(sweep.summary, sweep)}
     curves = [curve for curve, own in runs.items() if len(own)]
-    layout = panels_of(curves, "auto" if any(curve.n_rule for curve in curves) else "method")
-    sheet = sheet_for(layout, "estimated standard error", "true error")
-    looks = Looks(layout)
-    looks.explain(sheet, linestyle="")
+    split = "auto" if any(curve.n_rule for curve in curves) else "method"
+    axes = "estimated standard error", "true error"
+    sheet, layout, looks = set_up(curves, split, *axes, linestyle="")
     for ax, panel in zip(sheet.axes, layout, strict=False):
         own = pd.concat([runs[curve] for curve in panel.curves])
         floor, estimated = Floor.of(panel.curves), numbers(own["stderr"])
@@ -116,10 +113,7 @@ def estimated_error(sweep: SweepTables) -> Sheet:
 def estimate(sweep: SweepTables, *, panels: str) -> Sheet:
     seed = sweep.cells["seed"].min()
     first = sweep.cells[sweep.cells["seed"] == seed]
-    layout = panels_of(curves_of(first, sweep), panels)
-    sheet = sheet_for(layout, "evaluations of f", "estimate")
-    looks = Looks(layout)
-    looks.explain(sheet)
+    sheet, layout, looks = set_up(curves_of(first, sweep), panels, "evaluations of f", "estimate")
     x_scale = LogScale([cost(first)])
     traces = []
     for ax, panel in zip(sheet.axes, layout, strict=False):

@@ -17,7 +17,7 @@ class Panel:
     curves: list[PlottedCurve]
 
 
-def panels_of(curves: list[PlottedCurve], split: str) -> list[Panel]:
+def _panels_of(curves: list[PlottedCurve], split: str) -> list[Panel]:
     """One panel per problem, split further by "method" or by "n" if asked.
 
     "auto" keeps fixed degrees together, since they form a family, and gives each rule that grows
@@ -122,3 +122,13 @@ class Looks:
 
     def _of_degree(self, colour: str, n_rule: str) -> Look:
         return graded_look(colour, self._rules.index(n_rule), len(self._rules))
+
+
+def set_up(
+    curves: list[PlottedCurve], split: str, xlabel: str, ylabel: str, **in_legend: Any
+) -> tuple[Sheet, list[Panel], Looks]:
+    """An empty sheet whose legend names the curves, with its panels and the curves' looks."""
+    panels = _panels_of(curves, split)
+    sheet, looks = sheet_for(panels, xlabel, ylabel), Looks(panels)
+    looks.explain(sheet, **in_legend)
+    return sheet, panels, looks

@@ -14,7 +14,6 @@ from mcls.plots.sweeps.curves import (
     size_note,
 )
 from mcls.plots.sweeps.guides import flag_coarse_reference
-from mcls.plots.sweeps.traces import root_mean_square
 
 _MOST_REFERENCES = 50
 _MOST_COLUMNS = 6
@@ -29,7 +28,7 @@ _MSE_COLUMNS = {
 
 
 def mse_table(sweep: SweepTables, *, M: int | str) -> TextTable:
-    rows = at_size(sweep.summary_with(rms_stderr=sweep.by_point("stderr").agg(root_mean_square)), M)
+    rows = at_size(sweep.summary_with_rms_stderr(), M)
     rows = flag_coarse_reference(rows, rows["rmse"])
     columns = dict(_MSE_COLUMNS)
     if (rows["evaluations"] == rows["M"]).all():

@@ -1,6 +1,5 @@
 """Draw a curve with its band, marking the cells that are doubtful or missing."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,11 +42,6 @@ def cost(rows: pd.DataFrame, column: str = "evaluations") -> np.ndarray:
     """The evaluations or the work of each row. A cell that could not run stands at its M."""
     spent = numbers(rows.get(column, rows["evaluations"]))
     return np.where(spent > 0, spent, numbers(rows["M"]))
-
-
-def root_mean_square(values: pd.Series) -> float:
-    known = values.dropna()
-    return math.hypot(*known) / math.sqrt(len(known)) if len(known) else math.nan
 
 
 def scale_for(
