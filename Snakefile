@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-from mcls.study.workflow.start import mcls_command, plan_or_exit, prepare
+from mcls.study.workflow.snakefile import mcls_command, plan_or_exit, prepare
 
 min_version("9.27")
 

@@ -134,7 +134,7 @@ def _aggregate(arguments: argparse.Namespace) -> None:
 
 
 def _illustrate(arguments: argparse.Namespace) -> None:
-    from mcls.study.stages.illustrate import write_illustrations
+    from mcls.study.stages.illustrations import write_illustrations
 
     write_illustrations(arguments.figure, arguments.problem, _settings(arguments), arguments.output)
 

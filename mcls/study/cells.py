@@ -1,10 +1,11 @@
-"""Cells, and the curves that they lie on."""
+"""Cells, the curves that they lie on, and the hash behind their random streams and file names."""
 
 import functools
+import hashlib
+import json
 from typing import NamedTuple
 
 from mcls.parsing.n_rules import DegreeRule
-from mcls.study.hashing import hash_of
 
 # The n-rule of a method that has a degree, in a sweep that gives none.
 DEFAULT_DEGREE = "default"
@@ -30,3 +31,8 @@ class Curve(NamedTuple):
 
 def n_rule_label(text: str) -> str:
     return text if text == DEFAULT_DEGREE else degree_rule(text).label
+
+
+def hash_of(data: object) -> str:
+    """A hexadecimal hash of anything that JSON can hold. The order of keys does not count."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

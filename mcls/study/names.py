@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from mcls.errors import InputError
-from mcls.study.hashing import hash_of
+from mcls.study.cells import hash_of
 
 _LONGEST = 60
 _PLAIN = re.compile(r"[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9_])?")

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from mcls.atomic import atomically
 from mcls.evaluation.sources import is_local_module
 from mcls.parsing.encodings import read_bytes
-from mcls.study.hashing import hash_of
+from mcls.study.cells import hash_of
 
 if TYPE_CHECKING:
     from mcls.study.settings import Settings

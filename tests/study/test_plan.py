@@ -6,7 +6,7 @@ import yaml
 from mcls import InputError
 from mcls.study.config.study import load_study
 from mcls.study.names import slug
-from mcls.study.planning.blocks import seed_blocks, size_blocks
+from mcls.study.planning.jobs import seed_blocks, size_blocks
 from mcls.study.planning.plan import Plan
 
 SWEEP = {"name": "a", "problem": "runge", "methods": ["mcls-c0"], "n": 5, "M": [64], "seeds": 32}

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from mcls.study.workflow import PROFILES
-from mcls.study.workflow.start import prepare
+from mcls.study.workflow.snakefile import prepare
 
 # Runs the job at once, so that it has left the queue before anyone asks.
 QSUB = """

@@ -13,7 +13,7 @@ import yaml
 
 from mcls.cli import main
 from mcls.study.workflow import SNAKEFILE
-from mcls.study.workflow.shell import python_command, quoted
+from mcls.study.workflow.snakefile import python_command, quoted
 
 SWEEP = {"name": "a", "problem": "runge", "methods": ["mc"], "M": [8], "seeds": 2}
 PARENT = """

@@ -3,8 +3,7 @@
 import os
 import re
 
-from mcls.study.workflow.report import caption_markup
-from mcls.study.workflow.shell import quoted
+from mcls.study.workflow.snakefile import caption_markup, quoted
 
 ENVIRONMENT = "../envs/mcls.yaml"
 

@@ -1,6 +1,6 @@
 # A sweep's tables and figures.
 
-from mcls.study.planning.sweeps import (
+from mcls.study.planning.plan import (
     ERRORS_PATH,
     FIGURE_PATH,
     ILLUSTRATION_PATH,

@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mcls.study.cells import Curve
-from mcls.study.hashing import hash_of
+from mcls.study.cells import Curve, hash_of
 from mcls.study.settings import Settings, name_in
 from mcls.study.user_files import edited_late_imports, file_hashes
 
@@ -16,13 +15,7 @@ _NOT_NUMERICAL = (
     *("cli", "files", "plots", "study", "__init__", "__main__"),
     *("atomic", "integration.picture"),
 )
-_SAMPLING = (
-    "study.cells",
-    "study.hashing",
-    "study.settings",
-    "study.stages.run",
-    "study.stages.cell",
-)
+_SAMPLING = ("study.cells", "study.settings", "study.stages.run", "study.stages.cell")
 _REFERENCES = ("problems.reference",)
 _TABULATING = (
     *("study.stages.aggregate", "study.stages.summary"),

@@ -1,16 +1,18 @@
-"""A job and its needs, and the jobs that sample and that compute references."""
+"""A job and its needs, and the jobs that sample and that compute references.
+
+A job samples a block of M values and of seeds. A boundary between blocks depends on values, never
+on positions in a list, so an edit to a sweep disturbs only the block that it touches.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mcls.problems.reference.values import usual_budget
-from mcls.study.cells import Curve
+from mcls.study.cells import Curve, hash_of
 from mcls.study.config.sweep_entry import Sweep
-from mcls.study.hashing import hash_of
 from mcls.study.names import slug
 from mcls.study.planning import fingerprints
-from mcls.study.planning.blocks import FIRST_SEEDS, JOB_SECONDS, seed_blocks, size_blocks
 from mcls.study.planning.cost import cell_cost, evaluation_seconds
 from mcls.study.settings import Settings
 
@@ -21,6 +23,10 @@ _BASE_MEGABYTES = 500
 _BASE_MINUTES = 2
 # The estimates are rough, and some nodes are slow.
 _TIME_MARGIN = 4
+# Work that outweighs a job's start-up, yet spreads over cores and is little to lose in a kill.
+JOB_SECONDS = 30.0
+FIRST_SEEDS = 32
+_LONGEST_SECONDS = 3600.0
 
 
 @dataclass
@@ -115,3 +121,28 @@ def _sizes_name(sizes: Sequence[int]) -> str:
     if len(sizes) <= 3:
         return "-".join(map(str, sizes))
     return f"{sizes[0]}-to-{sizes[-1]}+{hash_of(sizes)[:8]}"
+
+
+def size_blocks(
+    sizes: Sequence[int], fits: Callable[[Sequence[int]], bool], low: float = 0, high: float = 64
+) -> Iterator[tuple[int, ...]]:
+    """Halve the range of log2(M) until each part fits, so a new M changes only its own part."""
+    if len(sizes) == 1 or (sizes and fits(sizes)):
+        yield tuple(sizes)
+    elif sizes:
+        middle = (low + high) / 2
+        yield from size_blocks([M for M in sizes if math.log2(M) < middle], fits, low, middle)
+        yield from size_blocks([M for M in sizes if math.log2(M) >= middle], fits, middle, high)
+
+
+def seed_blocks(seeds: int, seconds_a_seed: float, per_job: int | None) -> Iterator[range]:
+    """Seeds 0-31, 32-63, 64-127, ..., each span cut into equal parts when it is much work."""
+    start = 0
+    while start < seeds:
+        span = max(FIRST_SEEDS, 2 ** (start.bit_length() - 1))
+        # Jobs grow with the seeds, or a million slow cells would be too many jobs to plan.
+        seconds = min(JOB_SECONDS * max(span / 64, 1), _LONGEST_SECONDS)
+        affordable = 2 ** int(math.log2(max(seconds / seconds_a_seed, 1)))
+        size = per_job or min(span, affordable)
+        yield range(start, min(start + size, seeds))
+        start += size

@@ -31,7 +31,7 @@ SERVERS = {
     ),
     "tables": (
         *("mcls.study.stages.aggregate", "mcls.study.stages.plot", "mcls.plots"),
-        *("mcls.study.stages.illustrate", "mcls.study.stages.illustrations", "scipy.stats"),
+        *("mcls.study.stages.illustrations", "scipy.stats"),
         *("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
     ),
 }

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcls.problems import Problem
 from mcls.problems.fitzhugh_nagumo import FitzHughNagumo
-from mcls.study.stages.illustrations.series import Series, at_cube, inner_grid
+from mcls.study.stages.illustrations import Series, at_cube, inner_grid
 
 
 def trajectories(rng: np.random.Generator, problem: Problem) -> Series:

@@ -10,7 +10,7 @@ from mcls.sampling.inversion import sample_by_inversion
 from mcls.sampling.optimal import OptimalDensity
 from mcls.sampling.points import uniform_points
 from mcls.sampling.rejection import sample_by_rejection
-from mcls.study.stages.illustrations.series import Series, histogram, inner_grid
+from mcls.study.stages.illustrations import Series, histogram, inner_grid
 
 _SAMPLES = 100_000
 _DOTS = 500

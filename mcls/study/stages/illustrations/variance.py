@@ -9,7 +9,7 @@ from mcls.parsing.formula import CoordinateFormula
 from mcls.problems import Problem
 from mcls.problems.reference.values import reference_values
 from mcls.sampling.rejection import density_values
-from mcls.study.stages.illustrations.series import Series, at_cube, first_output, inner_grid
+from mcls.study.stages.illustrations import Series, at_cube, first_output, inner_grid
 
 
 def hits(rng: np.random.Generator, problem: Problem, *, height: float) -> Series:
