@@ -16,13 +16,16 @@ if TYPE_CHECKING:
     from mcls.plots.style import Style
     from mcls.study.settings import Settings
 
+_Stage = Callable[[argparse.Namespace], None]
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     stages = parser.add_subparsers(title="stages", metavar="STAGE", required=True)
 
-    def stage(name: str, summary: str, output: str, settings: bool) -> argparse.ArgumentParser:
+    def stage(work: _Stage, summary: str, output: str, settings: bool) -> argparse.ArgumentParser:
+        name = work.__name__.removeprefix("_")
         added = stages.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(stage=_STAGES[name])
+        added.set_defaults(stage=work)
         added.add_argument("-o", "--output", type=Path, required=True, metavar=output)
         if settings:
             source = added.add_mutually_exclusive_group()
@@ -36,31 +39,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
             source.add_argument("--settings", help=argparse.SUPPRESS)
         return added
 
-    cells = stage("run", "compute a block of cells", "FILE", settings=True)
+    cells = stage(_run, "compute a block of cells", "FILE", settings=True)
     cells.add_argument("--problem", required=True)
     cells.add_argument("--method", required=True)
     cells.add_argument("--n", default="", help="the degree, or a formula in M")
     cells.add_argument("--M", nargs="+", required=True, help="sample sizes")
     cells.add_argument("--seeds", default="1", help="how many, or a range such as 32-63")
 
-    reference = stage("reference", "find a problem's reference value", "FILE", settings=True)
+    reference = stage(_reference, "find a problem's reference value", "FILE", settings=True)
     reference.add_argument("--problem", required=True)
     for evaluating in (cells, reference):
         evaluating.add_argument("--workers", default="1", help="processes that evaluate the model")
 
-    join = stage("join", "put reference tables into one", "FILE", settings=False)
+    join = stage(_join, "put reference tables into one", "FILE", settings=False)
     join.add_argument("references", nargs="+", type=Path, metavar="REFERENCE")
 
-    tables = stage("aggregate", "write errors.parquet and the summary", "FOLDER", settings=False)
+    tables = stage(_aggregate, "write errors.parquet and the summary", "FOLDER", settings=False)
     tables.add_argument("runs", nargs="+", metavar="RUN", help="run files; - reads their names")
     tables.add_argument("--references", nargs="+", type=Path, required=True, metavar="FILE")
 
-    shown = stage("illustrate", "compute the tables of illustrations", "FOLDER", settings=True)
+    shown = stage(_illustrate, "compute the tables of illustrations", "FOLDER", settings=True)
     shown.add_argument("--figure", action="append", required=True, help="may be repeated")
     shown.add_argument("--problem", action="append", default=[], help="may be repeated")
 
-    plot = stage("plot", "draw figures from a folder of tables", "FOLDER", settings=False)
-    text = stage("typeset", "write table figures as LaTeX and Markdown", "FOLDER", settings=False)
+    plot = stage(_plot, "draw figures from a folder of tables", "FOLDER", settings=False)
+    text = stage(_typeset, "write table figures as LaTeX and Markdown", "FOLDER", settings=False)
     for showing, default in ((plot, "error"), (text, "mse-table")):
         showing.add_argument("tables", type=Path, metavar="TABLES", help="such as results/SWEEP")
         showing.add_argument(
@@ -75,7 +78,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         showing.add_argument("--style", help=argparse.SUPPRESS)
         showing.add_argument("--stem", help=argparse.SUPPRESS)
 
-    record = stage("record", "write the resolved config and versions", "FOLDER", settings=False)
+    record = stage(_record, "write the resolved config and versions", "FOLDER", settings=False)
     record.add_argument("config", metavar="CONFIG", help="a config; - reads a resolved one")
 
 
@@ -172,18 +175,6 @@ def _record(arguments: argparse.Namespace) -> None:
         from mcls.study.config.study import load_study
 
         write_record(load_study([arguments.config]).resolved(), arguments.output)
-
-
-_STAGES = {
-    "run": _run,
-    "reference": _reference,
-    "join": _join,
-    "aggregate": _aggregate,
-    "illustrate": _illustrate,
-    "plot": _plot,
-    "typeset": _typeset,
-    "record": _record,
-}
 
 
 def _settings(arguments: argparse.Namespace) -> "Settings":
