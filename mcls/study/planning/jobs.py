@@ -24,8 +24,8 @@ _BASE_MINUTES = 2
 # The estimates are rough, and some nodes are slow.
 _TIME_MARGIN = 4
 # Work that outweighs a job's start-up, yet spreads over cores and is little to lose in a kill.
-JOB_SECONDS = 30.0
-FIRST_SEEDS = 32
+_JOB_SECONDS = 30.0
+_FIRST_SEEDS = 32
 _LONGEST_SECONDS = 3600.0
 
 
@@ -45,7 +45,7 @@ class Job:
     @property
     def is_short(self) -> bool:
         """Whether a cluster may pack it with others."""
-        small = self.seconds <= 2 * JOB_SECONDS and self.megabytes <= 2000
+        small = self.seconds <= 2 * _JOB_SECONDS and self.megabytes <= 2000
         return small and self.predictable and self.workers == 1 and not self.overrides
 
     def arguments_for(self, cores: int) -> list[str]:
@@ -73,7 +73,7 @@ def run_jobs(curve: Curve, sweep: Sweep, settings: Settings) -> Iterator[tuple[s
     def fits(sizes: Sequence[int]) -> bool:
         if "M" in sweep.per_job:
             return len(sizes) <= sweep.per_job["M"]
-        return FIRST_SEEDS * sum(costs[M].seconds for M in sizes) <= JOB_SECONDS
+        return _FIRST_SEEDS * sum(costs[M].seconds for M in sizes) <= _JOB_SECONDS
 
     wildcards = {
         "problem": slug(curve.problem),
@@ -139,9 +139,9 @@ def seed_blocks(seeds: int, seconds_a_seed: float, per_job: int | None) -> Itera
     """Seeds 0-31, 32-63, 64-127, ..., each span cut into equal parts when it is much work."""
     start = 0
     while start < seeds:
-        span = max(FIRST_SEEDS, 2 ** (start.bit_length() - 1))
+        span = max(_FIRST_SEEDS, 2 ** (start.bit_length() - 1))
         # Jobs grow with the seeds, or a million slow cells would be too many jobs to plan.
-        seconds = min(JOB_SECONDS * max(span / 64, 1), _LONGEST_SECONDS)
+        seconds = min(_JOB_SECONDS * max(span / 64, 1), _LONGEST_SECONDS)
         affordable = 2 ** int(math.log2(max(seconds / seconds_a_seed, 1)))
         size = per_job or min(span, affordable)
         yield range(start, min(start + size, seeds))
