@@ -1,1 +1,1 @@
-"""One polynomial basis, one least-squares solver, one tensor Gauss rule, and surrogates."""
+"""What any method may fit or sum with: index sets, the basis, least squares and Gauss rules."""

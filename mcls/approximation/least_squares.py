@@ -1,4 +1,8 @@
-"""A = √W V and b = √W f, produced a block of rows at a time."""
+"""Weighted least squares on an orthonormal basis, without ever holding a tall V whole.
+
+With A = √W V and b = √W f, c minimises ‖Ac - b‖: through the Gram matrix while cond is small,
+through QR beyond that, and through the SVD where A has no full column rank.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,11 +17,19 @@ from mcls.approximation.basis import Basis
 from mcls.approximation.normal_equations import NormalEquations
 from mcls.errors import LimitError
 
-# Up to this many entries (16 MB), keeping A is faster than evaluating it for each pass.
-_KEPT_ENTRIES = 2**21
+EPSILON = float(np.finfo(float).eps)
+
+GRAM_COND = 1e3  # the Gram matrix gives cond and the leverages to cond² eps: 2e-10 here
+_KEPT_ENTRIES = 2**21  # up to 16 MB, keeping A is faster than evaluating it for each pass
+_NEGLIGIBLE_LEVERAGE = 1e-3  # if all are less, using their mean moves an error bar by under 0.1%
+# Single precision halves the cost of a large block's leverages. While cond is small and 1 - h does
+# not cancel, it moves an error bar by about one part in a million.
+_SINGLE_ENTRIES, _SINGLE_COND, _SINGLE_LEVERAGE = 100_000, 30, 0.9
 
 
 class System:
+    """A and b, a block of rows at a time."""
+
     def __init__(
         self, basis: Basis, z: np.ndarray, values: np.ndarray, weights: np.ndarray | None
     ) -> None:
@@ -41,25 +53,12 @@ class System:
                 block *= self.roots[span]
                 yield span, block, self.values[span] * self.roots[span, None]
 
-    def largest_row(self) -> float:
-        """A bound on the squared norm of any row of A; infinite where none is cheap."""
-        return self.basis.largest_square_sum if self.roots is None else math.inf
-
 
 def times(matrix: np.ndarray, columns: np.ndarray, transpose: bool = False) -> np.ndarray:
     # scipy's BLAS throughout: alternating with numpy's makes their two thread pools compete.
     if columns.shape[1] == 1:
         return blas.dgemv(1.0, matrix, columns[:, 0], trans=transpose)[:, None]
     return blas.dgemm(1.0, matrix, columns, trans_a=transpose)
-
-
-# What a fit leaves over, summed as its error bars need it.
-
-
-EPSILON = float(np.finfo(float).eps)
-# Single precision halves the cost of a large block's leverages. While cond is small and 1 - h does
-# not cancel, it moves an error bar by about one part in a million.
-_SINGLE_ENTRIES, _SINGLE_COND, _SINGLE_LEVERAGE = 100_000, 30, 0.9
 
 
 @dataclass(frozen=True)
@@ -121,18 +120,6 @@ class ResidualPass:
         return self._equations.leverages(block)
 
 
-# Weighted least squares on an orthonormal basis, without ever holding a tall V whole.
-#
-# With A = √W V and b = √W f, a fit goes through the Gram matrix while cond is small, through QR
-# beyond that, and through the SVD where A has no full column rank.
-
-
-# The Gram matrix gives cond and the leverages to a relative error of cond² eps: 2e-10 here.
-GRAM_COND = 1e3
-# Below this bound on every leverage, using their mean moves an error bar by under 0.1%.
-_NEGLIGIBLE_LEVERAGE = 1e-3
-
-
 @dataclass(frozen=True)
 class Solution:
     coefficients: np.ndarray
@@ -188,7 +175,9 @@ def _by_gram(system: System, leverages: bool) -> Solution | None:
     if not eigenvalues[-1] <= GRAM_COND**2 * eigenvalues[0]:
         return None
     coefficients = equations.solve(projection)
-    leverages &= system.largest_row() > _NEGLIGIBLE_LEVERAGE * eigenvalues[0]
+    # A bound on the squared norm of any row of A; infinite where none is cheap.
+    largest_row = system.basis.largest_square_sum if system.roots is None else math.inf
+    leverages &= largest_row > _NEGLIGIBLE_LEVERAGE * eigenvalues[0]
     cond = math.sqrt(eigenvalues[-1] / eigenvalues[0])
     measure = ResidualPass(system, equations, cond, leverages)
     residuals, projection = measure(coefficients)

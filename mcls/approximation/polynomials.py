@@ -1,12 +1,22 @@
-"""Orthonormal polynomials of one variable, by their three-term recurrence."""
+"""Orthonormal polynomials, by their three-term recurrence, and Gauss rules.
+
+The nodes are the eigenvalues of the recurrence's tridiagonal matrix, and the weights are 1/Σ φ_j².
+
+Under a `Piecewise` measure with S cells, function j is contrast j mod S, which is constant on each
+cell, times the Legendre polynomial of degree j div S within the cell. The contrasts are the
+orthonormal polynomials in a discrete input's value: Charlier's for a Poisson input.
+
+G. H. Golub, J. H. Welsch, Calculation of Gauss quadrature rules, Math. Comp. 23 (1969) 221-230.
+"""
 
 import functools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy
 
-from mcls.approximation.cell_functions import contrasts, rule_on_some_cells
 from mcls.domain.measures import (
     Beta,
     Gamma,
@@ -18,8 +28,7 @@ from mcls.domain.measures import (
     at_scores,
 )
 
-# One recurrence of this length serves all the rules of a grid.
-_TRUNCATED_DEGREE = 140
+_TRUNCATED_DEGREE = 140  # one recurrence of this length serves all the rules of a grid
 
 
 @functools.lru_cache(maxsize=256)
@@ -51,7 +60,40 @@ def recurrence(measure: Measure, n: int) -> tuple[np.ndarray, np.ndarray]:
 def _truncated_recurrence(measure: Truncated, n: int) -> tuple[np.ndarray, np.ndarray]:
     nodes, weights = gauss_rule(Uniform(), 3 * n)
     scores = measure.reach * (2 * nodes - 1)
-    return recurrence_of_points(at_scores(measure, scores), weights * np.exp(-(scores**2) / 2), n)
+    weights = weights * np.exp(-(scores**2) / 2)
+    return _lanczos(at_scores(measure, scores), weights / weights.sum(), n)[:2]
+
+
+def _lanczos(
+    z: np.ndarray, weights: np.ndarray, n: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """a, b and the rows √weights φ_j, for more than n points.
+
+    With full orthogonalisation, since the recurrence is unstable on a finite set of points.
+    """
+    a, b, rows = np.zeros(n + 1), np.zeros(n + 2), np.empty((n + 2, len(z)))
+    rows[0] = np.sqrt(weights)
+    for j in range(n + 1):
+        row = z * rows[j]
+        a[j] = row @ rows[j]
+        for _ in range(2):
+            row -= rows[: j + 1] @ row @ rows[: j + 1]
+        b[j + 1] = np.linalg.norm(row)
+        rows[j + 1] = row / (b[j + 1] or 1.0)
+    return a, b[:-1], rows[:-1]
+
+
+@functools.lru_cache(maxsize=64)
+def _contrasts(measure: Piecewise, count: int) -> np.ndarray:
+    """One a row, with a column for each cell."""
+    widths = np.array(measure.widths)
+    return _lanczos(_standardised_values(measure), widths, count - 1)[2] / np.sqrt(widths)
+
+
+def _standardised_values(measure: Piecewise) -> np.ndarray:
+    values = np.array(measure.values or range(len(measure.widths)), dtype=float)
+    values -= values @ measure.widths
+    return values / (np.abs(values).max() or 1)
 
 
 def orthonormal(
@@ -65,7 +107,7 @@ def orthonormal(
     if isinstance(measure, Piecewise):
         (cell, t), cells = measure.locate(z), len(measure.widths)
         degree, contrast = np.divmod(np.arange(n + 1), cells)
-        steps = contrasts(measure, min(n + 1, cells))[contrast][:, cell]
+        steps = _contrasts(measure, min(n + 1, cells))[contrast][:, cell]
         return np.multiply(steps, orthonormal(Uniform(), t, n // cells)[degree], out=table)
     a, b = (terms.tolist() for terms in recurrence(measure, n))
     rows, centred = list(table), z - a[0]
@@ -111,29 +153,13 @@ def score_rule(measure: Measure, count: int) -> tuple[np.ndarray, np.ndarray]:
     return at_scores(measure, scores), weights / weights.sum()
 
 
-def recurrence_of_points(
-    z: np.ndarray, weights: np.ndarray, n: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """`recurrence` for the measure of more than n weighted points, by Lanczos's method."""
-    a, b, rows = np.zeros(n + 1), np.zeros(n + 2), np.empty((n + 2, len(z)))
-    rows[0] = np.sqrt(weights / weights.sum())
-    for j in range(n + 1):
-        row = z * rows[j]
-        a[j] = row @ rows[j]
-        for _ in range(2):
-            row -= rows[: j + 1] @ row @ rows[: j + 1]
-        b[j + 1] = np.linalg.norm(row)
-        rows[j + 1] = row / (b[j + 1] or 1.0)
-    return a, b[:-1]
-
-
 def gauss_rule_of_points(
     z: np.ndarray, weights: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At most `count` nodes and weights that stand in for these weighted points."""
+    """At most `count` nodes and weights that replace these weighted points."""
     if len(z) <= count:
         return z, weights
-    a, b = recurrence_of_points(z, weights, count - 1)
+    a, b, _ = _lanczos(z, weights / weights.sum(), count - 1)
     nodes, vectors = eigh_tridiagonal(a, b[1:])
     return nodes, vectors[0] ** 2
 
@@ -142,8 +168,40 @@ def _rule_by_cells(measure: Piecewise, count: int) -> tuple[np.ndarray, np.ndarr
     """A Gauss rule on each cell, which is exact for at least the first `count` functions."""
     cells = len(measure.widths)
     if count < cells:
-        return rule_on_some_cells(measure, count)
+        return _rule_on_some_cells(measure, count)
     rules = [gauss_rule(Uniform(), len(range(cell, count, cells))) for cell in range(cells)]
     cell = np.repeat(np.arange(cells), [len(nodes) for nodes, _ in rules])
     nodes, weights = map(np.concatenate, zip(*rules, strict=True))
     return measure.place(cell, nodes), weights * np.array(measure.widths)[cell]
+
+
+def _rule_on_some_cells(measure: Piecewise, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For fewer nodes than cells: the cells nearest the Gauss nodes, and interpolatory weights."""
+    values, table = _standardised_values(measure), _contrasts(measure, count)
+    ideal = np.linalg.eigvalsh(table * measure.widths * values @ table.T)
+    nearest, ranks = np.searchsorted((values[:-1] + values[1:]) / 2, ideal), np.arange(count)
+    cells = np.minimum(np.maximum.accumulate(nearest - ranks), len(values) - count) + ranks
+    sizes = np.linalg.norm(table[:, cells], axis=0)
+    return measure.place(cells), np.linalg.solve(table[:, cells] / sizes, ranks == 0) / sizes
+
+
+def tensor_points(nodes: Sequence[np.ndarray]) -> np.ndarray:
+    """Every combination of the axes' nodes, as (m, d), with the last axis running fastest."""
+    points, earlier = np.empty((math.prod(map(len, nodes)), len(nodes))), 1
+    for axis, own in enumerate(nodes):
+        points.reshape(earlier, len(own), -1, len(nodes))[..., axis] = own[:, None]
+        earlier *= len(own)
+    return points
+
+
+def tensor_weights(weights: Sequence[np.ndarray]) -> np.ndarray:
+    """The products of the axes' weights, in the order of `tensor_points`."""
+    return functools.reduce(np.kron, weights, np.ones(1))
+
+
+def tensor_gauss(
+    measures: Sequence[Measure], sizes: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points and weights of the Gauss rule with these numbers of nodes per axis."""
+    nodes, weights = zip(*map(gauss_rule, measures, sizes), strict=True)
+    return tensor_points(nodes), tensor_weights(weights)

@@ -1,6 +1,10 @@
-"""What a method has learnt of f, in the coordinates in which it fitted."""
+"""What a method has learnt of f, and the Sobol' indices that follow from it.
 
-import dataclasses
+The variance that a group of inputs causes in a polynomial is a sum of squared coefficients. For
+other fits it is sampled, by Saltelli's and Jansen's formulas: Saltelli et al., Comput. Phys.
+Commun. 181 (2010) 259-270.
+"""
+
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -13,6 +17,9 @@ from mcls.approximation.basis import Basis
 from mcls.domain import Domain
 from mcls.domain.measures import Measure, Uniform, converted
 from mcls.errors import InputError
+
+_POINTS, _VALUES = 2**14, 2**16  # for a sampled variance, and for all its indices together
+_BLOCKS = 8  # their spread gives the indices' errors
 
 
 @dataclass(frozen=True)
@@ -58,14 +65,6 @@ class Expansion:
         )
 
 
-# How much of a fit's variance each group of inputs causes.
-
-
-# Points for the variance, and values of the fit for all the indices together.
-_POINTS, _VALUES = 2**14, 2**16
-_BLOCKS = 8
-
-
 class Variances(NamedTuple):
     whole: np.ndarray  # (k,)
     first: np.ndarray  # (groups, k): of each group alone
@@ -85,7 +84,7 @@ def variances(expansion: Expansion, groups: Sequence[Sequence[int]]) -> Variance
 
 
 def _by_sampling(expansion: Expansion, groups: Sequence[Sequence[int]]) -> Variances:
-    """By Saltelli's and Jansen's formulas, on pairs of points that differ in one group."""
+    """On pairs of points that differ in one group."""
     from scipy.stats import qmc
 
     d = len(expansion.measures)
@@ -108,11 +107,8 @@ def _by_sampling(expansion: Expansion, groups: Sequence[Sequence[int]]) -> Varia
     return Variances(values.var(axis=0), np.clip(alone, 0, total), total, errors[0], errors[1])
 
 
-# A fit in the user's coordinates, with the statistics that follow from it.
-
-
 class Surrogate:
-    """Stands in for f: call it with an array that has one row per point.
+    """A fit of f in the user's coordinates: call it with an array that has one row per point.
 
     `indices` and `coefficients` give the best polynomial in the orthonormal basis. The surrogate
     is that polynomial if `is_polynomial`, and otherwise a closer fit of another kind.
@@ -143,9 +139,7 @@ class Surrogate:
     def held_out(self) -> HeldOutSample | None:
         """Its points are in standard coordinates. None if the method kept no such sample."""
         sample, measures = self._expansion.held_out, self._expansion.measures
-        return sample and dataclasses.replace(
-            sample, z=converted(sample.z, measures, self._domain.measures)
-        )
+        return sample and replace(sample, z=converted(sample.z, measures, self._domain.measures))
 
     @property
     def held_out_error(self) -> Any:

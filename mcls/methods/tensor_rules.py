@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcls import limits
-from mcls.approximation.polynomials import gauss_rule
-from mcls.approximation.tensor_rules import tensor_points, tensor_weights
+from mcls.approximation.polynomials import gauss_rule, tensor_points, tensor_weights
 from mcls.domain.measures import Measure, Piecewise, Uniform
 from mcls.methods.design import Design, Mean
 from mcls.methods.registry import register

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate
 
 from mcls.approximation.basis import Basis, Polynomials
-from mcls.approximation.tensor_rules import tensor_gauss
+from mcls.approximation.polynomials import tensor_gauss
 from mcls.domain.measures import Beta, Gamma, Normal, Uniform
 from mcls.methods.auto.estimation import mixture_shares
 from mcls.methods.auto.sobol import AxisDensity

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import mcls
 from mcls.approximation.normal_equations import NormalEquations
-from mcls.approximation.tensor_rules import tensor_gauss
+from mcls.approximation.polynomials import tensor_gauss
 from mcls.domain.measures import converted
 from mcls.integration import draw_design, estimate_design
 from mcls.surrogates.interface import fitting_measures

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcls.approximation.tensor_rules import tensor_points, tensor_weights
+from mcls.approximation.polynomials import tensor_points, tensor_weights
 from mcls.domain import Discrete, Domain
 from mcls.domain.axes import Axis, Interval
 from mcls.domain.cells import BrokenAxis

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from mcls.approximation.polynomials import gauss_rule, orthonormal
+from mcls.approximation.polynomials import gauss_rule, orthonormal, tensor_points, tensor_weights
 from mcls.approximation.surrogate import Expansion, HeldOutSample
-from mcls.approximation.tensor_rules import tensor_points, tensor_weights
 from mcls.domain.measures import Gamma, Measure, Normal, Piecewise, Truncated, Uniform, at_scores
 from mcls.methods.auto.attempt import Attempt
 from mcls.methods.auto.budget import Budget, FailureInTail

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from mcls.approximation.index_sets import basis_size
-from mcls.approximation.tensor_rules import tensor_gauss
+from mcls.approximation.polynomials import tensor_gauss
 from mcls.domain import Domain
 from mcls.domain.measures import inside_unit
 from mcls.errors import InputError, IntegrationWarning, TooFewSamples
