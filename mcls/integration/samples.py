@@ -102,7 +102,7 @@ class BestFit(ConstantTerm):
     """The polynomial's estimate, or that of the fits of `auto` if its error bar is narrower."""
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.fixed_design import from_points_in_any_order
+        from mcls.methods.auto.estimation import from_points_in_any_order
 
         polynomial = super().__call__(design, values, domain)
         is_exact = (polynomial.stderr <= _EXACT * np.abs(values).max(axis=0)).all()

@@ -1,9 +1,9 @@
-"""What every fit offers, and what it is trained on."""
+"""What every fit offers, what it is trained on, and the coordinates in which it sees f."""
 
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
@@ -17,16 +17,36 @@ from mcls.domain import Domain
 from mcls.domain.axes import Axis, RandomInput
 from mcls.domain.measures import Measure, Normal, Uniform, converted
 
-# A residual this far below the values is rounding, and no larger fit would lower it.
-ROUNDING = 16 * EPSILON
-# With fewer points per parameter, least squares on random points is unstable.
-POINTS_PER_PARAMETER = 3
-# The cost of a step grows as the cube of this.
-MOST_PARAMETERS = 1500
-# A search ends when its last few rounds have not cut the error to this share.
-STALLED = 0.85
+ROUNDING = 16 * EPSILON  # no larger fit would lower a residual this far below the values
+POINTS_PER_PARAMETER = 3  # with fewer, least squares on random points is unstable
+MOST_PARAMETERS = 1500  # the cost of a step grows as their cube
+MOST_BOUNDED_SIZE, MOST_UNBOUNDED_SIZE = 128, 24  # polynomials an axis; tails make them swing
+STALLED = 0.85  # a search ends when its last rounds have not cut the error to this share
+DAMPING, MOST_DAMPING = 30, 0.05  # with noise, a direction that the points barely see would swing
+ROWS_AT_ONCE = 8192  # bounds the memory of a prediction
 
 Key = tuple[str, int]  # the name of a kind of fit, and the output
+
+
+@dataclass(frozen=True)
+class Sample:
+    z: np.ndarray  # (m, d), in standard coordinates
+    values: np.ndarray  # (m, k)
+    weights: np.ndarray  # the domain's density over the density that was sampled
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Sample":
+        return Sample(self.z[rows], self.values[rows], self.weights[rows])
+
+
+def joined(samples: Sequence[Sample]) -> Sample:
+    return Sample(
+        np.concatenate([sample.z for sample in samples]),
+        np.concatenate([sample.values for sample in samples]),
+        np.concatenate([sample.weights for sample in samples]),
+    )
 
 
 @dataclass(frozen=True)
@@ -49,7 +69,8 @@ class Training:
     def largest_size(self, axis: int) -> int:
         """Past this many polynomials, a fit swings between the outermost points."""
         is_bounded = self.polynomials.measures[axis] == Uniform()
-        return min(int(2 * math.sqrt(len(self.roots))) + 2, 128 if is_bounded else 24)
+        most = MOST_BOUNDED_SIZE if is_bounded else MOST_UNBOUNDED_SIZE
+        return min(int(2 * math.sqrt(len(self.roots))) + 2, most)
 
 
 class Fit(ABC):
@@ -57,29 +78,50 @@ class Fit(ABC):
 
     name: ClassVar[str]
 
-    @classmethod
     @abstractmethod
-    def start(cls, training: Training, earlier: Mapping[Key, "Fit"]) -> Mapping[int, "Fit"]:
-        """First fits, by output. `earlier` holds those of the kinds before this one in `FITS`."""
-
-    @abstractmethod
-    def refit(self, training: Training, output: int) -> Mapping[int, "Fit"]:
-        """A better fit from more points, and fits of other outputs if they come for nothing."""
-
-    @abstractmethod
-    def values(self, polynomials: Polynomials) -> np.ndarray: ...
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        """At points in the coordinates of `fitting_measures`."""
 
     @abstractmethod
     def mean(self) -> float: ...
 
 
-class PolynomialFit(Fit):
-    """A fit that can be written out in the orthonormal basis."""
+@dataclass(frozen=True)
+class LeastSquaresFit(Fit):
+    """One that is trained anew for each fold, on polynomials that all such fits share."""
+
+    measures: Sequence[Measure]
+
+    @classmethod
+    @abstractmethod
+    def start(cls, training: Training, earlier: "Fits") -> Mapping[int, "LeastSquaresFit"]:
+        """First fits, by output. `earlier` holds those of the kinds before this one in `FITS`."""
+
+    @abstractmethod
+    def refit(self, training: Training, output: int) -> Mapping[int, "LeastSquaresFit"]:
+        """A better fit from more points, and fits of other outputs if they come for nothing."""
+
+    @abstractmethod
+    def values(self, polynomials: Polynomials) -> np.ndarray: ...
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        return self.in_blocks(self.values, z)
+
+    def in_blocks(self, method: Callable[[Polynomials], np.ndarray], z: np.ndarray) -> np.ndarray:
+        blocks = np.array_split(z, len(z) // ROWS_AT_ONCE + 1)
+        return np.concatenate([method(Polynomials(self.measures, block)) for block in blocks])
+
+
+Fits = dict[Key, LeastSquaresFit]
+
+
+class PolynomialFit(LeastSquaresFit):
+    """One that can be written out in the orthonormal basis."""
 
     gram: np.ndarray  # of the last linear problem that was solved for it
 
     @abstractmethod
-    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
+    def terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The multi-indices and coefficients of its largest terms."""
 
 
@@ -106,47 +148,17 @@ class Search:
 
 
 def restraint(noise_share: float, parameters: int, count: int) -> float:
-    """Damping for a Gram matrix. With noise, a direction that the points barely see would swing."""
-    return min(30 * noise_share * parameters / count, 0.05)
+    """The ridge penalty, as a share of a Gram matrix's diagonal."""
+    return min(DAMPING * noise_share * parameters / count, MOST_DAMPING)
 
 
 def mean_square(values: np.ndarray) -> float:
     return float(values @ values) / len(values)
 
 
-# Points at which f has been evaluated, with its values and their weights.
-
-
-@dataclass(frozen=True)
-class Sample:
-    z: np.ndarray  # (m, d), in standard coordinates
-    values: np.ndarray  # (m, k)
-    weights: np.ndarray  # the domain's density over the density that was sampled
-
-    def __len__(self) -> int:
-        return len(self.z)
-
-    def over(self, scale: np.ndarray) -> "Sample":
-        return Sample(self.z, self.values / scale, self.weights)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "Sample":
-        return Sample(self.z[rows], self.values[rows], self.weights[rows])
-
-
-def joined(samples: Sequence[Sample]) -> Sample:
-    return Sample(
-        np.concatenate([sample.z for sample in samples]),
-        np.concatenate([sample.values for sample in samples]),
-        np.concatenate([sample.weights for sample in samples]),
-    )
-
-
 def unit_scale(values: np.ndarray) -> np.ndarray:
     """For each output, the power of two that brings its largest value between 1 and 2."""
     return np.ldexp(1.0, np.frexp(np.abs(values).max(axis=0))[1] - 1)
-
-
-# The coordinates in which the fits see f.
 
 
 def has_tail(axis: Axis) -> bool:
@@ -165,14 +177,9 @@ def normal_scores(measure: Measure, z: np.ndarray) -> np.ndarray:
     return converted(z[:, None], [measure], [Normal()])[:, 0]
 
 
-# One BLAS thread for the fits.
-#
-# Their matrices are too small to gain from more, and a sum taken in another order could tip a
-# choice of terms, so that one seed would give different answers on different numbers of cores.
-
-
 _controller = functools.cache(ThreadpoolController)
 
 
 def one_thread() -> AbstractContextManager[object]:
+    """The fits are too small to gain from more, and another order of sums could tip their terms."""
     return _controller().limit(limits=1, user_api="blas")

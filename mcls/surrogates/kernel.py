@@ -1,9 +1,15 @@
-"""A kernel fit, for smooth integrands that have none of the forms in `fits`.
+"""Bayesian quadrature, for smooth integrands that have none of the other fits' forms.
 
-f is taken for c + e(z) (c' + G(z)), where e is a product of exponentials and G is a Gaussian
-process. Marginal likelihood chooses the shape of its kernel. The fit passes through all the points,
-its mean is a sum of products of integrals in one variable, and one factorisation gives what it
-would have predicted at each point had that point been left out.
+f is taken for c + e(s) (c' + G(s)), where s holds the standardised inputs, the envelope e is
+exp(growths · s), and G is a Gaussian process. Each s is warped to t = (exp(a s) - 1)/a. The kernel
+sees every t times its own rate, and a ridge: one weighted sum of them, since a simulation often
+depends sharply on one combination of its inputs. Of the distance r there, it is
+
+    exp(-r²/2) + h exp(-4r²/2) + h' exp(-16r²/2),
+
+whose narrow terms take up what is less smooth. This shape is the posterior mode under a cautious
+prior. The fit's mean is a sum of products of integrals in one variable, and one factorisation gives
+all its leave-one-out residuals.
 
 A. O'Hagan, Bayes-Hermite quadrature, J. Statist. Plann. Inference 29 (1991) 245-260.
 """
@@ -20,39 +26,33 @@ from mcls.approximation.polynomials import gauss_rule, gauss_rule_of_points, sco
 from mcls.domain import Discrete, Domain
 from mcls.domain.axes import Axis, RandomInput
 from mcls.domain.measures import Beta, Measure, Normal, Piecewise, Uniform
-from mcls.surrogates.interface import fitting_measures, normal_scores
+from mcls.surrogates.interface import Fit, fitting_measures, normal_scores
 
 # From this many points on, the shape is improved on so many of them, in so many steps.
-# A step costs the cube of its points.
-KERNEL_STAGES = ((0, 256, 30), (512, 512, 12), (2048, 1024, 6))
-# A shape from fewer points is already near the best one.
-KERNEL_STEPS_FROM_A_START = 16
-# The envelope is expected to follow log |f| if a plane leaves this share of the variance there
-# that it leaves of f.
-NEARER_A_PLANE = 0.3
-# With fewer distinct values than this share, f has a plateau or takes few values.
-DISTINCT_SHARE = 0.9
-# A bounded input that is more skewed than this is seen through its normal score.
-MOST_SKEWNESS = 1.0
-# The prior of the log rates, bends, growths and ridge weights; then of the logs of the two heights
-# and the nugget. It expects a gentle and very smooth f.
-KERNEL_PRIOR_CENTRE = ([-2.3, 0, 0, 0], [-4.2, -8.4, -16])
-KERNEL_PRIOR_WIDTH = ([1.0, 0.08, 0.07, 0.1], [4, 4, 10])
-# With few points per input, bends, growths and ridges would fit chance. Their prior has the widths
-# above at this many points per input, and scales with the points between these two factors.
-POINTS_PER_KERNEL_AXIS = 6
-KERNEL_ROOM = (0.1, 2.5)
+STAGES = ((0, 256, 30), (512, 512, 12), (2048, 1024, 6))  # a step costs the cube of its points
+STEPS_FROM_A_START = 16  # a shape from fewer points is already near the best one
+NEARER_A_PLANE = 0.3  # e should follow log |f| if a plane leaves this share of what it does of f
+DISTINCT_SHARE = 0.9  # with fewer distinct values, f has a plateau or takes few values
+MOST_SKEWNESS = 1.0  # a bounded input with more is seen through its normal score
+# For the log rates, warps, growths and ridge weights; then the logs of h, h' and the nugget:
+PRIOR_CENTRE = ([-2.3, 0, 0, 0], [-4.2, -8.4, -16])  # a gentle and very smooth f
+PRIOR_WIDTH = ([1.0, 0.08, 0.07, 0.1], [4, 4, 10])
+LEAST = ([-9, -0.9, -1.5, -1.5], [-40, -40, -40])  # within these, the rules resolve the kernel
+GREATEST = ([0.7, 0.9, 1.5, 1.5], [6, 6, 6])
+UNITS = ([1, 0.15, 0.075, 0.1], [4, 4, 6])  # the optimiser's first steps, of about equal effect
+# With few points an input, warps, growths and ridges would fit chance. Their prior has the widths
+# above at this many, and scales with the points between these factors.
+POINTS_PER_KERNEL_AXIS, ROOM = 6, (0.1, 2.5)
+GAUSS_NODES, SCORE_NODES, FINE_NODES, MOST_WAVES = 64, 161, 4097, 400  # of the rules for means
+REACH = 8  # a Gaussian, and its spectrum, are below rounding this many deviations out
+BLOCK_ENTRIES = 2**15  # the three Gaussians stay in the processor's cache
 
-
-# The variable in which the kernel sees each input: of mean 0 and variance 1, and smooth for f.
-
-
-_GAUSS_NODES, _SCORE_NODES, _FINE_NODES = 64, 161, 4097
+SHARPNESS = (1, 4, 16)  # `Shape.gaussians` gets these by squaring
 
 
 @dataclass(frozen=True)
 class KernelAxis:
-    """The variable is the standardised `quantity` of z, or without one the normal score of z."""
+    """A variable s: the standardised `quantity` of z, or without one the normal score of z."""
 
     measure: Measure
     nodes: np.ndarray  # a rule for means over the variable
@@ -80,11 +80,11 @@ def _kernel_axis(axis: Axis, measure: Measure) -> KernelAxis:
     if isinstance(axis, Discrete):
         return _standardised(measure, axis.to_user, axis.values, np.array(axis.cells.widths))
     if type(axis) is RandomInput and measure == Uniform():
-        z, weights = score_rule(measure, _FINE_NODES)
+        z, weights = score_rule(measure, FINE_NODES)
         candidate = _standardised(measure, axis.to_user, axis.to_user(z), weights)
     elif isinstance(measure, Uniform | Piecewise | Beta):
         smooth = measure if isinstance(measure, Beta) else Uniform()
-        candidate = _standardised(measure, np.asarray, *gauss_rule(smooth, _GAUSS_NODES))
+        candidate = _standardised(measure, np.asarray, *gauss_rule(smooth, GAUSS_NODES))
     else:
         return _by_scores(measure)
     is_even = abs(candidate.weights @ candidate.nodes**3) < MOST_SKEWNESS
@@ -92,7 +92,7 @@ def _kernel_axis(axis: Axis, measure: Measure) -> KernelAxis:
 
 
 def _by_scores(measure: Measure) -> KernelAxis:
-    return KernelAxis(measure, *score_rule(Normal(), _SCORE_NODES))
+    return KernelAxis(measure, *score_rule(Normal(), SCORE_NODES))
 
 
 def _standardised(
@@ -103,25 +103,13 @@ def _standardised(
 ) -> KernelAxis:
     centre = weights @ values
     spread = np.sqrt(weights @ np.square(values - centre)) or 1.0
-    rule = gauss_rule_of_points((values - centre) / spread, weights, _GAUSS_NODES)
+    rule = gauss_rule_of_points((values - centre) / spread, weights, GAUSS_NODES)
     return KernelAxis(measure, *rule, quantity, centre, spread)
-
-
-# The kernel, and the parameters that shape it.
-#
-# Each variable s is bent to t = (exp(a s) - 1)/a. The kernel sees every t times its own rate, and one
-# weighted sum of them, since a simulation often depends sharply on one combination of its inputs.
-# It is a sum of three Gaussians of the distance r there, exp(-r²/2), exp(-4r²/2) and
-# exp(-16r²/2):
-# the narrow ones take up what is less smooth than the rest.
-
-
-SHARPNESS = (1, 4, 16)
 
 
 @dataclass(frozen=True)
 class Shape:
-    """`parameters` holds d each of log rates, bends, growths and ridge weights, then three logs."""
+    """`parameters` holds d each of log rates, warps, growths and ridge weights, then three logs."""
 
     parameters: np.ndarray
 
@@ -130,7 +118,7 @@ class Shape:
         return np.exp(self._by_axis[0])
 
     @property
-    def bends(self) -> np.ndarray:
+    def warps(self) -> np.ndarray:
         return np.where(np.abs(self._by_axis[1]) < 1e-4, 1e-4, self._by_axis[1])
 
     @property
@@ -154,11 +142,11 @@ class Shape:
     def _by_axis(self) -> np.ndarray:
         return self.parameters[:-3].reshape(4, -1)
 
-    def bent(self, s: np.ndarray, axes: slice | int = slice(None)) -> np.ndarray:
-        return np.expm1(self.bends[axes] * s) / self.bends[axes]
+    def warped(self, s: np.ndarray, axes: slice | int = slice(None)) -> np.ndarray:
+        return np.expm1(self.warps[axes] * s) / self.warps[axes]
 
     def features(self, s: np.ndarray) -> np.ndarray:
-        t = self.bent(s)
+        t = self.warped(s)
         return np.column_stack([t * self.rates, t @ self.ridge])
 
     def envelope(self, s: np.ndarray) -> np.ndarray:
@@ -186,9 +174,6 @@ class Shape:
         return wide
 
 
-# The linear algebra of a kernel fit with two free constants.
-
-
 class KernelSystem:
     """K α + H β = y/e and Hᵀα = 0, where the columns of H are 1 and 1/e."""
 
@@ -213,33 +198,20 @@ class KernelSystem:
         return self.coefficients / (self.equations.inverse_diagonal() - of_trend)
 
 
-# Choose the kernel's shape: the most probable one, given the values and a cautious prior.
-
-
-# For the rates, bends, growths and ridge weights, then the two heights and the nugget.
-# Within these bounds the rules of `KernelAxis` still resolve the kernel.
-_LEAST = ([-9, -0.9, -1.5, -1.5], [-40, -40, -40])
-_GREATEST = ([0.7, 0.9, 1.5, 1.5], [6, 6, 6])
-# Steps of about equal effect, from which the optimiser starts.
-_STEPS = ([1, 0.15, 0.075, 0.1], [4, 4, 6])
-
-
 def likeliest_shape(s: np.ndarray, values: np.ndarray, start: Shape | None, steps: int) -> Shape:
     """For values at the variables s, after about so many evaluations."""
     count, d = s.shape
-    growths, values = (
-        _growths_of_a_product(s, values),
-        (values - values.mean()) / (values.std() or 1),
-    )
-    room = np.clip(count / d / POINTS_PER_KERNEL_AXIS, *KERNEL_ROOM)
-    centre = _spread_out(KERNEL_PRIOR_CENTRE, d)
+    growths = _growths_of_a_product(s, values)
+    values = (values - values.mean()) / (values.std() or 1)
+    room = np.clip(count / d / POINTS_PER_KERNEL_AXIS, *ROOM)
+    centre = _spread_out(PRIOR_CENTRE, d)
     centre[2 * d : 3 * d] = growths
-    width = _spread_out(KERNEL_PRIOR_WIDTH, d)
+    width = _spread_out(PRIOR_WIDTH, d)
     width[d:-3] *= room
     if len(np.unique(values)) < DISTINCT_SHARE * count:
         # On a plateau the likelihood would grow without bound as the envelope shrank.
         width[2 * d : 3 * d] /= 100
-    unit = np.minimum(_spread_out(_STEPS, d), width)
+    unit = np.minimum(_spread_out(UNITS, d), width)
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         deviations = (x * unit - centre) / width
@@ -248,7 +220,7 @@ def likeliest_shape(s: np.ndarray, values: np.ndarray, start: Shape | None, step
         return value / count, gradient * unit / count
 
     first = _first_guess(s, values, centre, width) if start is None else start.parameters
-    bounds = optimize.Bounds(_spread_out(_LEAST, d) / unit, _spread_out(_GREATEST, d) / unit)
+    bounds = optimize.Bounds(_spread_out(LEAST, d) / unit, _spread_out(GREATEST, d) / unit)
     options = {"maxfun": steps, "maxls": 5, "ftol": 1e-5, "maxcor": 30}
     found = optimize.minimize(
         objective, first / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
@@ -282,12 +254,12 @@ def deviance(shape: Shape, s: np.ndarray, values: np.ndarray) -> tuple[float, np
     wide += narrow
     wide *= by_entry
     by_features = 2 * (wide @ features - wide.sum(axis=1)[:, None] * features)
-    t = shape.bent(s)
+    t = shape.warped(s)
     by_t = by_features[:, :-1] * shape.rates + by_features[:, -1:] * shape.ridge
     enveloped = system.remainder + system.constants[0]
     return value, np.r_[
         (by_features * features).sum(axis=0)[:-1],
-        (by_t * (s * t + (s - t) / shape.bends)).sum(axis=0),
+        (by_t * (s * t + (s - t) / shape.warps)).sum(axis=0),
         (2 - 2 * system.coefficients * enveloped / system.variance) @ s,
         by_features[:, -1] @ t,
         by_logs,
@@ -325,37 +297,25 @@ def _spread_out(numbers: tuple[list, list], d: int) -> np.ndarray:
     return np.r_[np.repeat(numbers[0], d), numbers[1]].astype(float)
 
 
-# Means of the kernel over the inputs.
-#
-# The ridge ties all axes together. But a Gaussian of u is an average of waves exp(iωu), and each wave
-# is a product over the axes again.
-
-
-# A Gaussian, and its spectrum, are below rounding this many deviations out.
-_REACH = 8
-_MOST_WAVES = 400
-
-
-def envelope_mean(axes: Sequence[KernelAxis], shape: Shape) -> float:
-    pairs = zip(axes, shape.growths, strict=True)
-    return math.prod(axis.weights @ np.exp(growth * axis.nodes) for axis, growth in pairs)
-
-
 def kernel_means(
     axes: Sequence[KernelAxis], shape: Shape, features: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """The mean over z of e(z) k(z, point) for each point, and that of e(z) e(z') k(z, z')."""
-    bent = [shape.bent(axis.nodes, number) for number, axis in enumerate(axes)]
-    means = np.array([axis.weights @ t for axis, t in zip(axes, bent, strict=True)])
-    squares = np.array([axis.weights @ t**2 for axis, t in zip(axes, bent, strict=True)])
+    """The mean over z of e(z) k(z, point) for each point, and that of e(z) e(z') k(z, z').
+
+    The ridge u ties all axes together. But a Gaussian of u is an average of waves exp(iωu), and
+    each wave is a product over the axes again.
+    """
+    warped = [shape.warped(axis.nodes, number) for number, axis in enumerate(axes)]
+    means = np.array([axis.weights @ t for axis, t in zip(axes, warped, strict=True)])
+    squares = np.array([axis.weights @ t**2 for axis, t in zip(axes, warped, strict=True)])
     spread = math.sqrt(np.abs(squares - means**2) @ shape.ridge**2)
-    span = np.abs(features[:, -1] - means @ shape.ridge).max() + _REACH * spread
+    span = np.abs(features[:, -1] - means @ shape.ridge).max() + REACH * spread
     singles, double = np.zeros(len(features)), 0.0
     for sharpness, height in zip(SHARPNESS, shape.heights, strict=True):
         frequencies, shares = _waves(math.sqrt(sharpness), span)
         at_points = np.exp(-1j * np.outer(features[:, -1], frequencies))
         overall = np.ones(len(frequencies))
-        for number, (axis, t) in enumerate(zip(axes, bent, strict=True)):
+        for number, (axis, t) in enumerate(zip(axes, warped, strict=True)):
             weights = axis.weights * np.exp(shape.growths[number] * axis.nodes)
             waves = weights[:, None] * np.exp(1j * np.outer(shape.ridge[number] * t, frequencies))
             nodes = shape.rates[number] * t
@@ -368,8 +328,8 @@ def kernel_means(
 
 def _waves(rate: float, span: float) -> tuple[np.ndarray, np.ndarray]:
     """exp(-(rate u)²/2) = Σ shares cos(frequencies u) for |u| < span, by the trapezoid rule."""
-    step = max(2 * math.pi / (_REACH + rate * span), _REACH / _MOST_WAVES)
-    scores = np.arange(0, _REACH, step)
+    step = max(2 * math.pi / (REACH + rate * span), REACH / MOST_WAVES)
+    scores = np.arange(0, REACH, step)
     shares = np.exp(-(scores**2) / 2) * np.where(scores > 0, 2, 1)
     return rate * scores, shares / shares.sum()
 
@@ -379,34 +339,37 @@ def _smoothed(at: np.ndarray, nodes: np.ndarray, waves: np.ndarray, sharpness: i
     return (gaussians @ waves.view(float)).view(complex)
 
 
-# The kernel fit of one output, with its mean and the evidence on that mean's error.
-
-
-_BLOCK_ENTRIES = 2**15  # so that the three Gaussians stay in the processor's cache
-
-
 @dataclass(frozen=True)
-class KernelFit:
+class KernelFit(Fit):
+    name = "kernel"
+
     axes: Sequence[KernelAxis]
     shape: Shape
     features: np.ndarray
     coefficients: np.ndarray
     constants: np.ndarray  # inside the envelope, and outside it
-    mean: float
-    posterior_error: float  # of `mean`, were f drawn from the fitted process
+    posterior_mean: float
+    posterior_error: float  # of that mean, were f drawn from the fitted process
     left_out: np.ndarray  # at each point, the residual of the fit to the others
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite([self.mean, self.posterior_error, self.left_out.sum()]).all())
+        return bool(np.isfinite([self.mean(), self.posterior_error, self.left_out.sum()]).all())
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
-        """At points in the coordinates of `fitting_measures`."""
         s = variables(self.axes, z)
         features, process = self.shape.features(s), np.empty(len(z))
         for rows in _blocks(len(z), len(self.features)):
             process[rows] = self.shape.matrix(features[rows], self.features) @ self.coefficients
         return self.constants[1] + self.shape.envelope(s) * (self.constants[0] + process)
+
+    def mean(self) -> float:
+        return self.posterior_mean
+
+    def held_out(self, z: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The residuals at points that begin as its own did: leave-one-out there, plain beyond."""
+        own = len(self.left_out)
+        return np.r_[self.left_out[: len(z)], values[own:] - self(z[own:])]
 
 
 def fit_kernel(
@@ -415,10 +378,10 @@ def fit_kernel(
     """Values must vary. The shape is learnt from the first points, and may go on from `start`."""
     s, centre, spread = variables(axes, z), values.mean(), values.std()
     standard = (values - centre) / spread
-    stages = [stage for stage in KERNEL_STAGES if len(s) >= stage[0]]
+    stages = [stage for stage in STAGES if len(s) >= stage[0]]
     shape = start
     for _, count, steps in stages if start is None else stages[-2:]:
-        most = steps if start is None else min(steps, KERNEL_STEPS_FROM_A_START)
+        most = steps if start is None else min(steps, STEPS_FROM_A_START)
         shape = likeliest_shape(s[:count], values[:count], shape, most)
     assert shape is not None
     features, envelope = shape.features(s), shape.envelope(s)
@@ -426,7 +389,9 @@ def fit_kernel(
     system = KernelSystem(equations, standard, envelope)
 
     singles, double = kernel_means(axes, shape, features)
-    trend_means = np.array([envelope_mean(axes, shape), 1.0])
+    pairs = zip(axes, shape.growths, strict=True)
+    envelope_mean = math.prod(axis.weights @ np.exp(growth * axis.nodes) for axis, growth in pairs)
+    trend_means = np.array([envelope_mean, 1.0])
     mean = singles @ system.coefficients + trend_means @ system.constants
     unmatched = trend_means - singles @ system.solved_trend
     unknown = double - singles @ equations.solve(singles)
@@ -458,5 +423,5 @@ def _factorised(shape: Shape, features: np.ndarray) -> tuple[NormalEquations, fl
 
 
 def _blocks(count: int, width: int) -> list[slice]:
-    rows = max(_BLOCK_ENTRIES // max(width, 1), 8)
+    rows = max(BLOCK_ENTRIES // max(width, 1), 8)
     return [slice(start, start + rows) for start in range(0, count, rows)]

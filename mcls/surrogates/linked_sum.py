@@ -4,10 +4,12 @@ It holds interactions of all orders in few parameters: ridge functions, radial f
 products of positive factors have this form. The h_j are polynomials, scaled so that their sum is
 an angle θ, and g is a series in cos(kθ). So g is bounded where no point has been, and its mean
 follows from the characteristic function of θ, which is a product over the axes.
+
+This is an additive model with an unknown link: J. L. Horowitz, Econometrica 69 (2001) 499-513.
 """
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,45 +20,38 @@ from mcls.approximation.basis import Polynomials
 from mcls.approximation.index_sets import Term
 from mcls.approximation.normal_equations import NormalEquations
 from mcls.approximation.polynomials import orthonormal, score_rule
-from mcls.domain.measures import Measure, Uniform
-from mcls.surrogates.interface import ROUNDING, Fit, Key, Search, Training, mean_square
+from mcls.domain.measures import Uniform
+from mcls.surrogates.interface import ROUNDING, Fits, LeastSquaresFit, Search, Training, mean_square
 from mcls.surrogates.sparse import SparsePolynomial, guides
 
-# Its share of the effort: it has few parameters.
-LINKED_SUM_EFFORT = 0.4
-# The points fill the middle of (0, π): near its ends a cosine series would have to be flat.
-HALF_RANGE_OF_ANGLES = math.pi / 4
-# The rule that gives the mean resolves no more than this.
-MOST_COSINES = 48
-# A function of one sum reaches rounding in fewer rounds than this.
-LINKED_SUM_ROUNDS = 30
-# Squared t statistics, stricter than those of the sparse fit, since g amplifies a wrong summand.
-IDLE_SUMMAND = 2.0
-PROMISING_SUMMAND = 4.0
-
-_FINE_NODES = 1537
+EFFORT, REFIT_EFFORT = 0.4, 0.5  # its shares: it has few parameters
+HALF_RANGE = math.pi / 4  # of θ about π/2: near 0 and π a cosine series would have to be flat
+NODES = 1537  # of the rule that gives the mean
+MOST_COSINES, MOST_BOUNDED_SIZE, MOST_UNBOUNDED_SIZE = 48, 32, 10  # that rule resolves no more
+ROUNDS = 30  # a function of one sum reaches rounding in fewer
+PATIENCE = 3  # rounds without a gain
+IDLE, PROMISING = 2.0, 4.0  # t², stricter than the sparse fit's: g amplifies a wrong summand
 
 
 @dataclass(frozen=True)
-class LinkedSum(Fit):
+class LinkedSum(LeastSquaresFit):
     name = "linked-sum"
 
-    measures: Sequence[Measure]
     summands: list[Term]  # the constant, then terms of one factor each
     inner: np.ndarray  # their coefficients in θ
     outer: np.ndarray  # the coefficients of cos(kθ)
     noise: float  # the mean square that it leaves
 
     @classmethod
-    def start(cls, training: Training, earlier: Mapping[Key, Fit]) -> Mapping[int, Fit]:
+    def start(cls, training: Training, earlier: Fits) -> dict[int, "LinkedSum"]:
         return {
-            output: _improved(training.with_effort(LINKED_SUM_EFFORT), output, additive)
+            output: _improved(training.with_effort(EFFORT), output, additive)
             for output, sparse in guides(earlier).items()
             if (additive := _additive_part(training, sparse))
         }
 
-    def refit(self, training: Training, output: int) -> Mapping[int, Fit]:
-        return {output: _improved(training.with_effort(0.5), output, self)}
+    def refit(self, training: Training, output: int) -> dict[int, "LinkedSum"]:
+        return {output: _improved(training.with_effort(REFIT_EFFORT), output, self)}
 
     def values(self, polynomials: Polynomials) -> np.ndarray:
         return chebyshev.chebval(np.cos(self.angles(polynomials)), self.outer)
@@ -70,7 +65,7 @@ class LinkedSum(Fit):
             by_axis.setdefault(axis, {})[degree] = coefficient
         characteristic = np.exp(1j * self.inner[0] * np.arange(len(self.outer)))
         for axis, own in by_axis.items():
-            z, weights = score_rule(self.measures[axis], _FINE_NODES)
+            z, weights = score_rule(self.measures[axis], NODES)
             h = list(own.values()) @ orthonormal(self.measures[axis], z, max(own))[list(own)]
             characteristic *= weights @ np.vander(np.exp(1j * h), len(self.outer), increasing=True)
         return float(self.outer @ characteristic.real)
@@ -86,17 +81,17 @@ def _additive_part(training: Training, sparse: SparsePolynomial) -> LinkedSum | 
     if len(kept) < 2 or not sparse.coefficients[kept[1:]].any():
         return None
     summands = [sparse.products[place] for place in kept]
-    measures, inner = training.polynomials.measures, sparse.coefficients[kept]
-    return LinkedSum(measures, summands, inner, np.ones(2), sparse.left_out_error)
+    inner = sparse.coefficients[kept]
+    return LinkedSum(sparse.measures, summands, inner, np.ones(2), sparse.left_out_error)
 
 
 def _improved(training: Training, output: int, start: LinkedSum) -> LinkedSum:
     """Fit g by least squares, move the sum by a Gauss-Newton step, and repeat while that pays."""
     polynomials, target = training.polynomials, training.targets[output]
-    search = Search(patience=3, floor=ROUNDING**2 * mean_square(target))
+    search = Search(PATIENCE, floor=ROUNDING**2 * mean_square(target))
     summands, inner, best = start.summands, start.inner, start
     step, spent = 0 * inner, 0.0
-    for _ in range(LINKED_SUM_ROUNDS):
+    for _ in range(ROUNDS):
         rows = polynomials.products(summands)
         moved = _as_angle(inner + step, rows)
         angles = moved @ rows
@@ -119,16 +114,16 @@ def _improved(training: Training, output: int, start: LinkedSum) -> LinkedSum:
 
 
 def _largest_size(training: Training, axis: int) -> int:
-    """Low enough that the rule for the mean still resolves cos(kθ)."""
+    is_bounded = training.polynomials.measures[axis] == Uniform()
     return min(
-        training.largest_size(axis), 32 if training.polynomials.measures[axis] == Uniform() else 10
+        training.largest_size(axis), MOST_BOUNDED_SIZE if is_bounded else MOST_UNBOUNDED_SIZE
     )
 
 
 def _as_angle(inner: np.ndarray, rows: np.ndarray) -> np.ndarray:
     sums = inner[1:] @ rows[1:]
-    scale = 2 * HALF_RANGE_OF_ANGLES / (np.ptp(sums) or 1.0)
-    return np.r_[np.pi / 2 - HALF_RANGE_OF_ANGLES - scale * sums.min(), scale * inner[1:]]
+    scale = 2 * HALF_RANGE / (np.ptp(sums) or 1.0)
+    return np.r_[np.pi / 2 - HALF_RANGE - scale * sums.min(), scale * inner[1:]]
 
 
 def _link(
@@ -149,11 +144,7 @@ def _link(
 
 
 def _newton_step(
-    training: Training,
-    fit: LinkedSum,
-    angles: np.ndarray,
-    span: np.ndarray,
-    residual: np.ndarray,
+    training: Training, fit: LinkedSum, angles: np.ndarray, span: np.ndarray, residual: np.ndarray
 ) -> tuple[list[Term], np.ndarray, np.ndarray]:
     """The next summands, their present coefficients, and the step from those."""
     slopes = chebyshev.chebval(np.cos(angles), chebyshev.chebder(fit.outer))
@@ -172,10 +163,9 @@ def _newton_step(
     gram[held, held] += 1e3 * gram.diagonal().max()
     equations = NormalEquations.damped(gram)
     step = equations.solve(gradient)
-    keep = np.square(inner + step) > IDLE_SUMMAND * fit.noise * equations.inverse_diagonal()
+    keep = np.square(inner + step) > IDLE * fit.noise * equations.inverse_diagonal()
     keep[held] = True
-    kept = [term for term, is_kept in zip(summands, keep, strict=True) if is_kept]
-    return [(), *kept], np.r_[0, inner[keep]], np.r_[0, step[keep]]
+    return [(), *itertools.compress(summands, keep)], np.r_[0, inner[keep]], np.r_[0, step[keep]]
 
 
 def _promising(training: Training, present: list[Term], gradient: np.ndarray) -> list[Term]:
@@ -190,4 +180,4 @@ def _promising(training: Training, present: list[Term], gradient: np.ndarray) ->
         scores |= {((axis, degree),): own[degree] for degree in range(1, size)}
     absent = sorted(scores.keys() - set(present), key=lambda term: (-scores[term], term))
     room = max(training.most_parameters - len(present), 0)
-    return [term for term in absent[:room] if scores[term] > PROMISING_SUMMAND]
+    return [term for term in absent[:room] if scores[term] > PROMISING]

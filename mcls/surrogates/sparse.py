@@ -1,7 +1,13 @@
-"""A sparse polynomial, grown greedily: terms that explain the residual come, and idle ones go."""
+"""A sparse polynomial chaos expansion, grown by stepwise regression.
 
+Each round fits Σ c_j φ_j by least squares, drops the terms with a small t statistic, and adds those
+that correlate best with the residual. The round with the least leave-one-out error wins.
+
+G. Blatman, B. Sudret, J. Comput. Phys. 230 (2011) 2345-2367, with another greedy search.
+"""
+
+import itertools
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,20 +15,14 @@ import numpy as np
 from mcls.approximation.basis import Polynomials
 from mcls.approximation.index_sets import Term, basis_size, indices_of, terms_of, total_degree
 from mcls.approximation.normal_equations import NormalEquations
-from mcls.surrogates.interface import ROUNDING, Fit, Key, PolynomialFit, Search, Training, restraint
+from mcls.surrogates.interface import ROUNDING, Fits, PolynomialFit, Search, Training, restraint
 
-# Past this many outputs only the sparse fit, which they share, is worth its time.
-MOST_SEPARATE_OUTPUTS = 8
-# Its share of the effort; the tensor train makes better use of the rest.
-SPARSE_EFFORT = 0.3
-# Squared t statistics. A term goes below the first and comes above the second; the gap stops
-# terms from coming and going in turn.
-IDLE_TERM = 1.5
-PROMISING_TERM = 2.5
-# The first set is a whole total degree of at most this size, which is still cheap to solve.
-FIRST_TERMS = 130
-# Each round adds half as many terms again, so the effort runs out before this does.
-SPARSE_ROUNDS = 25
+MOST_SEPARATE_OUTPUTS = 8  # beyond, only this fit, which they share, is worth its time
+EFFORT = 0.3  # its share; the tensor train makes better use of the rest
+IDLE, PROMISING = 1.5, 2.5  # the t² at which a term goes and comes; the gap prevents cycles
+FIRST_TERMS = 130  # a whole total degree of this size is still cheap to solve
+ROUNDS = 25  # each adds half as many terms again, so the effort runs out first
+PATIENCE = 2  # rounds without a gain
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ class SparsePolynomial(PolynomialFit):
     left_out_error: float  # mean square
 
     @classmethod
-    def start(cls, training: Training, earlier: Mapping[Key, Fit]) -> Mapping[int, Fit]:
-        return dict(enumerate(_grown(training.with_effort(SPARSE_EFFORT))))
+    def start(cls, training: Training, earlier: Fits) -> dict[int, "SparsePolynomial"]:
+        return dict(enumerate(_grown(training.with_effort(EFFORT))))
 
-    def refit(self, training: Training, output: int) -> Mapping[int, Fit]:
+    def refit(self, training: Training, output: int) -> dict[int, "SparsePolynomial"]:
         return dict(enumerate(_grown(training, self.products)))
 
     def values(self, polynomials: Polynomials) -> np.ndarray:
@@ -47,31 +47,31 @@ class SparsePolynomial(PolynomialFit):
     def mean(self) -> float:
         return float(self.coefficients[0])
 
-    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
-        return indices_of(self.products, d), self.coefficients
+    def terms(self) -> tuple[np.ndarray, np.ndarray]:
+        return indices_of(self.products, len(self.measures)), self.coefficients
 
 
-def guides(fits: Mapping[Key, Fit]) -> dict[int, SparsePolynomial]:
+def guides(fits: Fits) -> dict[int, SparsePolynomial]:
     """The sparse fits by output, for other kinds to start from. Empty if outputs are too many."""
     found = {output: fit for (_, output), fit in fits.items() if isinstance(fit, SparsePolynomial)}
     return found if len(found) <= MOST_SEPARATE_OUTPUTS else {}
 
 
 def _grown(training: Training, start: list[Term] | None = None) -> list[SparsePolynomial]:
-    """One polynomial an output, all on the terms with the least leave-one-out error."""
+    """One polynomial an output, all on the same terms."""
     polynomials, targets = training.polynomials, training.targets
     terms = start or _first_terms(polynomials.d, min(training.most_parameters, FIRST_TERMS))
     rows = polynomials.products(terms) * training.roots
     gram = rows @ rows.T
     rounding = ROUNDING**2 * np.square(targets).mean(axis=1) + 1e-300
-    search, spent = Search(patience=2, floor=1.0), 0.0
+    search, spent = Search(PATIENCE, floor=1.0), 0.0
     plain = NormalEquations.damped(gram).solve(rows @ targets.T)
     errors = np.square(targets - plain.T @ rows).mean(axis=1)
-    for round_number in range(SPARSE_ROUNDS):
+    for round_number in range(ROUNDS):
         equations, coefficients, residuals, errors = _solved(rows, gram, targets, errors)
         if search.improves(np.exp(np.log(np.maximum(errors / rounding, 1)).mean())):
             best = [
-                SparsePolynomial(terms, row, gram, error)
+                SparsePolynomial(polynomials.measures, terms, row, gram, error)
                 for row, error in zip(coefficients, errors, strict=True)
             ]
         spent += polynomials.count * len(terms) * (2 * len(terms) + 400)
@@ -79,7 +79,7 @@ def _grown(training: Training, start: list[Term] | None = None) -> list[SparsePo
             break
         noise = np.square(residuals).sum(axis=1) / (polynomials.count - len(terms)) + rounding
         significance = (np.square(coefficients) / noise[:, None]).max(axis=0)
-        keep = significance > IDLE_TERM * equations.inverse_diagonal()
+        keep = significance > IDLE * equations.inverse_diagonal()
         keep[0] = True
         # One search serves all outputs: it follows a different mixture of them in each round.
         mixture = np.cos((round_number + 1) * np.arange(len(targets)) ** 2) * (errors > rounding)
@@ -88,7 +88,7 @@ def _grown(training: Training, start: list[Term] | None = None) -> list[SparsePo
         new = _candidates(terms, rows, residual, training, wanted)
         if not new:
             break
-        terms = [term for term, is_kept in zip(terms, keep, strict=True) if is_kept] + new
+        terms = [*itertools.compress(terms, keep), *new]
         rows, added = rows[keep], polynomials.products(new) * training.roots
         across = rows @ added.T
         gram = np.block([[gram[np.ix_(keep, keep)], across], [across.T, added @ added.T]])
@@ -142,7 +142,7 @@ def _candidates(
     # A score understates a term that the present ones nearly span, so try more while there is room.
     has_room = 12 * len(terms) < len(residual)
     places = np.argpartition(-flat, min(12 * wanted, len(flat) - 1))[: 12 * wanted]
-    places = places[flat[places] > (0 if has_room else PROMISING_TERM)]
+    places = places[flat[places] > (0 if has_room else PROMISING)]
     present, new = set(terms), dict[Term, None]()
     for place in places[np.argsort(-flat[places])].tolist():
         parent, factor = divmod(place, len(factors))

@@ -1,10 +1,13 @@
-"""The algebra of the cores of a tensor train.
+"""A polynomial whose coefficients form a tensor train of low rank.
 
 Core j has shape (left rank, degrees, right rank). The coefficient of a multi-index is the product
 of the matrices core_j[:, index_j, :], so a product of d factors has rank 1 and a sum rank 2.
+From the sparse fit on, Gauss-Newton steps at fixed ranks alternate with growth in rank and degree.
+
+I. V. Oseledets, Tensor-train decomposition, SIAM J. Sci. Comput. 33 (2011) 2295-2317.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +18,7 @@ from mcls.approximation.normal_equations import NormalEquations
 from mcls.domain.measures import Uniform
 from mcls.surrogates.interface import (
     ROUNDING,
-    Fit,
-    Key,
+    Fits,
     PolynomialFit,
     Search,
     Training,
@@ -25,95 +27,15 @@ from mcls.surrogates.interface import (
 )
 from mcls.surrogates.sparse import SparsePolynomial, guides
 
-# A surrogate with more terms would be slow to call.
-SURROGATE_TERMS = 4096
-# A new parameter must explain this multiple of the noise, as in Akaike's criterion.
-SIGNIFICANT_GAIN = 2.0
-# It must also explain this share of what the best one does, whose error masks smaller gains.
-SHARE_OF_BEST_GAIN = 0.1
-# What one core costs per step in calls and small arrays, counted in multiplications.
-CORE_OVERHEAD = 1.5e7
+SURROGATE_TERMS = 4096  # a surrogate with more would be slow to call
+SIGNIFICANT_GAIN = 2.0  # a new parameter must explain this multiple of the noise (Akaike)
+SHARE_OF_BEST_GAIN = 0.1  # and this share of what the best one does, whose error masks the rest
+FIRST_SHARE = 0.6  # of the parameters allowed, which leaves room to grow
+PATIENCE = 4  # steps without a gain
+STEP_LENGTHS = (1.0, 0.4, 0.1)  # of the line search
+CORE_OVERHEAD = 1.5e7  # a core's calls and small arrays cost this many multiplications a step
 
 Cores = list[np.ndarray]
-
-
-def partial_products(cores: Cores, axes: Sequence[int], polynomials: Polynomials) -> Cores:
-    """At each point, the product of no core, of the first, of the first two, ...: (rank, m)."""
-    products = [np.ones((1, polynomials.count))]
-    for core, axis in zip(cores, axes, strict=True):
-        left, size, right = core.shape
-        matrices = core.transpose(0, 2, 1).reshape(-1, size) @ polynomials(axis, size)
-        products.append(np.einsum("abm,am->bm", matrices.reshape(left, right, -1), products[-1]))
-    return products
-
-
-def parameter_count(cores: Cores) -> int:
-    return 1 + sum(core.size - core.shape[2] ** 2 for core in cores)
-
-
-def reversed_cores(cores: Cores) -> Cores:
-    return [core.transpose(2, 1, 0) for core in reversed(cores)]
-
-
-def left_orthonormal(cores: Cores) -> Cores:
-    """The same tensor, with orthonormal columns in every core but the last."""
-    cores = list(cores)
-    for j in range(len(cores) - 1):
-        left, size, right = cores[j].shape
-        q, r = np.linalg.qr(cores[j].reshape(-1, right))
-        cores[j], cores[j + 1] = q.reshape(left, size, -1), times_core(r, cores[j + 1])
-    return cores
-
-
-def right_orthonormal(cores: Cores) -> Cores:
-    return reversed_cores(left_orthonormal(reversed_cores(cores)))
-
-
-def rounded(cores: Cores, ranks: Sequence[int], noise: float) -> Cores:
-    """At most these ranks, and no rank or degree whose energy is below `noise` a parameter."""
-    cores = right_orthonormal(cores)
-    for j, rank in enumerate(ranks):
-        left, size, right = cores[j].shape
-        surplus = np.square(cores[j]).sum(axis=(0, 2)) - noise * left * rank
-        size -= best_count(-surplus[:1:-1])
-        cores[j] = cores[j][:, :size]
-        if j < len(cores) - 1:
-            u, singular, vt = np.linalg.svd(cores[j].reshape(-1, right), full_matrices=False)
-            parameters = left * size + cores[j + 1].shape[1] * ranks[j + 1] - 2 * rank + 1
-            kept = int(np.clip((singular**2 > noise * max(parameters, 1)).sum(), 1, rank))
-            cores[j] = u[:, :kept].reshape(left, size, kept)
-            cores[j + 1] = times_core(singular[:kept, None] * vt[:kept], cores[j + 1])
-    return cores
-
-
-def best_count(gains: np.ndarray) -> int:
-    """How many of the leading gains have the greatest sum."""
-    return int(np.argmax(np.concatenate([[0.0], np.cumsum(gains)])))
-
-
-def from_terms(indices: np.ndarray, coefficients: np.ndarray, noise: float) -> Cores:
-    """The train of a sparse polynomial, without the ranks whose energy is below `noise`."""
-    # Number each term's distinct tails from the right, so that no step compares whole rows.
-    tails = [np.zeros(len(indices), dtype=np.intp)]
-    for degrees in indices.T[:0:-1]:
-        tails.append(np.unique(tails[-1] * (degrees.max() + 1) + degrees, return_inverse=True)[1])
-    cores, carried = [], np.tile(coefficients, (1, 1))
-    for degrees, tail in zip(indices.T, reversed(tails), strict=True):
-        unfolding = np.zeros((len(carried), max(degrees.max() + 1, 2), tail.max() + 1))
-        unfolding[:, degrees, tail] = carried
-        u, singular, vt = np.linalg.svd(unfolding.reshape(-1, tail.max() + 1), full_matrices=False)
-        kept = max(1, int((singular**2 > noise).sum()))
-        cores.append(u[:, :kept].reshape(len(carried), -1, kept))
-        carried = (singular[:kept, None] * vt[:kept])[:, tail]
-    cores[-1] = cores[-1] * carried[0, 0]
-    return cores
-
-
-def times_core(matrix: np.ndarray, core: np.ndarray) -> np.ndarray:
-    return (matrix @ core.reshape(len(core), -1)).reshape(len(matrix), *core.shape[1:])
-
-
-# A polynomial whose coefficients have low rank: Gauss-Newton steps, then growth, in turn.
 
 
 @dataclass(frozen=True)
@@ -125,14 +47,14 @@ class TensorTrain(PolynomialFit):
     gram: np.ndarray
 
     @classmethod
-    def start(cls, training: Training, earlier: Mapping[Key, Fit]) -> Mapping[int, Fit]:
+    def start(cls, training: Training, earlier: Fits) -> dict[int, "TensorTrain"]:
         return {
             output: _improved(training, output, first)
             for output, sparse in guides(earlier).items()
             if (first := _first_train(training, sparse))
         }
 
-    def refit(self, training: Training, output: int) -> Mapping[int, Fit]:
+    def refit(self, training: Training, output: int) -> dict[int, "TensorTrain"]:
         return {output: _improved(training, output, self)}
 
     def values(self, polynomials: Polynomials) -> np.ndarray:
@@ -144,9 +66,9 @@ class TensorTrain(PolynomialFit):
             product = product @ core[:, 0]
         return float(product[0])
 
-    def terms(self, d: int) -> tuple[np.ndarray, np.ndarray]:
+    def terms(self) -> tuple[np.ndarray, np.ndarray]:
         # With orthonormal cores to its right, a prefix's norm is that of all terms that extend it.
-        indices, prefixes = np.zeros((1, d), dtype=np.int32), np.ones((1, 1))
+        indices, prefixes = np.zeros((1, len(self.measures)), dtype=np.int32), np.ones((1, 1))
         for axis, core in zip(self.axes, right_orthonormal(self.cores), strict=True):
             prefixes = times_core(prefixes, core).reshape(-1, core.shape[2])
             energy = np.square(prefixes).sum(axis=1)
@@ -159,8 +81,8 @@ class TensorTrain(PolynomialFit):
 
 def _first_train(training: Training, sparse: SparsePolynomial) -> TensorTrain | None:
     """A start near the sparse fit; None where even rank 1 has too many parameters."""
-    d, most = training.polynomials.d, training.most_parameters
-    indices, coefficients = sparse.terms(d)
+    most = training.most_parameters
+    indices, coefficients = sparse.terms()
     importance = np.square(coefficients) @ (indices > 0)
     # Axes that interact must be close in the train, and those are mostly the important ones.
     axes = np.argsort(-importance, kind="stable")[: most // 3]
@@ -170,17 +92,19 @@ def _first_train(training: Training, sparse: SparsePolynomial) -> TensorTrain | 
     noise = sparse.left_out_error + ROUNDING**2 * mean_square(coefficients) + 1e-300
     while True:
         cores = from_terms(indices[within][:, axes], coefficients[within], noise)
-        if parameter_count(cores) <= 0.6 * most:
-            return TensorTrain(axes.tolist(), cores, sparse.gram)
+        if parameter_count(cores) <= FIRST_SHARE * most:
+            break
         if all(core.shape[2] == 1 for core in cores):
-            return TensorTrain(axes.tolist(), [core[:, :2] for core in cores], sparse.gram)
+            cores = [core[:, :2] for core in cores]
+            break
         noise *= 4
+    return TensorTrain(sparse.measures, axes.tolist(), cores, sparse.gram)
 
 
 def _improved(training: Training, output: int, start: TensorTrain) -> TensorTrain:
     """The train with the least generalised cross-validation error on the way from `start`."""
     target, count = training.targets[output], len(training.roots)
-    search = Search(patience=4, floor=ROUNDING**2 * mean_square(target))
+    search = Search(PATIENCE, floor=ROUNDING**2 * mean_square(target))
     frame, best, spent = _Frame(training, target, start.axes, start.cores), start, 0.0
     while spent < training.effort:
         before = mean_square(frame.residual)
@@ -188,7 +112,7 @@ def _improved(training: Training, output: int, start: TensorTrain) -> TensorTrai
         spent += count * len(gram) * (len(gram) + 300) + len(frame.axes) * CORE_OVERHEAD
         error = mean_square(frame.residual)
         if search.improves(error / (1 - parameter_count(frame.left_cores) / count) ** 2):
-            best = TensorTrain(frame.axes, frame.left_cores, gram)
+            best = TensorTrain(start.measures, frame.axes, frame.left_cores, gram)
         if search.is_over:
             break
         grown = _grown(frame) if has_converged else None
@@ -275,7 +199,7 @@ def _newton_step(frame: _Frame) -> tuple[_Frame, np.ndarray, bool]:
             complements, np.split(step, ends[:-1]), cores, strict=True
         )
     ]
-    for length in (1.0, 0.4, 0.1):
+    for length in STEP_LENGTHS:
         stepped = frame.plus([length * change for change in changes], {})
         moved = frame.moved_to(rounded(stepped, frame.ranks, noise + 1e-33))
         error = mean_square(moved.residual)
@@ -350,6 +274,85 @@ def _offers(frame: _Frame) -> list[_Offer]:
             bridge = (x[:, 0], singular[0] * y[0])
             offers.append(_Offer(j, singular[:1] ** 2 / parameters, noise, parameters, bridge))
     return offers
+
+
+# The algebra of cores.
+
+
+def partial_products(cores: Cores, axes: Sequence[int], polynomials: Polynomials) -> Cores:
+    """At each point, the product of no core, of the first, of the first two, ...: (rank, m)."""
+    products = [np.ones((1, polynomials.count))]
+    for core, axis in zip(cores, axes, strict=True):
+        left, size, right = core.shape
+        matrices = core.transpose(0, 2, 1).reshape(-1, size) @ polynomials(axis, size)
+        products.append(np.einsum("abm,am->bm", matrices.reshape(left, right, -1), products[-1]))
+    return products
+
+
+def parameter_count(cores: Cores) -> int:
+    return 1 + sum(core.size - core.shape[2] ** 2 for core in cores)
+
+
+def reversed_cores(cores: Cores) -> Cores:
+    return [core.transpose(2, 1, 0) for core in reversed(cores)]
+
+
+def left_orthonormal(cores: Cores) -> Cores:
+    """The same tensor, with orthonormal columns in every core but the last."""
+    cores = list(cores)
+    for j in range(len(cores) - 1):
+        left, size, right = cores[j].shape
+        q, r = np.linalg.qr(cores[j].reshape(-1, right))
+        cores[j], cores[j + 1] = q.reshape(left, size, -1), times_core(r, cores[j + 1])
+    return cores
+
+
+def right_orthonormal(cores: Cores) -> Cores:
+    return reversed_cores(left_orthonormal(reversed_cores(cores)))
+
+
+def rounded(cores: Cores, ranks: Sequence[int], noise: float) -> Cores:
+    """At most these ranks, and no rank or degree whose energy is below `noise` a parameter."""
+    cores = right_orthonormal(cores)
+    for j, rank in enumerate(ranks):
+        left, size, right = cores[j].shape
+        surplus = np.square(cores[j]).sum(axis=(0, 2)) - noise * left * rank
+        size -= best_count(-surplus[:1:-1])
+        cores[j] = cores[j][:, :size]
+        if j < len(cores) - 1:
+            u, singular, vt = np.linalg.svd(cores[j].reshape(-1, right), full_matrices=False)
+            parameters = left * size + cores[j + 1].shape[1] * ranks[j + 1] - 2 * rank + 1
+            kept = int(np.clip((singular**2 > noise * max(parameters, 1)).sum(), 1, rank))
+            cores[j] = u[:, :kept].reshape(left, size, kept)
+            cores[j + 1] = times_core(singular[:kept, None] * vt[:kept], cores[j + 1])
+    return cores
+
+
+def best_count(gains: np.ndarray) -> int:
+    """How many of the leading gains have the greatest sum."""
+    return int(np.argmax(np.concatenate([[0.0], np.cumsum(gains)])))
+
+
+def from_terms(indices: np.ndarray, coefficients: np.ndarray, noise: float) -> Cores:
+    """The train of a sparse polynomial, without the ranks whose energy is below `noise`."""
+    # Number each term's distinct tails from the right, so that no step compares whole rows.
+    tails = [np.zeros(len(indices), dtype=np.intp)]
+    for degrees in indices.T[:0:-1]:
+        tails.append(np.unique(tails[-1] * (degrees.max() + 1) + degrees, return_inverse=True)[1])
+    cores, carried = [], np.tile(coefficients, (1, 1))
+    for degrees, tail in zip(indices.T, reversed(tails), strict=True):
+        unfolding = np.zeros((len(carried), max(degrees.max() + 1, 2), tail.max() + 1))
+        unfolding[:, degrees, tail] = carried
+        u, singular, vt = np.linalg.svd(unfolding.reshape(-1, tail.max() + 1), full_matrices=False)
+        kept = max(1, int((singular**2 > noise).sum()))
+        cores.append(u[:, :kept].reshape(len(carried), -1, kept))
+        carried = (singular[:kept, None] * vt[:kept])[:, tail]
+    cores[-1] = cores[-1] * carried[0, 0]
+    return cores
+
+
+def times_core(matrix: np.ndarray, core: np.ndarray) -> np.ndarray:
+    return (matrix @ core.reshape(len(core), -1)).reshape(len(matrix), *core.shape[1:])
 
 
 def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:

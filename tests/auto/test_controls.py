@@ -34,10 +34,12 @@ def test_a_tensor_train_has_the_values_mean_and_terms_of_its_polynomial():
     rng = np.random.default_rng(0)
     indices = np.unique(np.vstack([[0] * 4, rng.integers(4, size=(20, 4))]), axis=0)
     coefficients, axes = rng.normal(size=len(indices)), [2, 0, 3, 1]
-    train = TensorTrain(axes, from_terms(indices[:, axes], coefficients, 1e-25), np.eye(1))
+    train = TensorTrain(
+        MEASURES, axes, from_terms(indices[:, axes], coefficients, 1e-25), np.eye(1)
+    )
     polynomials, _ = gauss_points([4] * 4)
     expected = coefficients @ Basis(MEASURES, indices)(polynomials.z)
-    own_indices, own_coefficients = train.terms(4)
+    own_indices, own_coefficients = train.terms()
     assert train.values(polynomials) == pytest.approx(expected)
     assert own_coefficients @ Basis(MEASURES, own_indices)(polynomials.z) == pytest.approx(expected)
     assert train.mean() == pytest.approx(coefficients[0])

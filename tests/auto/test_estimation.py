@@ -6,8 +6,15 @@ from scipy import stats
 
 import mcls
 from mcls.domain.measures import Uniform
-from mcls.methods.auto.estimation import Blend, Evidence, HeldOut, KernelEvidence, Spread, spread_of
-from mcls.surrogates.cross_validation import Folds
+from mcls.methods.auto.estimation import (
+    Blend,
+    Evidence,
+    KernelEvidence,
+    Spread,
+    blend_of,
+    spread_of,
+)
+from mcls.surrogates.cross_validation import CrossFit, Folds
 from mcls.surrogates.interface import Sample
 from mcls.surrogates.sparse import SparsePolynomial
 
@@ -17,11 +24,12 @@ def test_the_correction_uses_the_importance_weights():
     t = (np.random.default_rng(0).permutation(1024) + 0.5) / 1024
     z = np.sqrt(0.25 + 2 * t) - 0.5
     sample, layout = Sample(z[:, None], z[:, None], 1 / (0.5 + z)), Folds.within(1024)
-    fit = SparsePolynomial([(), ((0, 1),)], np.array([0.5, 0.5 / 12**0.5]), np.eye(2), 0.0)
-    held_out = HeldOut([Uniform()], sample, layout)
+    coefficients = np.array([0.5, 0.5 / 12**0.5])
+    fit = SparsePolynomial([Uniform()], [(), ((0, 1),)], coefficients, np.eye(2), 0.0)
+    held_out = CrossFit([Uniform()], sample, layout, sample[:0])
     for fold in range(4):
         held_out.record(fold, {(fit.name, 0): fit})
-    mixture = held_out.mixture(0)
+    mixture = blend_of(held_out, 0)
     assert (mixture.held_out, mixture.overall) == pytest.approx((0.5, 0.5), abs=1e-6)
     error = np.sqrt(np.mean(np.square((z / 2 - 0.25) / (0.5 + z))))
     assert held_out.errors(0) == pytest.approx({(fit.name, 0): error})

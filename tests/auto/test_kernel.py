@@ -64,7 +64,7 @@ def test_the_mean_is_that_of_the_fit(second):
     domain, _, _, fit = fitted([(0, 2), second], lambda x: np.sin(x[:, 0] + x[:, 1] / 2) * x[:, 0])
     z = domain.from_cube(stats.qmc.Sobol(2, rng=1).random(2**16))
     sampled = fit(converted(z, domain.measures, fitting_measures(domain))).mean()
-    assert fit.mean == pytest.approx(sampled, abs=3e-5)
+    assert fit.mean() == pytest.approx(sampled, abs=3e-5)
 
 
 def test_left_out_residuals_are_those_of_fits_without_each_point():
@@ -80,7 +80,7 @@ def test_left_out_residuals_are_those_of_fits_without_each_point():
 
 def test_a_very_close_fit_is_as_close_as_it_claims():
     _, _, _, fit = fitted([(0, 1)] * 2, lambda x: x[:, 0] * np.exp(x[:, 1]))
-    assert abs(fit.mean - (math.e - 1) / 2) < 3 * fit.posterior_error < 1e-6
+    assert abs(fit.mean() - (math.e - 1) / 2) < 3 * fit.posterior_error < 1e-6
 
 
 def test_a_product_of_lognormal_inputs():

@@ -42,7 +42,7 @@ def kept_evaluations(z: np.ndarray, values: np.ndarray, design: Design | None) -
 
 def fitted_anew(domain: Domain, evaluations: Evaluations) -> Surrogate:
     """`auto`'s fit, for a method that left none with a held-out sample."""
-    from mcls.methods.auto.fixed_design import from_points_in_any_order
+    from mcls.methods.auto.estimation import from_points_in_any_order
 
     evaluations = evaluations.at_most(_VOLUME_POINTS)
     z, weights = evaluations.z, evaluations.weights

@@ -17,7 +17,7 @@ from mcls.approximation.index_sets import basis_size
 from mcls.approximation.least_squares import fit
 from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
-from mcls.methods.auto.fixed_design import from_points_in_any_order
+from mcls.methods.auto.estimation import from_points_in_any_order
 from mcls.methods.design import safe_scale
 
 Predictor = Callable[[np.ndarray], np.ndarray]

@@ -18,7 +18,7 @@ def auto(task: Task) -> Design | Estimate:
     """The most accurate answer it can find for M evaluations, or the first within a tolerance."""
     from mcls.methods.auto.cell_sums import by_summing_cells
     from mcls.methods.auto.choice import adaptively
-    from mcls.methods.auto.fixed_design import design_points
+    from mcls.methods.auto.estimation import design_points
 
     task.require(2)
     if task.integrand is not None:
@@ -31,8 +31,7 @@ class FittedSequence(Estimator):
     """The start of one scrambled Sobol' sequence, in its order."""
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.estimation import Options
-        from mcls.methods.auto.fixed_design import from_points
+        from mcls.methods.auto.estimation import Options, from_points
 
         return from_points(domain, design.points, values, Options())
 
@@ -48,8 +47,7 @@ class CrossFitted(Estimator):
     kernel: bool = False  # off in a stored design, so that it keeps its result
 
     def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
-        from mcls.methods.auto.estimation import Options
-        from mcls.methods.auto.fixed_design import from_points
+        from mcls.methods.auto.estimation import Options, from_points
 
         options = Options(kernel=self.kernel, are_independent=True)
         return from_points(domain, design.points, values, options)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 from mcls.surrogates import FITS
 from mcls.surrogates.interface import ROUNDING, Sample
-
-if TYPE_CHECKING:
-    from mcls.methods.auto.gauss import Grid
+from mcls.surrogates.interpolant import Interpolant
 
 # Fewer points than this say too little about f to change the plan.
 FEWEST_PILOT_POINTS = 64
@@ -47,7 +44,7 @@ class Attempt:
     def __init__(self, task: Task) -> None:
         self.task, self.budget = task, Budget(task)
         self.points = GrowingSample(task, self.budget)
-        self.grid: Grid | None = None  # one that did not earn trust, but may serve as a fit
+        self.grid: Interpolant | None = None  # one that did not earn trust, but may serve as a fit
         size = 2 ** min(task.budget // 8, MOST_PILOT_POINTS).bit_length() // 2
         self._is_pilot_brief = size < FEWEST_PILOT_POINTS
         self._pilot_sizes = stages(self.budget, FEWEST_PILOT_POINTS, max(size, FEWEST_PILOT_POINTS))

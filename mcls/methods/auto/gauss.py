@@ -1,10 +1,9 @@
 """The tensor Gauss rule of `auto`: probes along lines, the grid, and its error."""
 
 import dataclasses
-import functools
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from mcls.methods.auto.sobol import REACH
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 from mcls.surrogates.interface import ROUNDING, Sample, normal_scores
+from mcls.surrogates.interpolant import GridAxis, Interpolant, Stretch, along_axes, transform
 from mcls.surrogates.tensor_train import SURROGATE_TERMS
 
 # A fixed rule's error bar is a rough one, so the rule must win by a wide margin.
@@ -76,39 +76,6 @@ SLOWEST_GAIN = 0.2
 # A change of variable on [0, 1] that crowds Gauss nodes around sharp peaks.
 
 
-@dataclass(frozen=True)
-class Stretch:
-    """t rises with z as a sum of asinh((z - centre)/width). Without peaks, t is z."""
-
-    peaks: tuple[tuple[float, float], ...] = ()
-
-    def t(self, z: np.ndarray) -> np.ndarray:
-        return (self._rise(z) - self._rise(0.0)) / self._total if self.peaks else z
-
-    def slope(self, z: np.ndarray) -> np.ndarray:
-        """dt/dz."""
-        if not self.peaks:
-            return np.ones(len(z))
-        return (
-            np.sum([1 / np.hypot(z - centre, w) for centre, w in self.peaks], axis=0) / self._total
-        )
-
-    def z(self, t: np.ndarray) -> np.ndarray:
-        if not self.peaks:
-            return t
-        z, step = np.full(len(t), 0.5), 0.25
-        for _ in range(60):
-            z, step = z - step * np.sign(self.t(z) - t), step / 2
-        return z
-
-    def _rise(self, z: np.ndarray | float) -> np.ndarray:
-        return np.sum([np.arcsinh((z - centre) / width) for centre, width in self.peaks], axis=0)
-
-    @property
-    def _total(self) -> np.ndarray:
-        return self._rise(1.0) - self._rise(0.0)
-
-
 def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
     """Around those poles of a rational fit that would keep `nodes` Gauss nodes from rounding."""
     from scipy.interpolate import AAA
@@ -140,15 +107,6 @@ def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
 LENGTHS_AN_AXIS = 3
 
 
-@functools.lru_cache(maxsize=64)
-def transform(measure: Measure, count: int) -> np.ndarray:
-    """The matrix that takes values at `count` Gauss nodes to orthonormal coefficients."""
-    nodes, weights = gauss_rule(measure, count)
-    matrix = orthonormal(measure, nodes, count - 1) * weights
-    matrix.flags.writeable = False
-    return matrix
-
-
 @dataclass(frozen=True)
 class Decay:
     """A bound on the coefficients along an axis, as a share of f, carried on geometrically."""
@@ -166,15 +124,6 @@ class Decay:
     def __call__(self, degree: int) -> float:
         last = len(self.logs) - 1
         return float(np.exp(self.logs[min(degree, last)] + self.slope * max(degree - last, 0)))
-
-
-@dataclass(frozen=True)
-class GridAxis:
-    measure: Measure
-    stretch: Stretch
-
-    def nodes(self, count: int) -> np.ndarray:
-        return self.stretch.z(gauss_rule(self.measure, count)[0])
 
 
 @dataclass(frozen=True)
@@ -412,31 +361,21 @@ def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list
         sizes[max(errors, key=errors.__getitem__)] += 1
 
 
-class Grid:
-    """The values of f dz/dt, with the output on the last axis, and the error of their mean."""
-
-    def __init__(self, plans: Sequence[GridAxis], values: np.ndarray, error: np.ndarray) -> None:
-        self.plans, self.error, self._values = plans, error, values
-        self._transforms = list(map(transform, (plan.measure for plan in plans), values.shape))
-        self.coefficients = _along_axes(self._transforms, values)
-        self.mean = self.coefficients[(0,) * len(plans)]
-        self._norms = _norms(self.coefficients)
-
+class Grid(Interpolant):
     @property
-    def rests_on_one_node(self) -> bool:
-        """Whether one of many nodes holds a twentieth of the integral of |f|, as beside a pole."""
-        weights = tensor_weights([matrix[0] for matrix in self._transforms])
-        terms = np.abs(self._values.reshape(len(weights), -1)) * weights[:, None]
-        return len(terms) > 1000 and bool((20 * terms.max(axis=0) > terms.sum(axis=0)).any())
+    def _norms(self) -> np.ndarray:
+        return _norms(self.coefficients)
+
+    def misfit(self, sample: Sample) -> np.ndarray:
+        return np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
 
     def is_trusted(self, sample: Sample) -> bool:
         """Whether the grid keeps the probes' promise, and predicts points that it has not seen."""
-        misfit = np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
         tails = sum(
             _norms(np.moveaxis(self.coefficients, axis, 0)[-TAIL:])
             for axis in range(len(self.plans))
         )
-        is_predicted = misfit <= SURPRISE * (tails + RESOLVED * self._norms)
+        is_predicted = self.misfit(sample) <= SURPRISE * (tails + RESOLVED * self._norms)
         return bool((is_predicted & (self.error <= SURPRISE * GRID_PROMISE * self._norms)).all())
 
     def estimate(self, unseen: Sample) -> Estimate:
@@ -446,7 +385,7 @@ class Grid:
             basis = self._basis(axis, gauss_rule(plan.measure, size)[0])
             matrices.append(transform(plan.measure, size) @ basis.T)
         measures = [plan.measure for plan in self.plans]
-        expansion = largest_terms(measures, _along_axes(matrices, self.coefficients), self.mean)
+        expansion = largest_terms(measures, along_axes(matrices, self.coefficients), self.mean)
         held_out = HeldOutSample(
             unseen.z, unseen.values, self.interpolate(unseen.z), unseen.weights
         )
@@ -460,27 +399,6 @@ class Grid:
             details={"rule": "gauss", "fit": "interpolation"},
             magnitude=ROUNDINGS * self._norms,
         )
-
-    def output(self, output: int, scale: float) -> Callable[[np.ndarray], np.ndarray]:
-        """The interpolant of one output, divided by `scale`."""
-        return functools.partial(self._scaled_output, output, scale)
-
-    def _scaled_output(self, output: int, scale: float, z: np.ndarray) -> np.ndarray:
-        return self.interpolate(z)[:, output] / scale
-
-    def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:
-        plan, degree = self.plans[axis], self.coefficients.shape[axis] - 1
-        return orthonormal(plan.measure, plan.stretch.t(z), degree) * plan.stretch.slope(z)
-
-    def interpolate(self, z: np.ndarray) -> np.ndarray:
-        blocks = math.ceil(len(z) * self.coefficients[0].size / _BLOCK_ENTRIES)
-        parts = []
-        for block in np.array_split(z, min(blocks, len(z))):
-            values = np.tensordot(self._basis(0, block[:, 0]).T, self.coefficients, 1)
-            for axis in range(1, len(self.plans)):
-                values = np.einsum("mn...,nm->m...", values, self._basis(axis, block[:, axis]))
-            parts.append(values)
-        return np.concatenate(parts)
 
 
 def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray) -> Expansion:
@@ -497,12 +415,6 @@ def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray)
 
 def _norms(tensor: np.ndarray) -> np.ndarray:
     return np.linalg.norm(tensor.reshape(-1, tensor.shape[-1]), axis=0)
-
-
-def _along_axes(matrices: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:
-    for axis, matrix in enumerate(matrices):
-        tensor = np.moveaxis(np.tensordot(matrix, tensor, (1, axis)), 0, axis)
-    return tensor
 
 
 # A tensor Gauss grid, taken only if it predicts the random points that it has not seen.
@@ -563,8 +475,7 @@ def _refined(attempt: Attempt, checks: Sample) -> Estimate | None:
     while size > last.size + 1 and _is_within_reach(measures, size):
         values = budget.at_nodes(tensor_points([axis.nodes(size) for axis in axes]), measures)
         grid = Grid(axes, values.reshape(*[size] * d, -1), np.zeros(len(spread)))
-        misfit = np.sqrt(np.square(grid.interpolate(checks.z) - checks.values).mean(axis=0))
-        misfit = np.maximum(misfit, rounding)
+        misfit = np.maximum(grid.misfit(checks), rounding)
         gain, change = last.misfit / misfit, np.abs(grid.mean - last.mean)
         # Where f is smooth, the change is the last rule's error and so above this one's, unless
         # luck makes it less than the square of the misfit.

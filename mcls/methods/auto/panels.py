@@ -15,10 +15,11 @@ from mcls.domain.measures import LEAST_UNIFORM, Uniform
 from mcls.methods.auto.attempt import Attempt
 from mcls.methods.auto.budget import ROUNDING_NOISE, Budget
 from mcls.methods.auto.estimation import ROUNDINGS
-from mcls.methods.auto.gauss import RESOLVED, TAIL, largest_terms, transform
+from mcls.methods.auto.gauss import RESOLVED, TAIL, largest_terms
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL
 from mcls.surrogates.interface import has_tail
+from mcls.surrogates.interpolant import transform
 
 # This pays for four panels, one refinement and the random points.
 FEWEST_FOR_PANELS = 256

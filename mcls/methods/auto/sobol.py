@@ -9,7 +9,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -23,10 +22,8 @@ from mcls.methods.design import Estimate
 from mcls.methods.task import Task
 from mcls.sampling.points import SobolSequence, uniform_points
 from mcls.surrogates.interface import Sample, fitting_measures, has_tail, joined
+from mcls.surrogates.interpolant import Interpolant
 from mcls.surrogates.linked_sum import LinkedSum
-
-if TYPE_CHECKING:
-    from mcls.methods.auto.gauss import Grid
 
 # A normal input lies beyond this many deviations with a probability near rounding.
 REACH = 7.9
@@ -288,7 +285,7 @@ class GrowingSample:
             return analysis
         return dataclasses.replace(analysis, estimate=allowing_for(self._wide, analysis.estimate))
 
-    def to_the_end(self, grid: "Grid | None" = None) -> Analysis:
+    def to_the_end(self, grid: Interpolant | None = None) -> Analysis:
         """Grow until the tolerance is met or the budget is spent."""
         first = max(2 * len(self), self._skipped, FIRST_STAGE)
         *early, last = stages(self._budget, first, len(self) + self._budget.left)
