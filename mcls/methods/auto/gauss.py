@@ -1,6 +1,16 @@
-"""The tensor Gauss rule of `auto`: probes along lines, the grid, and its error."""
+"""Tensor Gauss rules, for a smooth f in few dimensions.
 
-import dataclasses
+Along an axis, the orthonormal coefficients of such an f (its spectrum) fall geometrically, and n
+nodes err by about coefficient 2n. `by_gauss_grid` reads that decay off probes along lines before
+it pays for a grid. A rational (AAA) fit to a probe finds sharp peaks, and a sinh map crowds the
+nodes there. The error comes from refining the roughest line along each axis. With a tolerance,
+`by_small_grids` first compares grids of growing size, and gives up unless they converge fast.
+Either grid must predict random points that it has not seen.
+
+Y. Nakatsukasa, O. Sète, L. N. Trefethen, The AAA algorithm for rational approximation,
+SIAM J. Sci. Comput. 40 (2018) A1494-A1522.
+"""
+
 import math
 import warnings
 from collections.abc import Sequence
@@ -23,88 +33,38 @@ from mcls.surrogates.interface import ROUNDING, Sample, normal_scores
 from mcls.surrogates.interpolant import GridAxis, Interpolant, Stretch, along_axes, transform
 from mcls.surrogates.tensor_train import SURROGATE_TERMS
 
-# A fixed rule's error bar is a rough one, so the rule must win by a wide margin.
-GRID_PROMISE = 1e-8
-# In one dimension its rival is the panels.
-GRID_PROMISE_ON_A_LINE = 1e-13
-# With fewer nodes per axis, or shorter probes, the decay of a spectrum cannot be read.
-FEWEST_GRID_NODES = 12
-SHORTEST_PROBE = 20
-# Longer transforms round above RESOLVED, and much sooner on an unbounded axis.
-LONGEST_PROBE = 384
-LONGEST_UNBOUNDED_PROBE = 64
-# A tail that holds under this share of f is left out. One that holds more is followed, but no
-# further than where a normal density nears the end of floating point once f has grown.
-NEGLIGIBLE_TAIL = 1e-13
-FURTHEST_REACH = 20
-# How far the grid may differ from what the probes, and then the random points, lead us to expect.
-SURPRISE = 100
-# Coefficients below this share of f are the rounding of the transform that gave them.
-RESOLVED = 2e-14
-# Symmetry can cancel single coefficients, so a spectrum's end is read off this many.
-TAIL = 4
-# A line with less weight than this lies so far in a tail that its roughness counts for less.
-SLIGHT_LINE_WEIGHT = 1e-5
-# A spectrum that ends above this share of its norm has hardly begun to fall.
-UNRESOLVED = 0.03
-# Beside a singular corner, the lines that are missing would be rougher still.
-GRID_ERROR_MARGIN = 1.3
-# Each peak takes nodes from the others.
-MOST_STRETCHED_PEAKS = 2
-# A pole nearer to the axis than this marks a kink, which no stretch cures.
-NARROWEST_PEAK = 1e-4
-# Weaker poles than this are artefacts of the rational fit.
-LEAST_RESIDUE = 1e-9
-# In more dimensions, even the first grid costs more than the fits need for most tolerances.
-MOST_SMALL_GRID_AXES = 3
-# Below this M, a failed try would leave too little for the other rules.
-FEWEST_FOR_SMALL_GRIDS = 512
-# Larger grids are worth their probes, which give each axis its own size.
-MOST_SMALL_GRID_POINTS = 2**16
-# Nodes per axis. Fewer would say nothing about the decay.
-FIRST_SMALL_GRID = 4
-# The interpolants of a kink gain less than this from one grid to the next.
-SMOOTH_GAIN = 6
-# Even at a kink, the standard error of a rule is below the error of its interpolant over this.
-MISFIT_OVER_RULE_ERROR = 4
-# A formula that cancels may hide noise of this many roundings beneath the misfit.
-HIDDEN_NOISE = 100
-# The natural logarithm of the least gain per node that is worth following.
-SLOWEST_GAIN = 0.2
+# Probes.
+GRID_PROMISE = 1e-8  # a fixed rule's error bar is rough, so it must win by a wide margin
+PROMISE_ON_A_LINE = 1e-13  # there its rival is the panels
+FEWEST_NODES, SHORTEST_PROBE = 12, 20  # with fewer, the decay of a spectrum cannot be read
+LONGEST_PROBE, LONGEST_UNBOUNDED_PROBE = 384, 64  # longer transforms round above RESOLVED
+RESOLVED = 2e-14  # coefficients below this share of f are the transform's rounding
+TAIL = 4  # symmetry can cancel single coefficients, so a spectrum's end is read off this many
+SIZEABLE = 0.01  # a line through a place where f is below this share would learn nothing
+NEGLIGIBLE_TAIL = 1e-13  # a tail with less of f is left out
+FURTHEST_REACH = 20  # here a normal density nears the end of floating point once f has grown
+# Stretches.
+MOST_PEAKS = 2  # each takes nodes from the others
+NARROWEST_PEAK = 1e-4  # a pole nearer to the axis marks a kink, which no stretch cures
+LEAST_RESIDUE = 1e-9  # weaker poles are artefacts of the rational fit
+HARMLESS_POLE = 45  # if its error is below exp(-this), it needs no stretch
+# The error.
+SURPRISE = 100  # how far the grid may differ from what probes and random points lead us to expect
+SLIGHT_LINE_WEIGHT = 1e-5  # a lighter line lies so far in a tail that its roughness counts less
+UNRESOLVED = 0.03  # a spectrum that ends above this share of its norm has hardly begun to fall
+ERROR_MARGIN = 1.3  # beside a singular corner, the missing lines would be rougher still
+# Small grids.
+MOST_SMALL_GRID_AXES = 3  # with more, the first grid costs more than the fits mostly need
+FEWEST_FOR_SMALL_GRIDS = 512  # below this M, a failed try leaves too little for the other rules
+MOST_SMALL_GRID_POINTS = 2**16  # larger grids are worth probes, which size each axis
+FIRST_SMALL_GRID = 4  # fewer nodes an axis would say nothing about the decay
+SMOOTH_GAIN = 6  # the interpolants of a kink gain less from one grid to the next
+MISFIT_OVER_RULE_ERROR = 4  # even at a kink, a rule errs this much less than its interpolant
+HIDDEN_NOISE = 100  # a formula that cancels may hide this many roundings beneath the misfit
+SLOWEST_GAIN = 0.2  # the logarithm of the least gain per node that is worth following
 
 
-# A change of variable on [0, 1] that crowds Gauss nodes around sharp peaks.
-
-
-def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
-    """Around those poles of a rational fit that would keep `nodes` Gauss nodes from rounding."""
-    from scipy.interpolate import AAA
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a kink has no good fit, which the next probe will show
-        try:
-            scaled = values / np.abs(values).max()
-            rational = AAA(z, scaled, rtol=1e-11, max_terms=min(len(z) // 2, 40))
-            poles = rational.poles()[np.abs(rational.residues()) > LEAST_RESIDUE]
-        except ValueError:  # values that are constant in pieces have no fit at all
-            return Stretch()
-    # Gauss's error falls by the square of this factor with each node.
-    gain_a_node = np.abs(np.arccosh(2 * poles.astype(complex) - 1).real)
-    peaks: list[tuple[float, float]] = []
-    for place in np.argsort(gain_a_node):
-        centre = float(np.clip(poles[place].real, 0, 1))
-        width = float(abs(poles[place] - centre))
-        is_new = all(abs(centre - other) > 2 * width for other, _ in peaks)
-        if 2 * nodes * gain_a_node[place] < 45 and width > NARROWEST_PEAK and is_new:
-            peaks.append((centre, width))
-    return Stretch(tuple(peaks[:MOST_STRETCHED_PEAKS]))
-
-
-# Evaluate f along lines, to learn what a tensor Gauss rule would achieve before paying for one.
-
-
-# On each axis: lines of a third and two thirds of the length, and two of the whole length.
-LENGTHS_AN_AXIS = 3
+# Probes along lines.
 
 
 @dataclass(frozen=True)
@@ -168,6 +128,30 @@ def probed(
     ]
 
 
+def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
+    """Around those poles of a rational fit that would keep `nodes` Gauss nodes from rounding."""
+    from scipy.interpolate import AAA
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a kink has no good fit, which the next probe will show
+        try:
+            scaled = values / np.abs(values).max()
+            rational = AAA(z, scaled, rtol=1e-11, max_terms=min(len(z) // 2, 40))
+            poles = rational.poles()[np.abs(rational.residues()) > LEAST_RESIDUE]
+        except ValueError:  # values that are constant in pieces have no fit at all
+            return Stretch()
+    # Gauss's error falls by the square of this factor with each node.
+    gain_a_node = np.abs(np.arccosh(2 * poles.astype(complex) - 1).real)
+    peaks: list[tuple[float, float]] = []
+    for place in np.argsort(gain_a_node):
+        centre = float(np.clip(poles[place].real, 0, 1))
+        width = float(abs(poles[place] - centre))
+        is_new = all(abs(centre - other) > 2 * width for other, _ in peaks)
+        if 2 * nodes * gain_a_node[place] < HARMLESS_POLE and width > NARROWEST_PEAK and is_new:
+            peaks.append((centre, width))
+    return Stretch(tuple(peaks[:MOST_PEAKS]))
+
+
 def _nodes(count: int) -> np.ndarray:
     return gauss_rule(Uniform(), count)[0]
 
@@ -184,8 +168,7 @@ def _roughest(values: np.ndarray) -> float:
 
 
 def is_sizeable(values: np.ndarray) -> np.ndarray:
-    """A line through a place where f vanishes would learn nothing."""
-    return np.abs(values) >= 0.01 * np.abs(values).max(axis=0)
+    return np.abs(values) >= SIZEABLE * np.abs(values).max(axis=0)
 
 
 def _envelope(spectrum: np.ndarray) -> np.ndarray:
@@ -213,9 +196,6 @@ def _spectra(measure: Measure, lines: np.ndarray, scales: np.ndarray) -> np.ndar
     return coefficients / np.maximum(np.linalg.norm(coefficients, axis=0), scales)
 
 
-# How far into the tails a grid must go: no further than can matter.
-
-
 def within_reach(
     measures: Sequence[Measure], budget: Budget, pilot: Sample, aim: float
 ) -> tuple[tuple[Measure, ...], np.ndarray]:
@@ -234,16 +214,15 @@ def within_reach(
         for pair, (axis, measure) in zip(z, pending.items(), strict=True):
             pair[:, axis] = at_scores(measure, np.array([-reach, reach]))
         values = budget.at_nodes(z.reshape(-1, len(cut)), measures).reshape(len(z), 2, -1)
-        for axis, beyond in zip(
-            list(pending), np.abs(values).sum(axis=1) * ndtr(-reach), strict=True
-        ):
+        tails = np.abs(values).sum(axis=1) * ndtr(-reach)
+        for axis, beyond in zip(list(pending), tails, strict=True):
             if (beyond <= aim * size).all():
                 cut[axis], lost = Truncated(pending.pop(axis), reach), lost + beyond
         reach *= 1.2
     return tuple(cut), lost
 
 
-# The error of a tensor Gauss rule, measured by refining its roughest line along each axis.
+# The grid's error.
 
 
 def refined_length(size: int) -> int:
@@ -268,7 +247,7 @@ def grid_error(plans: list[AxisPlan], values: np.ndarray, budget: Budget) -> np.
     refined = stretched_values(plans, np.concatenate(points), budget)
     parts = np.split(refined, np.cumsum([len(own) for own in points])[:-1])
     errors = [own.error(part) for own, part in zip(lines, parts, strict=True)]
-    return GRID_ERROR_MARGIN * np.sum(errors, axis=0)
+    return ERROR_MARGIN * np.sum(errors, axis=0)
 
 
 def stretched_values(plans: list[AxisPlan], z: np.ndarray, budget: Budget) -> np.ndarray:
@@ -312,53 +291,7 @@ class _Lines:
         return np.where(is_telling, measured, extrapolated * np.linalg.norm(self._overall, axis=0))
 
 
-# A tensor Gauss rule, for few dimensions and only where probes promise it eight digits.
-
-
-_BLOCK_ENTRIES = 2**21
-
-
-def gauss_grid(
-    measures: tuple[Measure, ...], budget: Budget, pilot: Sample, residuals: np.ndarray
-) -> "Grid | None":
-    """Probes cost at most as much as the pilot did. None if they do not justify a grid."""
-    d, is_bounded = len(measures), all(measure == Uniform() for measure in measures)
-    nodes = integer_root(budget.left - len(pilot), d)
-    longest = LONGEST_PROBE if is_bounded else LONGEST_UNBOUNDED_PROBE
-    length = min(len(pilot) // (LENGTHS_AN_AXIS * d), 3 * nodes, longest)
-    if nodes < FEWEST_GRID_NODES or length < SHORTEST_PROBE:
-        return None
-    largest = np.abs(pilot.values).max(axis=0) + 1e-300
-    worst = int((np.abs(residuals) / largest * is_sizeable(pilot.values)).max(axis=1).argmax())
-    aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / SURPRISE
-    measures, in_tails = within_reach(measures, budget, pilot, min(aim, GRID_PROMISE))
-    plans = probed(measures, budget, pilot, worst, length, nodes)
-    promise = GRID_PROMISE if d > 1 else GRID_PROMISE_ON_A_LINE
-    sizes = _sizes(plans, budget.left, longest, min(aim, promise / SURPRISE))
-    if max(plan.error(size) for plan, size in zip(plans, sizes, strict=True)) > promise:
-        return None
-    axes = [plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)]
-    points = tensor_points(axes)
-    values = stretched_values(plans, points, budget).reshape(*sizes, -1)
-    return Grid(plans, values, grid_error(plans, values, budget) + in_tails)
-
-
-def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list[int]:
-    """Give the axis with the largest error one more node, until `aim` or the budget is reached."""
-    sizes = [TAIL + 2] * len(plans)
-    while True:
-        left = points - sum(refined_length(size + 1) for size in sizes)
-        errors = {
-            axis: plan.error(size)
-            for axis, (plan, size) in enumerate(zip(plans, sizes, strict=True))
-            if size < longest
-            and math.prod(sizes) // size * (size + 1) <= left
-            and plan.decay(size - TAIL) > RESOLVED  # by then even the surrogate is exact
-            and plan.error(size) >= aim
-        }
-        if not errors:
-            return sizes
-        sizes[max(errors, key=errors.__getitem__)] += 1
+# The grid, and the two rules.
 
 
 class Grid(Interpolant):
@@ -385,11 +318,11 @@ class Grid(Interpolant):
             basis = self._basis(axis, gauss_rule(plan.measure, size)[0])
             matrices.append(transform(plan.measure, size) @ basis.T)
         measures = [plan.measure for plan in self.plans]
-        expansion = largest_terms(measures, along_axes(matrices, self.coefficients), self.mean)
         held_out = HeldOutSample(
             unseen.z, unseen.values, self.interpolate(unseen.z), unseen.weights
         )
-        expansion = dataclasses.replace(expansion, held_out=held_out)
+        tensor = along_axes(matrices, self.coefficients)
+        expansion = largest_terms(measures, tensor, self.mean, held_out)
         return Estimate(
             self.mean,
             self.error,
@@ -401,7 +334,9 @@ class Grid(Interpolant):
         )
 
 
-def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray) -> Expansion:
+def largest_terms(
+    measures: list[Measure], tensor: np.ndarray, mean: np.ndarray, held_out: HeldOutSample
+) -> Expansion:
     """From a full tensor of coefficients whose last axis is the output."""
     coefficients = tensor.reshape(-1, tensor.shape[-1]).copy()
     coefficients[0] = mean
@@ -410,14 +345,54 @@ def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray)
     kept = np.argsort(-sizes, kind="stable")[:SURROGATE_TERMS]
     kept = kept[sizes[kept] > RESOLVED / 4]
     indices = np.column_stack(np.unravel_index(kept, tensor.shape[:-1])).astype(np.int32)
-    return Expansion(measures, indices, coefficients[kept])
+    return Expansion(measures, indices, coefficients[kept], held_out=held_out)
 
 
 def _norms(tensor: np.ndarray) -> np.ndarray:
     return np.linalg.norm(tensor.reshape(-1, tensor.shape[-1]), axis=0)
 
 
-# A tensor Gauss grid, taken only if it predicts the random points that it has not seen.
+def gauss_grid(
+    measures: tuple[Measure, ...], budget: Budget, pilot: Sample, residuals: np.ndarray
+) -> Grid | None:
+    """Probes cost at most as much as the pilot did. None if they do not justify a grid."""
+    d, is_bounded = len(measures), all(measure == Uniform() for measure in measures)
+    nodes = integer_root(budget.left - len(pilot), d)
+    longest = LONGEST_PROBE if is_bounded else LONGEST_UNBOUNDED_PROBE
+    # Each axis takes lines of 1/3, 2/3, 1 and 1 times this length.
+    length = min(len(pilot) // (3 * d), 3 * nodes, longest)
+    if nodes < FEWEST_NODES or length < SHORTEST_PROBE:
+        return None
+    largest = np.abs(pilot.values).max(axis=0) + 1e-300
+    worst = int((np.abs(residuals) / largest * is_sizeable(pilot.values)).max(axis=1).argmax())
+    aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / SURPRISE
+    measures, in_tails = within_reach(measures, budget, pilot, min(aim, GRID_PROMISE))
+    plans = probed(measures, budget, pilot, worst, length, nodes)
+    promise = GRID_PROMISE if d > 1 else PROMISE_ON_A_LINE
+    sizes = _sizes(plans, budget.left, longest, min(aim, promise / SURPRISE))
+    if max(plan.error(size) for plan, size in zip(plans, sizes, strict=True)) > promise:
+        return None
+    points = tensor_points([plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)])
+    values = stretched_values(plans, points, budget).reshape(*sizes, -1)
+    return Grid(plans, values, grid_error(plans, values, budget) + in_tails)
+
+
+def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list[int]:
+    """Give the axis with the largest error one more node, until `aim` or the budget is reached."""
+    sizes = [TAIL + 2] * len(plans)
+    while True:
+        left = points - sum(refined_length(size + 1) for size in sizes)
+        errors = {
+            axis: plan.error(size)
+            for axis, (plan, size) in enumerate(zip(plans, sizes, strict=True))
+            if size < longest
+            and math.prod(sizes) // size * (size + 1) <= left
+            and plan.decay(size - TAIL) > RESOLVED  # by then even the surrogate is exact
+            and plan.error(size) >= aim
+        }
+        if not errors:
+            return sizes
+        sizes[max(errors, key=errors.__getitem__)] += 1
 
 
 def by_gauss_grid(attempt: Attempt) -> Estimate | None:
@@ -435,12 +410,6 @@ def by_gauss_grid(attempt: Attempt) -> Estimate | None:
     return estimate if grid.is_trusted(points.sample) else None
 
 
-# With a tolerance in few dimensions, try small Gauss grids first: easy integrals end here.
-#
-# Two grids of different sizes give the error, and random points check that the grids have missed
-# nothing. Unless the errors fall fast enough to meet the tolerance, the rule gives up early.
-
-
 def by_small_grids(attempt: Attempt) -> Estimate | None:
     task, budget, measures = attempt.task, attempt.budget, attempt.points.measures
     has_cells = any(isinstance(measure, Piecewise) for measure in measures)
@@ -449,9 +418,8 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
     if task.budget < FEWEST_FOR_SMALL_GRIDS:
         return None
     checks = attempt.first_points
-    if checks is None or len(np.unique(checks.values, axis=0)) < len(
-        checks
-    ):  # a plateau has an edge
+    # Equal values lie on a plateau, which has an edge.
+    if checks is None or len(np.unique(checks.values, axis=0)) < len(checks):
         return None
     try:
         return _refined(attempt, checks)

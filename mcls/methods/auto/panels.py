@@ -1,4 +1,13 @@
-"""One dimension: Gauss panels that close in on whatever is rough, corrected by random points."""
+"""One dimension: adaptive Gauss panels, extrapolated at the ends and corrected by random points.
+
+Each panel holds a polynomial interpolant, and those with the largest last coefficients are cut.
+An octave reaches from some distance from an end to twice that distance. Towards a power or a
+logarithm, the octaves' masses form a sum of geometric series, whose limit replaces the innermost
+ones. Stratified random points then estimate the mean of f - interpolant, and give the error bar.
+
+R. Piessens et al., QUADPACK, Springer (1983), also pairs bisection with the epsilon algorithm of
+P. Wynn, Math. Tables Aids Comput. 10 (1956) 91-96.
+"""
 
 import dataclasses
 import functools
@@ -21,103 +30,37 @@ from mcls.methods.tails import HEAVY_TAIL
 from mcls.surrogates.interface import has_tail
 from mcls.surrogates.interpolant import transform
 
-# This pays for four panels, one refinement and the random points.
-FEWEST_FOR_PANELS = 256
-# Enough for rounding on a smooth piece, and few enough to close in on a rough one cheaply.
-PANEL_NODES = 16
-# A panel is cut into many pieces at once, so that f is called in few batches.
-PANEL_ROUNDS = 10
-MOST_PIECES = 16
-# Towards an end it is halved only so often at once, so that noise shows before f breaks down.
-MOST_HALVINGS = 9
-# Beyond this, the random points search for narrow features more cheaply.
-MOST_FIRST_PANELS = 256
-# In units of the spacing of floating-point numbers, so that the nodes keep three digits.
-NARROWEST_PANEL = 2**12
-# An end panel narrower than the first may show a power law; below the second, it is believed.
-GRADED = 2.0**-6
-DEEPLY_GRADED = 2.0**-20
-# A spectrum is flat if its last coefficients are above this share of those before them. One octave
-# from a singularity, that share is a thousandth.
-FLAT = 0.05
-# A flat spectrum above this share of f is taken for a feature of f, and not for noise.
-MOST_NOISE = 1e-4
-# From this share of f on, noise that grows towards an end stops the refinement there.
-NOTABLE_NOISE = 1e-8
-# Noise at neighbouring nodes can cancel in the last coefficients and add up in the mean.
-NOISE_MARGIN = 4
-# The panels aim this far below a tolerance, since no random point lowers the error at an end.
-PANEL_TOLERANCE_MARGIN = 16
-# f may fail on an end panel narrower than this, whose nodes come within a millionth of the end.
-FAILURE_NEAR_AN_END = 2.0**-12
-# Seven degrees of freedom keep the t quantile near 2, and each replicate needs a few strata.
-PANEL_REPLICATES = 8
-FEWEST_CORRECTIONS = 64
-# Beside a singularity most corrections are too small and a few too large.
-SKEW_MARGIN = 1.25
-
-
-# The mass between an end of the domain and the nearest trustworthy octave.
-#
-# An octave reaches from some distance from the end to twice that distance. Towards a power or a
-# logarithm, the masses of the octaves form a sum of geometric series.
-
-
-_ORDERS = 3
-
-
-def rest_of_series(
-    first: np.ndarray, second: np.ndarray, third: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Towards a power singularity, the masses of octaves form a geometric series.
-
-    From the nearest three: the sum of those still nearer, and its error. NaN for no such series.
-    """
-    with np.errstate(all="ignore"):
-        ratios = np.array([first / second, second / third])
-        rest, earlier = np.where(ratios < 0.995, first * ratios / (1 - ratios), np.inf)
-        is_series = (ratios[0] > 0.5) & (np.abs(ratios[0] / ratios[1] - 1) < 0.05)
-        doubt = np.abs(rest - earlier) / (1 - ratios[0]) / 2
-    return np.where(is_series, np.where(np.isinf(earlier), np.inf, rest), np.nan), doubt
-
-
-def rest_before_noise(masses: np.ndarray, noise: np.ndarray) -> tuple[int, float, float]:
-    """From one output's octaves, the outermost first, and the error of each mass.
-
-    Returns how many octaves to keep, the mass that is left, and its error. Deeper octaves are
-    noisier and shallower ones further from their limit, so this takes the depth with the least
-    error among those whose limit all deeper ones allow. The error is infinite if there is none.
-    """
-    sums = np.cumsum(masses)
-    limits, errors = np.zeros(len(sums)), np.full(len(sums), np.inf)
-    for own in _accelerated(sums):
-        depths = np.arange(len(sums) - len(own) + 2, len(sums))
-        change = np.abs(own[2:] - own[1:-1]) + np.abs(own[2:] - own[:-2])
-        is_better = change < errors[depths]
-        limits[depths[is_better]], errors[depths[is_better]] = own[2:][is_better], change[is_better]
-    errors += np.cumsum(noise)
-    is_allowed = np.abs(limits[:, None] - limits) <= 3 * (errors[:, None] + errors)
-    depth = int(np.where(np.triu(~is_allowed).any(axis=1), np.inf, errors).argmin())
-    return depth + 1, limits[depth] - sums[depth], errors[depth]
-
-
-def _accelerated(sums: np.ndarray) -> list[np.ndarray]:
-    """By Wynn's epsilon algorithm, the limits if the terms were 1, 2 or 3 geometric series."""
-    columns = [np.zeros(len(sums) + 1), sums]
-    with np.errstate(all="ignore"):
-        for _ in range(2 * _ORDERS):
-            columns.append(columns[-2][1:-1] + 1 / np.diff(columns[-1]))
-    return [column for column in columns[1::2] if len(column) > 2]
-
-
-# A polynomial on each piece of [0, 1], and how the pieces are refined.
-
+# The mesh.
+FEWEST_FOR_PANELS = 256  # pays for four panels, one refinement and the random points
+PANEL_NODES = 16  # enough for rounding on a smooth piece, few enough to close in on a rough one
+ROUNDS, MOST_PIECES = 10, 16  # a panel is cut into many at once, so that f gets few batches
+MOST_HALVINGS = 9  # at once towards an end, so that noise shows before f breaks down
+MOST_FIRST_PANELS = 256  # beyond, the random points find narrow features more cheaply
+NARROWEST = 2**12  # spacings of floating-point numbers, so that the nodes keep three digits
+PANEL_TOLERANCE_MARGIN = 16  # aim this far below it: no random point lowers the error at an end
+SURROGATE_NODES = 256  # of the one polynomial that may replace the pieces
+# The ends, and noise.
+GRADED, DEEPLY_GRADED = 2.0**-6, 2.0**-20  # end panels that hint at a power, and prove it
+MOST_SERIES = 3  # that the epsilon algorithm tells apart
+DIVERGENT_RATIO = 0.995  # octaves that shrink more slowly have no sum
+STEADY_RATIO = 0.05  # if their ratio changes by more, they are no geometric series
+FAILURE_NEAR_AN_END = 2.0**-12  # f may fail on a narrower panel, whose nodes come within 1e-6
+FLAT = 0.05  # a spectrum's end over what precedes it; an octave from a singularity gives 0.001
+MOST_NOISE = 1e-4  # a flat spectrum above this share of f is a feature of f
+NOTABLE_NOISE = 1e-8  # from this share on, noise that grows towards an end stops the cuts there
+NOISE_MARGIN = 4  # noise can cancel in the last coefficients and add up in the mean
+# The random points.
+PANEL_REPLICATES = 8  # keeps the t quantile near 2
+FEWEST_CORRECTIONS = 64  # each replicate needs a few strata
+SKEW_MARGIN = 1.25  # beside a singularity most corrections are too small and a few too large
 
 ENDS = (0, -1)
 
 
 @dataclass(frozen=True)
 class Pieces:
+    """A polynomial on each piece of [0, 1]."""
+
     edges: np.ndarray
     coefficients: np.ndarray  # (piece, degree, output)
 
@@ -202,7 +145,7 @@ class Mesh:
         value = widths @ old.coefficients[:, 0]
         aim = self._budget.allowed_error(value) / PANEL_TOLERANCE_MARGIN
         aim = np.maximum(aim, EPSILON * self.magnitude) + 1e-300
-        narrowest = NARROWEST_PANEL * np.where(old.edges[:-1] == 0, *self._spacing)
+        narrowest = NARROWEST * np.where(old.edges[:-1] == 0, *self._spacing)
         errors[(widths < 2 * narrowest) | self.is_noise] = 0
         for end in self.noisy_ends:
             errors[np.abs(old.edges[:-1] + widths / 2 - old.edges[end]) < GRADED] = 0
@@ -279,7 +222,7 @@ class Mesh:
         )
 
 
-# The sum over the panels, with what lies nearest to a singular or noisy end extrapolated.
+# The sum, with its ends extrapolated.
 
 
 class PanelSum:
@@ -350,10 +293,48 @@ class PanelSum:
         return np.add.reduceat(per_piece[order[: starts[-1]]], starts[:-1])
 
 
-# Refine the panels, and spend the rest on random points that measure what they miss.
+def rest_of_series(
+    first: np.ndarray, second: np.ndarray, third: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the nearest three octaves, the sum of those still nearer and its error. NaN if none."""
+    with np.errstate(all="ignore"):
+        ratios = np.array([first / second, second / third])
+        rest, earlier = np.where(ratios < DIVERGENT_RATIO, first * ratios / (1 - ratios), np.inf)
+        is_series = (ratios[0] > 0.5) & (np.abs(ratios[0] / ratios[1] - 1) < STEADY_RATIO)
+        doubt = np.abs(rest - earlier) / (1 - ratios[0]) / 2
+    return np.where(is_series, np.where(np.isinf(earlier), np.inf, rest), np.nan), doubt
 
 
-_SURROGATE_NODES = 256
+def rest_before_noise(masses: np.ndarray, noise: np.ndarray) -> tuple[int, float, float]:
+    """From one output's octaves, the outermost first, and the error of each mass.
+
+    Returns how many octaves to keep, the mass that is left, and its error. Deeper octaves are
+    noisier and shallower ones further from their limit, so this takes the depth with the least
+    error among those whose limit all deeper ones allow. The error is infinite if there is none.
+    """
+    sums = np.cumsum(masses)
+    limits, errors = np.zeros(len(sums)), np.full(len(sums), np.inf)
+    for own in _accelerated(sums):
+        depths = np.arange(len(sums) - len(own) + 2, len(sums))
+        change = np.abs(own[2:] - own[1:-1]) + np.abs(own[2:] - own[:-2])
+        is_better = change < errors[depths]
+        limits[depths[is_better]], errors[depths[is_better]] = own[2:][is_better], change[is_better]
+    errors += np.cumsum(noise)
+    is_allowed = np.abs(limits[:, None] - limits) <= 3 * (errors[:, None] + errors)
+    depth = int(np.where(np.triu(~is_allowed).any(axis=1), np.inf, errors).argmin())
+    return depth + 1, limits[depth] - sums[depth], errors[depth]
+
+
+def _accelerated(sums: np.ndarray) -> list[np.ndarray]:
+    """By Wynn's epsilon algorithm, the limits if the terms were 1, 2 or 3 geometric series."""
+    columns = [np.zeros(len(sums) + 1), sums]
+    with np.errstate(all="ignore"):
+        for _ in range(2 * MOST_SERIES):
+            columns.append(columns[-2][1:-1] + 1 / np.diff(columns[-1]))
+    return [column for column in columns[1::2] if len(column) > 2]
+
+
+# The rule.
 
 
 def by_panels(attempt: Attempt) -> Estimate | None:
@@ -365,7 +346,7 @@ def by_panels(attempt: Attempt) -> Estimate | None:
     count = 4 if budget.has_tolerance else min(max(task.M // 256, 4), MOST_FIRST_PANELS)
     for_random = budget.left // 3
     mesh = Mesh(task.domain, budget, count)
-    for _ in range(PANEL_ROUNDS):
+    for _ in range(ROUNDS):
         if not mesh.refine((budget.left - for_random) // PANEL_NODES):
             break
     total = PanelSum(mesh)
@@ -445,13 +426,11 @@ def _corrections(
 
 def _expansion(pieces: Pieces, value: np.ndarray, held_out: HeldOutSample) -> Expansion:
     """One polynomial if that does as well as the pieces, and otherwise the pieces too."""
-    nodes = gauss_rule(Uniform(), _SURROGATE_NODES)[0]
-    projection = transform(Uniform(), _SURROGATE_NODES) @ pieces(nodes)
-    expansion = dataclasses.replace(
-        largest_terms([Uniform()], projection, value), held_out=held_out
-    )
+    nodes = gauss_rule(Uniform(), SURROGATE_NODES)[0]
+    projection = transform(Uniform(), SURROGATE_NODES) @ pieces(nodes)
+    expansion = largest_terms([Uniform()], projection, value, held_out)
     is_resolved = np.abs(projection[-TAIL:]) <= 100 * RESOLVED * pieces.norms.max(0)
-    if is_resolved.all() and pieces.widths.min() >= 1 / _SURROGATE_NODES:
+    if is_resolved.all() and pieces.widths.min() >= 1 / SURROGATE_NODES:
         return expansion
     functions = [functools.partial(_one_output, pieces, output) for output in range(len(value))]
     return dataclasses.replace(expansion, functions=functions, mixing=np.eye(len(value)))

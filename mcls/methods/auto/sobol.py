@@ -1,7 +1,14 @@
-"""A sampling density that follows what a pilot fit left over, one axis at a time.
+"""Sobol' points that grow in stages, and three ways to aim them once a pilot has been fitted.
 
-An axis is sampled from a mixture of the uniform density, a spike at each end and three broad
-bumps. The uniform share bounds the weights; the spikes give a singular end a finite variance.
+- Importance sampling follows |residual|, the best density, one axis at a time. An axis is drawn
+  from a defensive mixture: the uniform density, which bounds the weights, three broad bumps, and
+  at each end a spike (u + offset)^(power - 1), which gives a singular end a finite variance.
+- A linked sum errs most beyond the outermost point, so far points along the sum train it there.
+- Where a fit is all but exact, a wide search draws normal scores several times as wide. A region at
+  the distance β holds Φ(-β) of the probability but Φ(-β/width) of these points, in any dimension.
+
+T. Hesterberg, Weighted average importance sampling and defensive mixture distributions,
+Technometrics 37 (1995) 185-194.
 """
 
 import copy
@@ -13,7 +20,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from mcls.approximation.basis import Polynomials
 from mcls.domain import Domain
 from mcls.domain.measures import Measure, Normal, Uniform, converted, inside_unit
 from mcls.methods.auto.budget import Budget, FailureInTail
@@ -25,35 +31,25 @@ from mcls.surrogates.interface import Sample, fitting_measures, has_tail, joined
 from mcls.surrogates.interpolant import Interpolant
 from mcls.surrogates.linked_sum import LinkedSum
 
-# A normal input lies beyond this many deviations with a probability near rounding.
-REACH = 7.9
-# With fewer points, too much of f is unseen for an error bar to justify stopping.
-FIRST_STAGE = 128
-# They are picked from a pool this many times the sample, so they reach that much further.
-FAR_POOL_PER_POINT = 64
-# A spike goes as (u + offset)^(power - 1), which tames singular ends up to about u^-0.85.
-SPIKE_POWER = 0.25
-# This keeps the points distinct from the end of the axis.
-SPIKE_OFFSET = 1e-12
-# Far in the tail of a distribution lie inputs that few models survive, such as a negative length.
-SPIKE_OFFSET_IN_TAIL = 1e-4
-# This bounds the weights by 4 per axis.
-LEAST_UNIFORM_SHARE = 0.25
-# The largest few residuals count alike, or one point would decide the density.
-CAPPED_RESIDUALS = 5
-# An axis leaves the uniform density only for this gain in log-likelihood, which is seldom luck.
-DENSITY_EVIDENCE = 4.0
-# The pilot's points drop out of the mean, and weights upset the balance of Sobol' points, so the
-# variance must fall to this share.
-WORTHWHILE_VARIANCE = 0.4
-# The share and the offset of each spike then. They are like normal scores a quarter wider, but keep
-# the points within about the reach of a sample ten times as large.
-WIDENED_SHARE = 0.2
-WIDENED_OFFSET = 1e-3
-# The search for one draws normal scores this many times as wide: one in 200 then passes REACH.
-SEARCH_WIDTH = 2.8
-# Up to this many times the largest held-out residual, a miss there is one that the bar has counted.
-USUAL_MISS = 10
+REACH = 7.9  # a normal input lies beyond so many deviations with a probability near rounding
+FIRST_STAGE = 128  # with fewer points, too much of f is unseen to justify stopping
+POINTS_TO_COMPARE = 256  # of a new call of f, with the latest fit
+# The density.
+SPIKE_POWER = 0.25  # tames singular ends up to about u^-0.85
+SPIKE_OFFSET = 1e-12  # keeps the points distinct from the end
+OFFSET_IN_TAIL = 1e-4  # further out lie inputs that few models survive, such as a negative length
+LEAST_UNIFORM_SHARE = 0.25  # bounds the weights by 4 an axis
+CAPPED_RESIDUALS = 5  # the largest count alike, or one point would decide the density
+EM_STEPS = 30  # the shares need not be exact
+EVIDENCE = 4.0  # an axis leaves the uniform density for this log-likelihood, which is seldom luck
+WORTHWHILE_VARIANCE = 0.4  # the mean loses the pilot's points, and weights upset Sobol' balance
+# Like normal scores a quarter wider, but within the reach of a sample ten times as large:
+WIDENED_SHARE, WIDENED_OFFSET = 0.2, 1e-3
+# Beyond the sample.
+POOL_PER_POINT = 64  # far points come from a pool this many times the sample
+MOST_POOL_COORDINATES = 2**22  # bounds its memory
+SEARCH_WIDTH = 2.8  # one score in 200 then passes REACH
+USUAL_MISS = 10  # up to this many times the largest held-out residual, the bar has counted a miss
 
 
 @dataclass(frozen=True)
@@ -100,7 +96,7 @@ def widened(domain: Domain) -> Density:
 
 
 def fitted_density(domain: Domain, u: np.ndarray, residuals: np.ndarray) -> Density:
-    """Close to |residual|, which is the best density; empty where that would gain little."""
+    """Close to |residual|; empty where that would gain little."""
     norms = np.linalg.norm(residuals, axis=0)
     if not (norms > 0).any():
         return {}
@@ -112,13 +108,9 @@ def fitted_density(domain: Domain, u: np.ndarray, residuals: np.ndarray) -> Dens
     effective_points = 1 / (mass @ mass)
     density, weights = {}, np.ones(len(u))
     for number, axis in enumerate(domain.axes):
-        own = _most_likely(
-            u[:, number],
-            mass,
-            SPIKE_OFFSET_IN_TAIL if has_tail(axis) else SPIKE_OFFSET,
-        )
+        own = _most_likely(u[:, number], mass, OFFSET_IN_TAIL if has_tail(axis) else SPIKE_OFFSET)
         pdf = own.pdf(u[:, number])
-        if effective_points * (mass @ np.log(pdf)) > DENSITY_EVIDENCE:
+        if effective_points * (mass @ np.log(pdf)) > EVIDENCE:
             density[number], weights = own, weights / pdf
     variance_ratios = weights @ squares
     return density if np.log(variance_ratios).mean() < math.log(WORTHWHILE_VARIANCE) else {}
@@ -129,27 +121,16 @@ def _most_likely(u: np.ndarray, mass: np.ndarray, offset: float) -> AxisDensity:
     components = _components(u, offset)
     fixed = LEAST_UNIFORM_SHARE * np.eye(len(components))[0]
     free = np.array([0.5, 0.1, 0.1, 0.1, 0.1, 0.1]) * (1 - LEAST_UNIFORM_SHARE)
-    for _ in range(30):
+    for _ in range(EM_STEPS):
         free *= components @ (mass / ((fixed + free) @ components))
         free *= (1 - LEAST_UNIFORM_SHARE) / free.sum()
     return AxisDensity(fixed + free, offset)
 
 
 def _components(u: np.ndarray, offset: float) -> np.ndarray:
-    v, height = (
-        1 - u,
-        SPIKE_POWER / ((1 + offset) ** SPIKE_POWER - offset**SPIKE_POWER),
-    )
+    v, height = 1 - u, SPIKE_POWER / ((1 + offset) ** SPIKE_POWER - offset**SPIKE_POWER)
     low, high = (height * (side + offset) ** (SPIKE_POWER - 1) for side in (u, v))
     return np.array([np.ones(len(u)), low, high, 3 * v * v, 6 * u * v, 3 * u * u])
-
-
-# Training points far out along a linked sum, where it would otherwise have to extrapolate.
-#
-# A sum that fits well errs most beyond the outermost sample point, unseen by any error bar.
-
-
-_MOST_COORDINATES, _ROWS_AT_ONCE = 2**22, 8192
 
 
 def far_points(
@@ -157,23 +138,16 @@ def far_points(
 ) -> Sample | None:
     """From both ends of a large pool, the outermost first. None if it would reach no further."""
     d, to_come = len(fit.measures), budget.left
-    size = min(FAR_POOL_PER_POINT * to_come, _MOST_COORDINATES // d)
+    size = min(POOL_PER_POINT * to_come, MOST_POOL_COORDINATES // d)
     if size < 4 * to_come:
         return None
     pool = converted(inside_unit(rng.random((size, d))), [Uniform()] * d, fit.measures)
-    blocks = np.array_split(pool, size // _ROWS_AT_ONCE + 1)
-    order = np.argsort(np.concatenate([fit.angles(Polynomials(fit.measures, z)) for z in blocks]))
+    order = np.argsort(fit.in_blocks(fit.angles, pool))
     # Ever sparser from each end inward. A point's weight is the share of the pool it stands for.
     gaps = np.geomspace(1, size / to_come, count // 2).astype(int)
     ranks = np.cumsum(gaps) - gaps
     z = pool[np.column_stack([order[ranks], order[-1 - ranks]]).ravel()]
     return Sample(z, budget.at_nodes(z, fit.measures), np.repeat(gaps * to_come / size, 2))
-
-
-# Where a fit is all but exact, its error lies beyond the sample. So look there.
-#
-# The search draws normal scores several times as wide as the true ones. A region at the distance β
-# holds the share Φ(-β) of the probability, and Φ(-β/width) of these points, in any dimension.
 
 
 def wide_sample(
@@ -207,13 +181,9 @@ def allowing_for(wide: Sample, estimate: Estimate) -> Estimate:
     )
 
 
-# Sobol' points that grow in stages, and keep every evaluation.
-
-
-_POINTS_TO_COMPARE = 256
-
-
 class GrowingSample:
+    """One sequence, of which every evaluation is kept."""
+
     def __init__(self, task: Task, budget: Budget) -> None:
         self._domain, self._budget = task.domain, budget
         self.measures = fitting_measures(task.domain)
@@ -235,12 +205,8 @@ class GrowingSample:
     def following(self, density: Density) -> "GrowingSample":
         """The rest of the sequence under this density. The points so far only train its fits."""
         rest = copy.copy(self)
-        rest._density, rest._parts, rest._skipped, rest.earlier = (
-            density,
-            [],
-            len(self),
-            self.sample,
-        )
+        rest._density, rest._parts = density, []
+        rest._skipped, rest.earlier = len(self), self.sample
         return rest
 
     def grow(self, count: int) -> bool:
@@ -256,7 +222,7 @@ class GrowingSample:
         else:
             values = self._budget.at_sample(z, self.measures)
         self._parts.append(Sample(z, values, weights))
-        self._compare_with_latest_fit(self._parts[-1][:_POINTS_TO_COMPARE])
+        self._compare_with_latest_fit(self._parts[-1][:POINTS_TO_COMPARE])
         return True
 
     def _compare_with_latest_fit(self, new: Sample) -> None:
