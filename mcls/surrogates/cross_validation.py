@@ -2,7 +2,8 @@
 
 A fit g with a known mean is a control variate: E g + w (f - g) has the mean of f at a point of
 weight w. Every kind of fit is first grown on one pair of folds and tried on the other pair. The
-kinds that stay in the race are then refitted on three folds each.
+kinds that stay in the race are then refitted on three folds each. A rival, such as the kernel,
+brings its own leave-one-out residuals, and kinds that trail it are dropped.
 
 V. Chernozhukov et al., Double/debiased machine learning, Econom. J. 21 (2018) C1-C68.
 """
@@ -30,7 +31,8 @@ FOLDS = 4
 FEWEST_BLOCKS = 7  # not 8, so that a budget just below a power of two keeps the larger block
 EFFORT = 2e6  # multiplications a training point for a first fit: about a second at M = 4096
 REFIT_EFFORT = 0.4  # the share of that for a refit, which starts near its goal
-MOST_POINTS, MOST_COORDINATES = 16_384, 2**21  # keep a fit within a minute and 2 GB
+# These keep a fit within a minute and 2 GB. Further points only average the residual.
+MOST_POINTS, MOST_COORDINATES = 16_384, 2**21
 OUT_OF_THE_RACE = 1.5  # a kind whose first error is this many times the best seldom catches up
 BEHIND_A_RIVAL = 3  # nor does one with this many times the rival's
 REFIT_BEHIND_A_RIVAL = 1.3  # a refit costs twice a first fit, so it must be nearer still

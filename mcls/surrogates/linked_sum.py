@@ -5,7 +5,8 @@ products of positive factors have this form. The h_j are polynomials, scaled so 
 an angle θ, and g is a series in cos(kθ). So g is bounded where no point has been, and its mean
 follows from the characteristic function of θ, which is a product over the axes.
 
-This is an additive model with an unknown link: J. L. Horowitz, Econometrica 69 (2001) 499-513.
+This is an additive model with an unknown link function:
+J. L. Horowitz, E. Mammen, Ann. Statist. 35 (2007) 2589-2619.
 """
 
 import itertools

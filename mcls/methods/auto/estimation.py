@@ -40,8 +40,8 @@ from mcls.surrogates.kernel import KernelFit, Shape, fit_kernel, kernel_axes
 from mcls.surrogates.linked_sum import LinkedSum
 from mcls.surrogates.sparse import MOST_SEPARATE_OUTPUTS
 
-# benchmarks/auto/margins.py derives the margins.
 ROUNDINGS = 8  # of nodes, weights and coefficients, which raise the error bar's floor
+# The margins, most of which benchmarks/auto/margins.py derives.
 SHARED_POINTS = 1.15  # the fits share points and the mixture has seen them, which no spread shows
 UNSEEN_IN_FITS = 3.5  # fits that disagree beyond the outermost points also share an error there
 UNSEEN_BEYOND_OUTLIER = 1.5  # a residual that dwarfs the rest has larger ones beyond it
@@ -54,6 +54,7 @@ LARGEST_RESIDUAL_MARGIN = 1.0  # it may be far off where f is skewed
 LIGHT_TAIL, TAIL_MARGIN = 0.4, 2.5  # from this index on, the kernel misses a share of the tail
 HEAVIEST_TAIL = 0.9  # that tail is infinite from 1 on, which a bounded peak can show too
 SURE_TO_EXTRAPOLATE = 1e-3  # a kernel this close to f has found its form, tail and all
+# When the kernel runs.
 MOST_KERNEL_POINTS = 4096  # the factorisation takes a second, and grows as the cube
 CHEAP_KERNEL_POINTS = 1024  # up to here, it is cheaper than refitting the other fits
 KERNEL_FLOOR = 1e-6  # rounding keeps its error above this share of the spread of f
@@ -205,7 +206,7 @@ class KernelEvidence(NamedTuple):
         share = POSTERIOR_EXPONENT
         blend = self.posterior_error**share * self.left_out_error ** (1 - share)
         doubt = self.largest_share**OUTLIER_EXPONENT / self.points**POINTS_EXPONENT
-        # Neither sees a tail of f that goes on rising beyond the points, where the fit levels off.
+        # Neither error sees f go on rising beyond the points, where the fit levels off.
         index = min(max(self.tail_index, LIGHT_TAIL), HEAVIEST_TAIL)
         return math.hypot(
             # For residuals that are pure noise, the blend is the error itself.
@@ -292,32 +293,6 @@ def analysed(
         return _Fits(domain, everything, len(sample), scale, options).analysis()
 
 
-def design_points(task: Task) -> np.ndarray:
-    return task.domain.from_cube(SobolSequence(task.domain.d, task.rng).points(0, task.M))
-
-
-def from_points(
-    domain: Domain,
-    z: np.ndarray,
-    values: np.ndarray,
-    options: Options,
-    weights: np.ndarray | None = None,
-) -> Estimate:
-    """For points in standard coordinates, of which every run is spread over the whole domain."""
-    z = converted(z, domain.measures, fitting_measures(domain))
-    sample = Sample(z, values, np.ones(len(z)) if weights is None else weights)
-    return analysed(domain, sample, options).estimate
-
-
-def from_points_in_any_order(
-    domain: Domain, z: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None
-) -> Estimate:
-    """As if the points were independent draws, which is cautious for evenly spread ones."""
-    order = np.random.default_rng(0).permutation(len(z))
-    weights = None if weights is None else weights[order]
-    return from_points(domain, z[order], values[order], Options(are_independent=True), weights)
-
-
 class _Fits:
     def __init__(
         self, domain: Domain, everything: Sample, count: int, scale: np.ndarray, options: Options
@@ -346,10 +321,8 @@ class _Fits:
     def analysis(self) -> Analysis:
         sample, outputs, grid = self._sample, range(len(self._scale)), self._options.grid
         values, stderrs = np.transpose([self._evidence(output).weighed() for output in outputs])
-        best, polynomials = (
-            list(map(self._fits.best, outputs)),
-            list(map(self._polynomial, outputs)),
-        )
+        best = list(map(self._fits.best, outputs))
+        polynomials = list(map(self._polynomial, outputs))
         names = [fit.name for fit in best]
         residuals = np.column_stack([self._fits.residuals[names[k], k] for k in outputs])
         held_out = HeldOutSample(sample.z, sample.values, sample.values - residuals, sample.weights)
@@ -439,3 +412,32 @@ class _Fits:
                 if 2 * errors.pop(key) < min(np.nan_to_num([*errors.values()], nan=np.inf)):
                     return fit
         return None
+
+
+# Points that were fixed before any value was known.
+
+
+def design_points(task: Task) -> np.ndarray:
+    return task.domain.from_cube(SobolSequence(task.domain.d, task.rng).points(0, task.M))
+
+
+def from_points(
+    domain: Domain,
+    z: np.ndarray,
+    values: np.ndarray,
+    options: Options,
+    weights: np.ndarray | None = None,
+) -> Estimate:
+    """For points in standard coordinates, of which every run is spread over the whole domain."""
+    z = converted(z, domain.measures, fitting_measures(domain))
+    sample = Sample(z, values, np.ones(len(z)) if weights is None else weights)
+    return analysed(domain, sample, options).estimate
+
+
+def from_points_in_any_order(
+    domain: Domain, z: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None
+) -> Estimate:
+    """As if the points were independent draws, which is cautious for evenly spread ones."""
+    order = np.random.default_rng(0).permutation(len(z))
+    weights = None if weights is None else weights[order]
+    return from_points(domain, z[order], values[order], Options(are_independent=True), weights)

@@ -40,7 +40,8 @@ NARROWEST = 2**12  # spacings of floating-point numbers, so that the nodes keep 
 PANEL_TOLERANCE_MARGIN = 16  # aim this far below it: no random point lowers the error at an end
 SURROGATE_NODES = 256  # of the one polynomial that may replace the pieces
 # The ends, and noise.
-GRADED, DEEPLY_GRADED = 2.0**-6, 2.0**-20  # end panels that hint at a power, and prove it
+GRADED = 2.0**-6  # a narrower end panel may show a power law
+DEEPLY_GRADED = 2.0**-20  # and below this width, the law is believed
 MOST_SERIES = 3  # that the epsilon algorithm tells apart
 DIVERGENT_RATIO = 0.995  # octaves that shrink more slowly have no sum
 STEADY_RATIO = 0.05  # if their ratio changes by more, they are no geometric series
