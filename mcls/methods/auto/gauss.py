@@ -1,19 +1,27 @@
-"""The tensor Gauss rule of `auto`: probes along lines, the grid, and its error."""
+"""Tensor Gauss rules, for a smooth f in few dimensions.
 
-import dataclasses
-import functools
+Along an axis, the orthonormal coefficients of such an f (its spectrum) fall geometrically, and n
+nodes err by about coefficient 2n. `by_gauss_grid` reads that decay off probes along lines before
+it pays for a grid. A rational (AAA) fit to a probe finds sharp peaks, and a sinh map crowds the
+nodes there. The error comes from refining the roughest line along each axis. With a tolerance,
+`by_small_grids` first compares grids of growing size, and gives up unless they converge fast.
+Either grid must predict random points that it has not seen.
+
+Y. Nakatsukasa, O. Sète, L. N. Trefethen, The AAA algorithm for rational approximation,
+SIAM J. Sci. Comput. 40 (2018) A1494-A1522.
+"""
+
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from mcls.approximation.polynomials import gauss_rule, orthonormal
+from mcls.approximation.polynomials import gauss_rule, orthonormal, tensor_points, tensor_weights
 from mcls.approximation.surrogate import Expansion, HeldOutSample
-from mcls.approximation.tensor_rules import tensor_points, tensor_weights
 from mcls.domain.measures import Gamma, Measure, Normal, Piecewise, Truncated, Uniform, at_scores
 from mcls.methods.auto.attempt import Attempt
 from mcls.methods.auto.budget import Budget, FailureInTail
@@ -22,132 +30,41 @@ from mcls.methods.auto.sobol import REACH
 from mcls.methods.design import Estimate
 from mcls.sampling.points import integer_root
 from mcls.surrogates.interface import ROUNDING, Sample, normal_scores
+from mcls.surrogates.interpolant import GridAxis, Interpolant, Stretch, along_axes, transform
 from mcls.surrogates.tensor_train import SURROGATE_TERMS
 
-# A fixed rule's error bar is a rough one, so the rule must win by a wide margin.
-GRID_PROMISE = 1e-8
-# In one dimension its rival is the panels.
-GRID_PROMISE_ON_A_LINE = 1e-13
-# With fewer nodes per axis, or shorter probes, the decay of a spectrum cannot be read.
-FEWEST_GRID_NODES = 12
-SHORTEST_PROBE = 20
-# Longer transforms round above RESOLVED, and much sooner on an unbounded axis.
-LONGEST_PROBE = 384
-LONGEST_UNBOUNDED_PROBE = 64
-# A tail that holds under this share of f is left out. One that holds more is followed, but no
-# further than where a normal density nears the end of floating point once f has grown.
-NEGLIGIBLE_TAIL = 1e-13
-FURTHEST_REACH = 20
-# How far the grid may differ from what the probes, and then the random points, lead us to expect.
-SURPRISE = 100
-# Coefficients below this share of f are the rounding of the transform that gave them.
-RESOLVED = 2e-14
-# Symmetry can cancel single coefficients, so a spectrum's end is read off this many.
-TAIL = 4
-# A line with less weight than this lies so far in a tail that its roughness counts for less.
-SLIGHT_LINE_WEIGHT = 1e-5
-# A spectrum that ends above this share of its norm has hardly begun to fall.
-UNRESOLVED = 0.03
-# Beside a singular corner, the lines that are missing would be rougher still.
-GRID_ERROR_MARGIN = 1.3
-# Each peak takes nodes from the others.
-MOST_STRETCHED_PEAKS = 2
-# A pole nearer to the axis than this marks a kink, which no stretch cures.
-NARROWEST_PEAK = 1e-4
-# Weaker poles than this are artefacts of the rational fit.
-LEAST_RESIDUE = 1e-9
-# In more dimensions, even the first grid costs more than the fits need for most tolerances.
-MOST_SMALL_GRID_AXES = 3
-# Below this M, a failed try would leave too little for the other rules.
-FEWEST_FOR_SMALL_GRIDS = 512
-# Larger grids are worth their probes, which give each axis its own size.
-MOST_SMALL_GRID_POINTS = 2**16
-# Nodes per axis. Fewer would say nothing about the decay.
-FIRST_SMALL_GRID = 4
-# The interpolants of a kink gain less than this from one grid to the next.
-SMOOTH_GAIN = 6
-# Even at a kink, the standard error of a rule is below the error of its interpolant over this.
-MISFIT_OVER_RULE_ERROR = 4
-# A formula that cancels may hide noise of this many roundings beneath the misfit.
-HIDDEN_NOISE = 100
-# The natural logarithm of the least gain per node that is worth following.
-SLOWEST_GAIN = 0.2
+# Probes.
+GRID_PROMISE = 1e-8  # a fixed rule's error bar is rough, so it must win by a wide margin
+PROMISE_ON_A_LINE = 1e-13  # there its rival is the panels
+FEWEST_NODES, SHORTEST_PROBE = 12, 20  # with fewer, the decay of a spectrum cannot be read
+LONGEST_PROBE, LONGEST_UNBOUNDED_PROBE = 384, 64  # longer transforms round above RESOLVED
+RESOLVED = 2e-14  # coefficients below this share of f are the transform's rounding
+TAIL = 4  # symmetry can cancel single coefficients, so a spectrum's end is read off this many
+SIZEABLE = 0.01  # a line through a place where f is below this share would learn nothing
+NEGLIGIBLE_TAIL = 1e-13  # a tail with less of f is left out
+FURTHEST_REACH = 20  # here a normal density nears the end of floating point once f has grown
+# Stretches.
+MOST_PEAKS = 2  # each takes nodes from the others
+NARROWEST_PEAK = 1e-4  # a pole nearer to the axis marks a kink, which no stretch cures
+LEAST_RESIDUE = 1e-9  # weaker poles are artefacts of the rational fit
+HARMLESS_POLE = 45  # if its error is below exp(-this), it needs no stretch
+# The error.
+SURPRISE = 100  # how far the grid may differ from what probes and random points lead us to expect
+SLIGHT_LINE_WEIGHT = 1e-5  # a lighter line lies so far in a tail that its roughness counts less
+UNRESOLVED = 0.03  # a spectrum that ends above this share of its norm has hardly begun to fall
+ERROR_MARGIN = 1.3  # beside a singular corner, the missing lines would be rougher still
+# Small grids.
+MOST_SMALL_GRID_AXES = 3  # with more, the first grid costs more than the fits mostly need
+FEWEST_FOR_SMALL_GRIDS = 512  # below this M, a failed try leaves too little for the other rules
+MOST_SMALL_GRID_POINTS = 2**16  # larger grids are worth probes, which size each axis
+FIRST_SMALL_GRID = 4  # fewer nodes an axis would say nothing about the decay
+SMOOTH_GAIN = 6  # the interpolants of a kink gain less from one grid to the next
+MISFIT_OVER_RULE_ERROR = 4  # even at a kink, a rule errs this much less than its interpolant
+HIDDEN_NOISE = 100  # a formula that cancels may hide this many roundings beneath the misfit
+SLOWEST_GAIN = 0.2  # the logarithm of the least gain per node that is worth following
 
 
-# A change of variable on [0, 1] that crowds Gauss nodes around sharp peaks.
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """t rises with z as a sum of asinh((z - centre)/width). Without peaks, t is z."""
-
-    peaks: tuple[tuple[float, float], ...] = ()
-
-    def t(self, z: np.ndarray) -> np.ndarray:
-        return (self._rise(z) - self._rise(0.0)) / self._total if self.peaks else z
-
-    def slope(self, z: np.ndarray) -> np.ndarray:
-        """dt/dz."""
-        if not self.peaks:
-            return np.ones(len(z))
-        return (
-            np.sum([1 / np.hypot(z - centre, w) for centre, w in self.peaks], axis=0) / self._total
-        )
-
-    def z(self, t: np.ndarray) -> np.ndarray:
-        if not self.peaks:
-            return t
-        z, step = np.full(len(t), 0.5), 0.25
-        for _ in range(60):
-            z, step = z - step * np.sign(self.t(z) - t), step / 2
-        return z
-
-    def _rise(self, z: np.ndarray | float) -> np.ndarray:
-        return np.sum([np.arcsinh((z - centre) / width) for centre, width in self.peaks], axis=0)
-
-    @property
-    def _total(self) -> np.ndarray:
-        return self._rise(1.0) - self._rise(0.0)
-
-
-def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
-    """Around those poles of a rational fit that would keep `nodes` Gauss nodes from rounding."""
-    from scipy.interpolate import AAA
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a kink has no good fit, which the next probe will show
-        try:
-            scaled = values / np.abs(values).max()
-            rational = AAA(z, scaled, rtol=1e-11, max_terms=min(len(z) // 2, 40))
-            poles = rational.poles()[np.abs(rational.residues()) > LEAST_RESIDUE]
-        except ValueError:  # values that are constant in pieces have no fit at all
-            return Stretch()
-    # Gauss's error falls by the square of this factor with each node.
-    gain_a_node = np.abs(np.arccosh(2 * poles.astype(complex) - 1).real)
-    peaks: list[tuple[float, float]] = []
-    for place in np.argsort(gain_a_node):
-        centre = float(np.clip(poles[place].real, 0, 1))
-        width = float(abs(poles[place] - centre))
-        is_new = all(abs(centre - other) > 2 * width for other, _ in peaks)
-        if 2 * nodes * gain_a_node[place] < 45 and width > NARROWEST_PEAK and is_new:
-            peaks.append((centre, width))
-    return Stretch(tuple(peaks[:MOST_STRETCHED_PEAKS]))
-
-
-# Evaluate f along lines, to learn what a tensor Gauss rule would achieve before paying for one.
-
-
-# On each axis: lines of a third and two thirds of the length, and two of the whole length.
-LENGTHS_AN_AXIS = 3
-
-
-@functools.lru_cache(maxsize=64)
-def transform(measure: Measure, count: int) -> np.ndarray:
-    """The matrix that takes values at `count` Gauss nodes to orthonormal coefficients."""
-    nodes, weights = gauss_rule(measure, count)
-    matrix = orthonormal(measure, nodes, count - 1) * weights
-    matrix.flags.writeable = False
-    return matrix
+# Probes along lines.
 
 
 @dataclass(frozen=True)
@@ -167,15 +84,6 @@ class Decay:
     def __call__(self, degree: int) -> float:
         last = len(self.logs) - 1
         return float(np.exp(self.logs[min(degree, last)] + self.slope * max(degree - last, 0)))
-
-
-@dataclass(frozen=True)
-class GridAxis:
-    measure: Measure
-    stretch: Stretch
-
-    def nodes(self, count: int) -> np.ndarray:
-        return self.stretch.z(gauss_rule(self.measure, count)[0])
 
 
 @dataclass(frozen=True)
@@ -220,6 +128,30 @@ def probed(
     ]
 
 
+def stretch_for(z: np.ndarray, values: np.ndarray, nodes: int) -> Stretch:
+    """Around those poles of a rational fit that would keep `nodes` Gauss nodes from rounding."""
+    from scipy.interpolate import AAA
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a kink has no good fit, which the next probe will show
+        try:
+            scaled = values / np.abs(values).max()
+            rational = AAA(z, scaled, rtol=1e-11, max_terms=min(len(z) // 2, 40))
+            poles = rational.poles()[np.abs(rational.residues()) > LEAST_RESIDUE]
+        except ValueError:  # values that are constant in pieces have no fit at all
+            return Stretch()
+    # Gauss's error falls by the square of this factor with each node.
+    gain_a_node = np.abs(np.arccosh(2 * poles.astype(complex) - 1).real)
+    peaks: list[tuple[float, float]] = []
+    for place in np.argsort(gain_a_node):
+        centre = float(np.clip(poles[place].real, 0, 1))
+        width = float(abs(poles[place] - centre))
+        is_new = all(abs(centre - other) > 2 * width for other, _ in peaks)
+        if 2 * nodes * gain_a_node[place] < HARMLESS_POLE and width > NARROWEST_PEAK and is_new:
+            peaks.append((centre, width))
+    return Stretch(tuple(peaks[:MOST_PEAKS]))
+
+
 def _nodes(count: int) -> np.ndarray:
     return gauss_rule(Uniform(), count)[0]
 
@@ -236,8 +168,7 @@ def _roughest(values: np.ndarray) -> float:
 
 
 def is_sizeable(values: np.ndarray) -> np.ndarray:
-    """A line through a place where f vanishes would learn nothing."""
-    return np.abs(values) >= 0.01 * np.abs(values).max(axis=0)
+    return np.abs(values) >= SIZEABLE * np.abs(values).max(axis=0)
 
 
 def _envelope(spectrum: np.ndarray) -> np.ndarray:
@@ -265,9 +196,6 @@ def _spectra(measure: Measure, lines: np.ndarray, scales: np.ndarray) -> np.ndar
     return coefficients / np.maximum(np.linalg.norm(coefficients, axis=0), scales)
 
 
-# How far into the tails a grid must go: no further than can matter.
-
-
 def within_reach(
     measures: Sequence[Measure], budget: Budget, pilot: Sample, aim: float
 ) -> tuple[tuple[Measure, ...], np.ndarray]:
@@ -286,16 +214,15 @@ def within_reach(
         for pair, (axis, measure) in zip(z, pending.items(), strict=True):
             pair[:, axis] = at_scores(measure, np.array([-reach, reach]))
         values = budget.at_nodes(z.reshape(-1, len(cut)), measures).reshape(len(z), 2, -1)
-        for axis, beyond in zip(
-            list(pending), np.abs(values).sum(axis=1) * ndtr(-reach), strict=True
-        ):
+        tails = np.abs(values).sum(axis=1) * ndtr(-reach)
+        for axis, beyond in zip(list(pending), tails, strict=True):
             if (beyond <= aim * size).all():
                 cut[axis], lost = Truncated(pending.pop(axis), reach), lost + beyond
         reach *= 1.2
     return tuple(cut), lost
 
 
-# The error of a tensor Gauss rule, measured by refining its roughest line along each axis.
+# The grid's error.
 
 
 def refined_length(size: int) -> int:
@@ -320,7 +247,7 @@ def grid_error(plans: list[AxisPlan], values: np.ndarray, budget: Budget) -> np.
     refined = stretched_values(plans, np.concatenate(points), budget)
     parts = np.split(refined, np.cumsum([len(own) for own in points])[:-1])
     errors = [own.error(part) for own, part in zip(lines, parts, strict=True)]
-    return GRID_ERROR_MARGIN * np.sum(errors, axis=0)
+    return ERROR_MARGIN * np.sum(errors, axis=0)
 
 
 def stretched_values(plans: list[AxisPlan], z: np.ndarray, budget: Budget) -> np.ndarray:
@@ -364,33 +291,88 @@ class _Lines:
         return np.where(is_telling, measured, extrapolated * np.linalg.norm(self._overall, axis=0))
 
 
-# A tensor Gauss rule, for few dimensions and only where probes promise it eight digits.
+# The grid, and the two rules.
 
 
-_BLOCK_ENTRIES = 2**21
+class Grid(Interpolant):
+    @property
+    def _norms(self) -> np.ndarray:
+        return _norms(self.coefficients)
+
+    def misfit(self, sample: Sample) -> np.ndarray:
+        return np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
+
+    def is_trusted(self, sample: Sample) -> bool:
+        """Whether the grid keeps the probes' promise, and predicts points that it has not seen."""
+        tails = sum(
+            _norms(np.moveaxis(self.coefficients, axis, 0)[-TAIL:])
+            for axis in range(len(self.plans))
+        )
+        is_predicted = self.misfit(sample) <= SURPRISE * (tails + RESOLVED * self._norms)
+        return bool((is_predicted & (self.error <= SURPRISE * GRID_PROMISE * self._norms)).all())
+
+    def estimate(self, unseen: Sample) -> Estimate:
+        matrices = []
+        for axis, plan in enumerate(self.plans):
+            size = self.coefficients.shape[axis] * (2 if plan.stretch.peaks else 1)
+            basis = self._basis(axis, gauss_rule(plan.measure, size)[0])
+            matrices.append(transform(plan.measure, size) @ basis.T)
+        measures = [plan.measure for plan in self.plans]
+        held_out = HeldOutSample(
+            unseen.z, unseen.values, self.interpolate(unseen.z), unseen.weights
+        )
+        tensor = along_axes(matrices, self.coefficients)
+        expansion = largest_terms(measures, tensor, self.mean, held_out)
+        return Estimate(
+            self.mean,
+            self.error,
+            basis_size=len(expansion.indices),
+            cond=1.0,
+            expansion=expansion,
+            details={"rule": "gauss", "fit": "interpolation"},
+            magnitude=ROUNDINGS * self._norms,
+        )
+
+
+def largest_terms(
+    measures: list[Measure], tensor: np.ndarray, mean: np.ndarray, held_out: HeldOutSample
+) -> Expansion:
+    """From a full tensor of coefficients whose last axis is the output."""
+    coefficients = tensor.reshape(-1, tensor.shape[-1]).copy()
+    coefficients[0] = mean
+    sizes = (np.abs(coefficients) / (np.abs(coefficients).max(axis=0) + 1e-300)).max(axis=1)
+    sizes[0] = np.inf
+    kept = np.argsort(-sizes, kind="stable")[:SURROGATE_TERMS]
+    kept = kept[sizes[kept] > RESOLVED / 4]
+    indices = np.column_stack(np.unravel_index(kept, tensor.shape[:-1])).astype(np.int32)
+    return Expansion(measures, indices, coefficients[kept], held_out=held_out)
+
+
+def _norms(tensor: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(tensor.reshape(-1, tensor.shape[-1]), axis=0)
 
 
 def gauss_grid(
     measures: tuple[Measure, ...], budget: Budget, pilot: Sample, residuals: np.ndarray
-) -> "Grid | None":
+) -> Grid | None:
     """Probes cost at most as much as the pilot did. None if they do not justify a grid."""
     d, is_bounded = len(measures), all(measure == Uniform() for measure in measures)
     nodes = integer_root(budget.left - len(pilot), d)
     longest = LONGEST_PROBE if is_bounded else LONGEST_UNBOUNDED_PROBE
-    length = min(len(pilot) // (LENGTHS_AN_AXIS * d), 3 * nodes, longest)
-    if nodes < FEWEST_GRID_NODES or length < SHORTEST_PROBE:
+    # Each axis takes lines of 1/3, 2/3, 1 and 1 times this length.
+    length = min(len(pilot) // (3 * d), 3 * nodes, longest)
+    if nodes < FEWEST_NODES or length < SHORTEST_PROBE:
         return None
     largest = np.abs(pilot.values).max(axis=0) + 1e-300
     worst = int((np.abs(residuals) / largest * is_sizeable(pilot.values)).max(axis=1).argmax())
     aim = float((budget.allowed_error(pilot.values.mean(axis=0)) / largest).min()) / SURPRISE
     measures, in_tails = within_reach(measures, budget, pilot, min(aim, GRID_PROMISE))
     plans = probed(measures, budget, pilot, worst, length, nodes)
-    promise = GRID_PROMISE if d > 1 else GRID_PROMISE_ON_A_LINE
+    promise = GRID_PROMISE if d > 1 else PROMISE_ON_A_LINE
     sizes = _sizes(plans, budget.left, longest, min(aim, promise / SURPRISE))
     if max(plan.error(size) for plan, size in zip(plans, sizes, strict=True)) > promise:
         return None
-    axes = [plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)]
-    points = tensor_points(axes)
+    points = tensor_points([plan.nodes(size) for plan, size in zip(plans, sizes, strict=True)])
     values = stretched_values(plans, points, budget).reshape(*sizes, -1)
     return Grid(plans, values, grid_error(plans, values, budget) + in_tails)
 
@@ -413,102 +395,6 @@ def _sizes(plans: list[AxisPlan], points: int, longest: int, aim: float) -> list
         sizes[max(errors, key=errors.__getitem__)] += 1
 
 
-class Grid:
-    """The values of f dz/dt, with the output on the last axis, and the error of their mean."""
-
-    def __init__(self, plans: Sequence[GridAxis], values: np.ndarray, error: np.ndarray) -> None:
-        self.plans, self.error, self._values = plans, error, values
-        self._transforms = list(map(transform, (plan.measure for plan in plans), values.shape))
-        self.coefficients = _along_axes(self._transforms, values)
-        self.mean = self.coefficients[(0,) * len(plans)]
-        self._norms = _norms(self.coefficients)
-
-    @property
-    def rests_on_one_node(self) -> bool:
-        """Whether one of many nodes holds a twentieth of the integral of |f|, as beside a pole."""
-        weights = tensor_weights([matrix[0] for matrix in self._transforms])
-        terms = np.abs(self._values.reshape(len(weights), -1)) * weights[:, None]
-        return len(terms) > 1000 and bool((20 * terms.max(axis=0) > terms.sum(axis=0)).any())
-
-    def is_trusted(self, sample: Sample) -> bool:
-        """Whether the grid keeps the probes' promise, and predicts points that it has not seen."""
-        misfit = np.sqrt(np.square(self.interpolate(sample.z) - sample.values).mean(axis=0))
-        tails = sum(
-            _norms(np.moveaxis(self.coefficients, axis, 0)[-TAIL:])
-            for axis in range(len(self.plans))
-        )
-        is_predicted = misfit <= SURPRISE * (tails + RESOLVED * self._norms)
-        return bool((is_predicted & (self.error <= SURPRISE * GRID_PROMISE * self._norms)).all())
-
-    def estimate(self, unseen: Sample) -> Estimate:
-        matrices = []
-        for axis, plan in enumerate(self.plans):
-            size = self.coefficients.shape[axis] * (2 if plan.stretch.peaks else 1)
-            basis = self._basis(axis, gauss_rule(plan.measure, size)[0])
-            matrices.append(transform(plan.measure, size) @ basis.T)
-        measures = [plan.measure for plan in self.plans]
-        expansion = largest_terms(measures, _along_axes(matrices, self.coefficients), self.mean)
-        held_out = HeldOutSample(
-            unseen.z, unseen.values, self.interpolate(unseen.z), unseen.weights
-        )
-        expansion = dataclasses.replace(expansion, held_out=held_out)
-        return Estimate(
-            self.mean,
-            self.error,
-            basis_size=len(expansion.indices),
-            cond=1.0,
-            expansion=expansion,
-            details={"rule": "gauss", "fit": "interpolation"},
-            magnitude=ROUNDINGS * self._norms,
-        )
-
-    def output(self, output: int, scale: float) -> Callable[[np.ndarray], np.ndarray]:
-        """The interpolant of one output, divided by `scale`."""
-        return functools.partial(self._scaled_output, output, scale)
-
-    def _scaled_output(self, output: int, scale: float, z: np.ndarray) -> np.ndarray:
-        return self.interpolate(z)[:, output] / scale
-
-    def _basis(self, axis: int, z: np.ndarray) -> np.ndarray:
-        plan, degree = self.plans[axis], self.coefficients.shape[axis] - 1
-        return orthonormal(plan.measure, plan.stretch.t(z), degree) * plan.stretch.slope(z)
-
-    def interpolate(self, z: np.ndarray) -> np.ndarray:
-        blocks = math.ceil(len(z) * self.coefficients[0].size / _BLOCK_ENTRIES)
-        parts = []
-        for block in np.array_split(z, min(blocks, len(z))):
-            values = np.tensordot(self._basis(0, block[:, 0]).T, self.coefficients, 1)
-            for axis in range(1, len(self.plans)):
-                values = np.einsum("mn...,nm->m...", values, self._basis(axis, block[:, axis]))
-            parts.append(values)
-        return np.concatenate(parts)
-
-
-def largest_terms(measures: list[Measure], tensor: np.ndarray, mean: np.ndarray) -> Expansion:
-    """From a full tensor of coefficients whose last axis is the output."""
-    coefficients = tensor.reshape(-1, tensor.shape[-1]).copy()
-    coefficients[0] = mean
-    sizes = (np.abs(coefficients) / (np.abs(coefficients).max(axis=0) + 1e-300)).max(axis=1)
-    sizes[0] = np.inf
-    kept = np.argsort(-sizes, kind="stable")[:SURROGATE_TERMS]
-    kept = kept[sizes[kept] > RESOLVED / 4]
-    indices = np.column_stack(np.unravel_index(kept, tensor.shape[:-1])).astype(np.int32)
-    return Expansion(measures, indices, coefficients[kept])
-
-
-def _norms(tensor: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(tensor.reshape(-1, tensor.shape[-1]), axis=0)
-
-
-def _along_axes(matrices: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:
-    for axis, matrix in enumerate(matrices):
-        tensor = np.moveaxis(np.tensordot(matrix, tensor, (1, axis)), 0, axis)
-    return tensor
-
-
-# A tensor Gauss grid, taken only if it predicts the random points that it has not seen.
-
-
 def by_gauss_grid(attempt: Attempt) -> Estimate | None:
     has_cells = any(isinstance(measure, Piecewise) for measure in attempt.points.measures)
     if has_cells or attempt.is_one_interval or (pilot := attempt.unsettled_pilot) is None:
@@ -524,12 +410,6 @@ def by_gauss_grid(attempt: Attempt) -> Estimate | None:
     return estimate if grid.is_trusted(points.sample) else None
 
 
-# With a tolerance in few dimensions, try small Gauss grids first: easy integrals end here.
-#
-# Two grids of different sizes give the error, and random points check that the grids have missed
-# nothing. Unless the errors fall fast enough to meet the tolerance, the rule gives up early.
-
-
 def by_small_grids(attempt: Attempt) -> Estimate | None:
     task, budget, measures = attempt.task, attempt.budget, attempt.points.measures
     has_cells = any(isinstance(measure, Piecewise) for measure in measures)
@@ -538,9 +418,8 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
     if task.budget < FEWEST_FOR_SMALL_GRIDS:
         return None
     checks = attempt.first_points
-    if checks is None or len(np.unique(checks.values, axis=0)) < len(
-        checks
-    ):  # a plateau has an edge
+    # Equal values lie on a plateau, which has an edge.
+    if checks is None or len(np.unique(checks.values, axis=0)) < len(checks):
         return None
     try:
         return _refined(attempt, checks)
@@ -564,8 +443,7 @@ def _refined(attempt: Attempt, checks: Sample) -> Estimate | None:
     while size > last.size + 1 and _is_within_reach(measures, size):
         values = budget.at_nodes(tensor_points([axis.nodes(size) for axis in axes]), measures)
         grid = Grid(axes, values.reshape(*[size] * d, -1), np.zeros(len(spread)))
-        misfit = np.sqrt(np.square(grid.interpolate(checks.z) - checks.values).mean(axis=0))
-        misfit = np.maximum(misfit, rounding)
+        misfit = np.maximum(grid.misfit(checks), rounding)
         gain, change = last.misfit / misfit, np.abs(grid.mean - last.mean)
         # Where f is smooth, the change is the last rule's error and so above this one's, unless
         # luck makes it less than the square of the misfit.
