@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from mcls.integration.contract import check_method
     from mcls.integration.levels import multilevel
     from mcls.integration.probabilities import probability
-    from mcls.result import Result
+    from mcls.integration.result import Result
+    from mcls.status import Status
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "RunPlan",
     "Simplex",
     "Sphere",
+    "Status",
     "check_method",
     "design",
     "estimate",
@@ -48,10 +50,11 @@ _HOMES = {
     "Discrete": "domain",
     "Domain": "domain",
     "Program": "evaluation.programs",
-    "Result": "result",
+    "Result": "integration.result",
     "RunPlan": "files.designs",
     "Simplex": "domain",
     "Sphere": "domain",
+    "Status": "status",
     "check_method": "integration.contract",
     "design": "files.designs",
     "estimate": "files.estimates",

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mcls.domain.measures import from_scores
 from mcls.methods import Task
-from mcls.sampling.scores import from_scores
 
 
 def nautilus(task: Task, live: int = 500) -> tuple[float, float]:

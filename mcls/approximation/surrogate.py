@@ -178,7 +178,7 @@ class Surrogate:
     def _variances(self) -> Variances:
         domain, groups = self._domain, list(self._domain.groups.values())
         # With a Jacobian the fit is not one of f, and there may be no probability to speak of.
-        if domain.jacobian(domain.from_cube(np.full((1, domain.d), 0.5))) is not None:
+        if domain.has_jacobian:
             unknown = np.full((len(groups), len(self._scale)), np.nan)
             return Variances(unknown[0], unknown, unknown, unknown, unknown)
         return variances(self._expansion.mapped(lambda columns: columns / self._scale), groups)

@@ -7,8 +7,8 @@ from pathlib import Path
 from mcls.cli.options import unshielded
 from mcls.cli.printing import print_result
 from mcls.errors import InputError
+from mcls.integration.result import Result
 from mcls.parsing.arguments import constant
-from mcls.result import Result
 
 
 def add_answers(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from mcls.files.designs import RunPlan, design, read_design
 from mcls.files.designs.own_columns import header_for
 from mcls.methods import choose_method
 from mcls.parsing.spec import parse_value
+from mcls.status import Status
 
 parse = options.parse
 
@@ -93,5 +94,5 @@ def _warn_of_a_poor_fit(plan: RunPlan) -> None:
     """The points alone decide the fit's rank and condition, so say it before the runs are paid."""
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
         trial = plan.estimate(plan.x[:, 0])
-    if trial.status in ("underdetermined", "rank-deficient", "ill-conditioned"):
+    if trial.status in (Status.UNDERDETERMINED, Status.ILL_CONDITIONED):
         print(f"mcls: warning: {trial.status}: {trial.message}", file=sys.stderr)

@@ -10,9 +10,9 @@ from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.sources import FileFunction
 from mcls.integration import integrate
+from mcls.integration.result import Result
 from mcls.parsing.spec import parse_value
 from mcls.problems import PROBLEMS, Problem, builtin_problem
-from mcls.result import Result
 
 parse = options.parse
 

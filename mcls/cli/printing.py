@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mcls.errors import IntegrationWarning
-from mcls.result import Result, display
+from mcls.integration import display
+from mcls.integration.result import Result
 
 
 @contextlib.contextmanager

@@ -6,9 +6,15 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from mcls.domain.measures import Measure, Normal, Uniform, inside_unit
+from mcls.domain.measures import (
+    LEAST_UNIFORM,
+    Measure,
+    Normal,
+    Uniform,
+    inside_unit,
+    same_quantiles,
+)
 from mcls.parsing.spec import format_value
 
 
@@ -46,14 +52,10 @@ class Axis(ABC):
 
     def from_score(self, score: np.ndarray) -> np.ndarray:
         """The x whose quantile is that of `score` under the standard normal distribution."""
-        if self.measure == Normal():
-            return self.to_user(score)
-        tail = inside_unit(ndtr(-np.abs(score)))
-        return self.to_user(np.where(score < 0, self.measure.ppf(tail), self.measure.isf(tail)))
+        return self.to_user(same_quantiles(score, Normal(), self.measure, LEAST_UNIFORM))
 
     def to_score(self, x: np.ndarray) -> np.ndarray:
-        z = self.to_standard(x)
-        return z if self.measure == Normal() else ndtri(inside_unit(self.measure.cdf(z)))
+        return same_quantiles(self.to_standard(x), self.measure, Normal(), LEAST_UNIFORM)
 
 
 class _Span(Axis):

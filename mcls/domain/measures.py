@@ -147,18 +147,43 @@ def inside_unit(u: np.ndarray) -> np.ndarray:
     return np.clip(u, LEAST_UNIFORM, GREATEST_UNIFORM)
 
 
-def converted(z: np.ndarray, source: Sequence[Measure], target: Sequence[Measure]) -> np.ndarray:
-    """The points with the same quantiles under the target measures."""
+def same_quantiles(z: np.ndarray, old: Measure, new: Measure, least: float = 0.0) -> np.ndarray:
+    """The points of the new measure at the quantiles of z, with tails of `least` or more.
+
+    Each tail is read from its own end, where its probability keeps all its digits. With `Normal()`
+    on either side, this is the one conversion to and from normal scores.
+    """
+    is_same = getattr(old, "whole", old) == getattr(new, "whole", new)
+    return z if is_same else _by_tails(z, old, new, least)
+
+
+def _by_tails(z: np.ndarray, old: Measure, new: Measure, least: float) -> np.ndarray:
+    below, above = old.cdf(z), old.sf(z)
+    is_low, tails = below <= above, np.maximum(np.minimum(below, above), least)
+    moved = np.empty(z.shape)
+    moved[is_low], moved[~is_low] = new.ppf(tails[is_low]), new.isf(tails[~is_low])
+    return moved
+
+
+def converted(
+    z: np.ndarray,
+    source: Sequence[Measure],
+    target: Sequence[Measure],
+    least: float = LEAST_UNIFORM,
+) -> np.ndarray:
+    """`same_quantiles` for each column."""
     z = z.copy()
-    for axis, (old, new) in enumerate(zip(source, target, strict=True)):
-        if getattr(old, "whole", old) != getattr(new, "whole", new):
-            # Each tail is read from its own end, where its probability keeps all its digits.
-            below, above = inside_unit(old.cdf(z[:, axis])), inside_unit(old.sf(z[:, axis]))
-            z[:, axis] = np.where(below <= above, new.ppf(below), new.isf(above))
+    for column, old, new in zip(z.T, source, target, strict=True):
+        if old != new:
+            column[:] = same_quantiles(column, old, new, least)
     return z
 
 
 def at_scores(measure: Measure, scores: np.ndarray) -> np.ndarray:
     """The points whose quantiles are those of these normal scores, however far out."""
-    tails = special.ndtr(-np.abs(scores))
-    return np.where(scores < 0, measure.ppf(tails), measure.isf(tails))
+    return _by_tails(scores, Normal(), measure, 0.0)
+
+
+def from_scores(scores: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
+    """The points of these measures that have these normal scores."""
+    return converted(scores, [Normal()] * len(measures), measures, 0.0)

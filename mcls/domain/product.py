@@ -19,6 +19,7 @@ from mcls.domain.joints import Copula, Joint, linked_groups
 from mcls.domain.layout import Layout, read_layout
 from mcls.domain.measures import Uniform, inside_unit
 from mcls.errors import InputError
+from mcls.status import Status
 
 
 class _Placed(NamedTuple):
@@ -158,12 +159,12 @@ class Domain:
     @functools.cached_property
     def doubts(self) -> dict[str, str]:
         """Status to message, for what can be integrated but is probably not what was meant."""
-        doubts = {}
+        doubts: dict[str, str] = {}
         limits = [text.split(":") for text in self.describe()]
         if self.volume == 0 and list(map(len, limits)) == [2, 2] and not self.is_named:
             lows, highs = limits
             meant = ", ".join(f"({low}, {high})" for low, high in zip(lows, highs, strict=True))
-            doubts["empty-domain"] = (
+            doubts[Status.EMPTY_DOMAIN] = (
                 "an axis has length 0, so the integral is 0. A domain has one (low, high) per "
                 f"input. If you meant scipy's (lows, highs), write [{meant}]."
             )
@@ -172,7 +173,7 @@ class Domain:
                 part.marginals if isinstance(part, Copula) else [part], columns, strict=False
             ):
                 if isinstance(axis, Axis) and not axis.has_spread:
-                    doubts["no-spread"] = _no_spread(self.names[column], axis)
+                    doubts[Status.NO_SPREAD] = _no_spread(self.names[column], axis)
         return doubts
 
     @property
@@ -183,6 +184,10 @@ class Domain:
             for number, axis in enumerate(self.axes)
             if isinstance(axis, InfiniteInterval)
         }
+
+    @property
+    def has_jacobian(self) -> bool:
+        return self.jacobian(self.from_cube(np.full((1, self.d), 0.5))) is not None
 
     def unmapped(self) -> "Domain":
         """The same domain with z = x on each of `infinite_ends`, and so no factor on f there."""

@@ -1,4 +1,8 @@
-"""What to tell the user when their own code raises, or a run fails."""
+"""What happens when a run of f fails, and what the user is told.
+
+A failure is an error, with two exceptions. `allow_failed` forgives a share of the runs, which are
+then imputed. And a method may go without the points of a `Probe`.
+"""
 
 import os
 import traceback
@@ -23,6 +27,33 @@ class RunFailed(IntegrandError):
 
 class TooManyFailures(InputError):
     """More runs failed than `allow_failed` permits."""
+
+
+class Interruption(BaseException):
+    """Ends a method's attempt. No handler of a model's errors may take it for one."""
+
+
+class Probe:
+    """Surrounds an evaluation further out than a sample would go, where ordinary models break.
+
+    If the points are optional, an error ends the block and is kept as `failure`. It may be of any
+    kind, since a solver may raise anything on inputs that make no sense.
+    """
+
+    def __init__(self, is_optional: bool = True) -> None:
+        self._is_optional, self.failure = is_optional, ""
+
+    def __enter__(self) -> "Probe":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, frames: object) -> bool:
+        is_of_f = isinstance(error, Exception) and not isinstance(error, _FATAL)
+        if is_of_f and self._is_optional:
+            self.failure = str(error) or type(error).__name__
+        return bool(self.failure)
+
+
+_FATAL = (TooManyFailures, MemoryError)
 
 
 class Failure(NamedTuple):

@@ -13,7 +13,7 @@ from mcls.evaluation.blocks import LARGEST_BLOCK, BlockSizer
 from mcls.evaluation.calls import Caller, Outcome
 from mcls.evaluation.failures import Failure, permitted_failures, too_many_failures
 from mcls.evaluation.forms import Inputs, forms_of
-from mcls.evaluation.formulas import numbered_names
+from mcls.evaluation.formulas import FormulaFunction, numbered_names
 from mcls.evaluation.programs import Program
 from mcls.evaluation.progress import Progress
 from mcls.evaluation.sources import FileFunction
@@ -35,7 +35,6 @@ class Model:
 
     The values are finite, but for -inf with `log`, and for a row of NaN where a run failed that
     `allow_failed` forgives. `shape` is that of f's value at one point, once there has been one.
-    `evaluations` counts the points asked for, whether f or the cache supplied their values.
     `domain` supplies the names of the inputs.
     """
 
@@ -60,7 +59,6 @@ class Model:
         self._recheck = _switch(recheck, "recheck")
         self._retry_failed = _switch(retry_failed, "retry_failed")
         self.allow_failed = allowed_share(allow_failed)
-        self.evaluations = 0
         self.failures: list[Failure] = []
         self.shape: tuple[int, ...] | None = None
         self._planned = 0
@@ -93,14 +91,15 @@ class Model:
             if part is not None:
                 part.close()
 
-    def plan(self, evaluations: int) -> None:
+    def plan(self, evaluations: int, is_ceiling: bool = False) -> None:
         """Says how many points will be asked for in all, for the progress bar and the allowance."""
         self._planned = evaluations
-        if self._progress is not None:
+        if self._progress is not None and not is_ceiling:
             self._progress.planned = evaluations
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        self.evaluations += len(x)
+    def __call__(self, x: np.ndarray, runs: int = 0) -> np.ndarray:
+        """`runs` is their number so far, these included, in case that is more than was planned."""
+        self._planned = max(self._planned, runs, len(x))
         caller = self._caller or self._new_caller(Inputs(numbered_names(x.shape[1])))
         self._caller = caller
         if self._is_plain:
@@ -181,7 +180,7 @@ class Model:
     def _note_failures(self, x: np.ndarray, failed: dict[int, str]) -> None:
         """Stops as soon as the allowance for the whole plan is spent."""
         self.failures += [Failure(x[row], reason) for row, reason in failed.items()]
-        runs = max(self._planned, self.evaluations)
+        runs = self._planned
         if len(self.failures) > permitted_failures(self.allow_failed, runs):
             remedy = _RETRY if self._cache else ""
             raise too_many_failures(self.failures, runs, self.allow_failed, self.names, remedy)
@@ -204,6 +203,15 @@ class Model:
         if self._workers is None or len(x) == 0:
             return ((rows, caller(x[rows])) for rows in blocks)
         return self._workers.run(caller, x, blocks)
+
+
+def model_of(f: Any, domain: "Domain", vectorized: bool = True, **options: Any) -> Model:
+    """The `Model` for a function, a formula or "file.py:function", with its other arguments."""
+    if isinstance(f, str) and ".py:" in f:
+        f = FileFunction(f)
+    elif isinstance(f, str):
+        f, vectorized = FormulaFunction(f, domain.names), True
+    return Model(f, vectorized, domain=domain, **options)
 
 
 def allowed_share(allow_failed: object) -> float:

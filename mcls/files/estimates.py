@@ -1,6 +1,5 @@
 """The integral from a file: a filled-in design, or plain samples."""
 
-import dataclasses
 import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcls.domain import Domain
-from mcls.errors import InputError, warn
+from mcls.errors import InputError
 from mcls.evaluation.failures import permitted_failures
 from mcls.evaluation.model import allowed_share
 from mcls.files import columns
@@ -18,7 +17,8 @@ from mcls.files.designs.plans import estimate_stored
 from mcls.files.reading import read_file_table
 from mcls.files.table import Table
 from mcls.integration import from_samples
-from mcls.result import Result
+from mcls.integration.result import Result, flagged
+from mcls.status import Status
 
 # Coordinates rounded by more than this share of their spread may have misled the model.
 _COARSE_ROUNDING = 1e-3
@@ -160,7 +160,4 @@ def _from_design(table: Table, filled: FilledDesign, level: float, allow_failed:
         f"the file's coordinates are rounded by up to {filled.own.moved:.1%} of their range. The "
         "estimate holds if the model ran at the unrounded points."
     )
-    warn(f"rounded-points: {message}")
-    if result.status != "ok":
-        return result
-    return dataclasses.replace(result, status="rounded-points", message=message)
+    return flagged(result, {Status.ROUNDED_POINTS: message})

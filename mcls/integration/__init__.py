@@ -1,7 +1,6 @@
-"""The entry points: each checks its arguments, runs a method, and returns a `Result`."""
+"""The entry points, which each build a `Problem`; `solve`, its checks, and the `Result`."""
 
-from mcls.integration.designs import draw_design, estimate_design
 from mcls.integration.integrals import integrate
-from mcls.integration.samples import from_samples
+from mcls.integration.samples import draw_design, estimate_design, from_samples
 
 __all__ = ["draw_design", "estimate_design", "from_samples", "integrate"]

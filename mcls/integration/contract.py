@@ -14,9 +14,9 @@ from scipy.special import bdtr
 from mcls.approximation.index_sets import total_degree
 from mcls.errors import IntegrationWarning, TooFewSamples
 from mcls.integration.integrals import integrate
+from mcls.integration.result import Result
 from mcls.methods import MethodChoice, MethodLike, choose_method
 from mcls.parsing.arguments import one_of, real_number, true_or_false, whole_number
-from mcls.result import Result
 
 SQUARE = [(0, 1)] * 2
 EXACT = math.expm1(1.0) * math.expm1(-2.0) / -2.0

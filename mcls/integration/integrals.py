@@ -5,22 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 from mcls.domain import Domain
-from mcls.errors import InputError, explaining_lack_of_memory
-from mcls.evaluation.formulas import FormulaFunction
-from mcls.evaluation.integrand import Integrand
-from mcls.evaluation.model import Model
-from mcls.evaluation.sources import FileFunction
-from mcls.integration.failed_runs import run_method
-from mcls.integration.logarithms import as_logarithm
-from mcls.integration.tasks import checked_method, checked_seed, checked_task, checked_tolerances
-from mcls.integration.to_result import to_result, zero_result
-from mcls.methods import MethodChoice, MethodLike
-from mcls.parsing.arguments import confidence_level, true_or_false
+from mcls.integration.problem import Problem
+from mcls.integration.result import Result
+from mcls.integration.solve import checked_method, checked_seed, solve
+from mcls.methods import MethodLike
+from mcls.methods.task import Stop
+from mcls.parsing.arguments import true_or_false
 from mcls.parsing.n_rules import DegreeRule
-from mcls.result import Result
 
 
-@explaining_lack_of_memory()
 def integrate(
     f: Callable[..., Any] | str,
     domain: Any,
@@ -67,7 +60,8 @@ def integrate(
     level : float
         The confidence level of the interval.
     rtol, atol : float, optional
-        "auto" stops as soon as the interval's half-width is within either. M is then a ceiling.
+        Stop as soon as the interval's half-width is within either. M is then a ceiling. "auto",
+        "sobol", "lattice", "halton" and "mc" take them.
     vectorized : bool
         With False, f is called on one point at a time.
     workers : int, executor, map-like callable or Dask client
@@ -113,52 +107,17 @@ def integrate(
     >>> round(result.value, 8), result.status
     (2.0, 'ok')
     """
-    domain, choice = Domain(domain), checked_method(method, method_options)
-    level, seed = confidence_level(level), checked_seed(seed, rng, cache)
-    rtol, atol = checked_tolerances(choice, rtol, atol)
-    if log := true_or_false(log, "log"):
-        _require_a_logarithm(choice, domain, atol)
-    model = model_of(
+    problem = Problem(
+        "",
         f,
-        domain,
-        vectorized,
-        workers,
-        cache,
-        log=log,
+        Domain(domain),
+        vectorized=vectorized,
+        cache=cache,
         args=args,
         recheck=recheck,
         allow_failed=allow_failed,
         retry_failed=retry_failed,
+        log=true_or_false(log, "log"),
     )
-    with model:
-        integrand = Integrand(model, domain, log)
-        mean_atol = atol and atol / (abs(domain.volume) or 1)
-        task = checked_task(choice, domain, M, n, seed, integrand, level, rtol, mean_atol)
-        if domain.volume == 0:
-            result = zero_result(domain, level, choice.label)
-        else:
-            model.plan(task.budget)
-            estimate, design = run_method(choice, task, integrand)
-    if domain.volume:
-        result = to_result(estimate, integrand, domain, level, choice.label, design)
-    return as_logarithm(result, integrand) if log else result
-
-
-def _require_a_logarithm(choice: MethodChoice, domain: Domain, atol: float | None) -> None:
-    if atol is not None:
-        raise InputError("with log=True give rtol, which bounds the error of the logarithm.")
-    if domain.volume < 0:
-        raise InputError("reversed limits make the integral negative, so it has no logarithm.")
-    if choice.method.name == "hit-or-miss":
-        raise InputError(
-            "hit-or-miss needs the values of f, not their logarithms. Use method='mc'."
-        )
-
-
-def model_of(f: Any, domain: Domain, vectorized: bool, *rest: Any, **evaluation: Any) -> Model:
-    """The `Model` for a function, a formula or "file.py:function", with its other arguments."""
-    if isinstance(f, str) and ".py:" in f:
-        f = FileFunction(f)
-    elif isinstance(f, str):
-        f, vectorized = FormulaFunction(f, domain.names), True
-    return Model(f, vectorized, *rest, domain=domain, **evaluation)
+    choice, stop = checked_method(method, method_options), Stop.checked(M, rtol, atol, level)
+    return solve(problem, choice, stop, n, checked_seed(seed, rng, cache), workers)

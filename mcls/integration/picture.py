@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mcls.errors import InputError
+from mcls.integration import display
+from mcls.integration.result import Result
 from mcls.plots.result import QUANTILES, PlottedOutput, plot_outputs, plot_path
-from mcls.result import Result, display
 
 _MOST_OUTPUTS = 6
 

@@ -1,27 +1,31 @@
-"""An integral from evaluations that exist already."""
+"""Integrals from values that were computed elsewhere: at a design's points, or at plain samples."""
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from mcls import limits
 from mcls.approximation.basis import total_degree_basis
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.least_squares import fit
 from mcls.domain import Discrete, Domain
-from mcls.errors import InputError, explaining_lack_of_memory
-from mcls.evaluation.integrand import recorded_values
-from mcls.integration.failed_runs import estimate_recorded
-from mcls.integration.mismatch import why_no_sample
-from mcls.integration.to_result import to_result, zero_result
-from mcls.methods import Design, Estimate
+from mcls.errors import InputError, warn
+from mcls.evaluation.evaluator import Evaluator, Recorded
+from mcls.integration.problem import Problem
+from mcls.integration.result import Result
+from mcls.integration.solve import checked_method, checked_stop, solve
+from mcls.methods import Design, Estimate, Method, MethodChoice, Task
 from mcls.methods.design import safe_scale
-from mcls.methods.fit_estimators import ConstantTerm
-from mcls.parsing.arguments import confidence_level
+from mcls.methods.least_squares import ConstantTerm
+from mcls.methods.running import task_for
+from mcls.methods.task import Stop
+from mcls.parsing.arguments import true_or_false
 from mcls.parsing.n_rules import DegreeRule
-from mcls.result import Result
+from mcls.status import Status
 
 # Cross-validation gives up after this many degrees in a row that do not help.
 _PATIENCE = 4
@@ -29,11 +33,63 @@ _MOST_TERMS = 2000
 # An error bar below this share of f is rounding, which no other fit would lower.
 _EXACT = 1e-14
 _FEWEST_FOR_AUTO = 32
+# How often points that do follow the domain may be said not to, for each of the two tests.
+_FALSE_ALARM = 1e-5
+# A file's rounding may carry a point this far off, as a share of its input's range.
+_SLACK = 1e-6
+_SLACK_OF_A_SURFACE = 1e-2
 
 
-@explaining_lack_of_memory()
+def draw_design(
+    domain: Any,
+    method: str | MethodChoice = "auto",
+    M: int | float | str = 4096,
+    n: int | str | DegreeRule | None = None,
+    seed: Any = None,
+    *,
+    log: bool = False,
+    **method_options: Any,
+) -> Design:
+    """The points at which a method would evaluate f; `Domain.to_user` gives their x."""
+    domain, choice = Domain(domain), checked_method(method, method_options)
+    if checked_stop(Problem("", None, domain, log=log), choice, Stop(M)).has_tolerance:
+        raise InputError(
+            "a design is fixed before any value is known, so it cannot stop at a tolerance. "
+            "Estimate it, and extend it if its interval is too wide."
+        )
+    if domain.volume == 0:
+        raise InputError("domain has an axis of length 0, so the integral is 0 without a design.")
+    design = choice.run(task_for(choice, domain, M, n, seed))
+    if not isinstance(design, Design):
+        raise InputError(f"{choice.label} chooses points as it goes, so it has no design.")
+    for status, message in domain.doubts.items():
+        warn(f"{status}: {message}")
+    return design
+
+
+def estimate_design(
+    design: Design,
+    y: Any,
+    domain: Any,
+    level: float = 0.95,
+    method: str = "",
+    allow_failed: float = 0.0,
+    log: bool = False,
+) -> Result:
+    """The result for the values y of f at a design's points, in the design's order."""
+    recorded = Recorded(y, len(design.points), log, allow_failed)
+    return _from_recorded(recorded, Domain(domain), method, lambda _: design, level)
+
+
 def from_samples(
-    x: Any, y: Any, domain: Any, n: Any = None, level: float = 0.95, *, allow_failed: float = 0.0
+    x: Any,
+    y: Any,
+    domain: Any,
+    n: Any = None,
+    level: float = 0.95,
+    *,
+    allow_failed: float = 0.0,
+    log: bool = False,
 ) -> Result:
     """The integral from values y at points x that were drawn independently from the domain.
 
@@ -54,6 +110,8 @@ def from_samples(
     allow_failed : float
         The share of the values that may be NaN. A fit stands in for them, the interval widens,
         and the status is "failed-runs".
+    log : bool
+        With True, y holds logarithms, and the result describes the logarithm of the integral.
 
     Returns
     -------
@@ -67,34 +125,37 @@ def from_samples(
     >>> round(from_samples(x, x[:, 0] ** 3, [(0, 1)]).value, 12)
     0.25
     """
-    domain, level = Domain(domain), confidence_level(level)
+    domain, log = Domain(domain), true_or_false(log, "log")
     x = _points(x, domain)
-    if domain.volume == 0:
-        return zero_result(domain, level, "mcls-c0", len(x))
-    z = _standard_points(x, domain)
-    impossible = np.flatnonzero(~np.isfinite(z).all(axis=1))
-    if len(impossible):
-        raise InputError(
-            f"x[{impossible[0]}] = {x[impossible[0]].tolist()} is no point of {domain.describe()}."
-        )
-    integrand = recorded_values(y, z, domain, allow_failed)
-    known = ~integrand.failed
-    mismatch = why_no_sample(x, z, domain)
-    estimator = BestFit if n is None and not mismatch else ConstantTerm
-    if n is None:
-        n = _cross_validate(z[known], integrand.values[known], domain) if known.any() else 0
-    design = Design(z, estimator(DegreeRule(n)(len(x)), len(x)))
-    estimate = estimate_recorded(design, integrand)
-    if mismatch:
-        message = (
+    recorded = Recorded(y, len(x), log, allow_failed)
+
+    def fit_to_samples(task: Task) -> Design | Estimate:
+        z = _standard_points(x, domain)
+        mismatch, degree = _why_no_sample(x, z, domain), n
+        if n is None:
+            values = Evaluator(recorded, domain, log).observe(z)
+            known = ~np.isnan(values[:, 0])
+            degree = _cross_validate(z[known], values[known], domain) if known.any() else 0
+        estimator = BestFit if n is None and not mismatch else ConstantTerm
+        design = Design(z, estimator(DegreeRule(degree)(len(x)), len(x)))
+        if not mismatch:
+            return design
+        return design.estimate(task.evaluator(z), domain).flagged(
+            Status.DOMAIN_MISMATCH,
             f"the points do not follow the domain: {mismatch}. The result holds only if the "
-            "polynomial fits f over the whole domain. Check the domain and the order of its axes."
+            "polynomial fits f over the whole domain. Check the domain and the order of its axes.",
         )
-        if estimate.status == "ok":
-            estimate = dataclasses.replace(estimate, status="domain-mismatch", message=message)
-        else:
-            estimate = dataclasses.replace(estimate, message=f"{estimate.message} Also, {message}")
-    return to_result(estimate, integrand, domain, level, "mcls-c0", None if mismatch else design)
+
+    result = _from_recorded(recorded, domain, "mcls-c0", fit_to_samples, level)
+    return dataclasses.replace(result, evaluations=len(x))  # also where the volume is 0
+
+
+def _from_recorded(
+    y: Recorded, domain: Domain, label: str, method: Callable[[Task], Any], level: float
+) -> Result:
+    problem = Problem("", y, domain, log=y.log, allow_failed=y.allow_failed)
+    choice = MethodChoice(Method(label, method, {}), {})
+    return solve(problem, choice, Stop.checked(len(y), level=level))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,11 +200,14 @@ def _standard_points(x: np.ndarray, domain: Domain) -> np.ndarray:
     """A discrete value is put anywhere in its cell, so that z is a sample of its measure."""
     with np.errstate(all="ignore"):
         z = domain.to_standard(x)
+    if len(impossible := np.flatnonzero(~np.isfinite(z).all(axis=1))):
+        raise InputError(
+            f"x[{impossible[0]}] = {x[impossible[0]].tolist()} is no point of {domain.describe()}."
+        )
     rng = np.random.default_rng(0)
     for column, axis in zip(z.T, domain.axes, strict=True):
         if isinstance(axis, Discrete):
-            spread = axis.cells.place(axis.cells.locate(column)[0], rng.random(len(z)))
-            column[:] = np.where(np.isnan(column), column, spread)
+            column[:] = axis.cells.place(axis.cells.locate(column)[0], rng.random(len(z)))
     return z
 
 
@@ -170,3 +234,42 @@ def _cross_validate(z: np.ndarray, values: np.ndarray, domain: Domain) -> int:
             failures += 1
         n += 1
     return best
+
+
+def _why_no_sample(x: np.ndarray, z: np.ndarray, domain: Domain) -> str:
+    """Why the points x, which are z in standard coordinates, are no sample; "" if they may be."""
+    return _outside(x, z, domain) or _wrongly_spread(np.nan_to_num(domain.to_cube(z)), domain)
+
+
+def _outside(x: np.ndarray, z: np.ndarray, domain: Domain) -> str:
+    low, high = np.array(domain.supports).T
+    slack = _SLACK * np.where(np.isfinite(high - low), high - low, 0)
+    is_outside = (x < low - slack) | (x > high + slack)
+    # Within those bounds a point may still be off a region, or between discrete values.
+    if len(domain.groups) < len(domain.names) or any(axis.is_discrete for axis in domain.axes):
+        moved = np.abs(domain.to_user(z, closed=True) - x)
+        is_outside |= moved > _SLACK_OF_A_SURFACE * np.ptp(x, axis=0) + _SLACK * np.abs(x)
+    rows, columns = np.nonzero(is_outside)
+    if not len(rows):
+        return ""
+    value, name = x[rows[0], columns[0]], domain.names[columns[0]]
+    return f"{name} = {value:g} lies outside {domain.text_of(columns[0])}"
+
+
+def _wrongly_spread(u: np.ndarray, domain: Domain) -> str:
+    count, d = u.shape
+    names = [domain.names[column] for column in domain.columns]
+    ordered = np.sort(u, axis=0)
+    distance = np.abs(ordered - (np.arange(count)[:, None] + 0.5) / count).max(axis=0)
+    # Dvoretzky, Kiefer and Wolfowitz bound the distance; an empty end is far rarer than that.
+    is_far = distance > math.sqrt(math.log(2 * d / _FALSE_ALARM) / (2 * count))
+    empty_end = np.maximum(ordered[0], 1 - ordered[-1])
+    is_far |= (1 - empty_end) ** count < _FALSE_ALARM / (2 * d)
+    if is_far.any():
+        axis = int(is_far.argmax())
+        return f"{names[axis]} is not spread like {domain.text_of(domain.columns[axis])}"
+    scores = np.abs(np.triu((u - 0.5).T @ (u - 0.5), 1)) * 12 / math.sqrt(count)
+    if scores.max() > -ndtri(_FALSE_ALARM / d**2):
+        first, second = np.unravel_index(scores.argmax(), scores.shape)
+        return f"{names[first]} and {names[second]} are not correlated as the domain says"
+    return ""

@@ -7,11 +7,22 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import stdtrit
 
+from mcls.approximation.least_squares import EPSILON
 from mcls.approximation.surrogate import Expansion
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail
+from mcls.status import Status, first_of
+
+# No error bar is below this share of the terms that were summed.
+ROUNDING_FLOOR = 2 * EPSILON
+
+
+def t_quantile(level: float, dof: Any = math.inf) -> Any:
+    """The half-width of an interval at this level, in standard errors."""
+    return stdtrit(dof, (1 + level) / 2)
 
 
 @dataclass(frozen=True)
@@ -23,12 +34,13 @@ class Estimate:
     than "ok" becomes a warning that `message` explains, and `details` passes to the result as it
     is. A method that fits a polynomial also gives its degree `n`, its `basis_size`, its condition
     number `cond`, the `expansion` itself, and the textbook error bar `stderr_classic`.
+    The fields after those tell the checks how the estimate was found.
     """
 
     value: np.ndarray
     stderr: np.ndarray
     dof: Any = math.inf  # of the t quantile: one number, or one per output
-    status: str = "ok"
+    status: str = Status.OK
     message: str = ""
     n: int | None = None
     basis_size: int | None = None
@@ -38,12 +50,31 @@ class Estimate:
     stderr_classic: np.ndarray | None = None
     # The size of the terms that were summed, which sets the rounding floor. By default, mean |f|.
     magnitude: np.ndarray | None = None
+    extra_width: Any = 0.0  # what the interval adds to that of the t quantile, such as a bias
+    log_unit: np.ndarray | None = None  # of these numbers, if f is given by its logarithm
+    is_exhaustive: bool = False  # a sum over every value of the inputs
+    is_focused: bool = False  # a search gathered the points, so the evaluator's runs are no guide
+    has_fixed_nodes: bool = False  # it rests on them, and not on random points
+    covers_failures: bool = False  # the error bar allows for the failed runs already
+    levels: dict[str, Any] = field(default_factory=dict)  # the fields of a `MultilevelResult`
+
+    def half_width(self, level: float, margin: float = 1.0) -> np.ndarray:
+        """Of the interval, were the standard error `margin` times as large."""
+        floor = ROUNDING_FLOOR * (0 if self.magnitude is None else self.magnitude)
+        stderr = np.maximum(margin * self.stderr, floor)
+        return t_quantile(level, self.dof) * stderr + self.extra_width
+
+    def flagged(self, status: Status, message: str) -> "Estimate":
+        """With this concern, after any that it has."""
+        earlier = {} if self.status == Status.OK else {self.status: self.message}
+        word, message = first_of(earlier | {status: message})
+        return dataclasses.replace(self, status=word, message=message)
 
     def times(self, scale: np.ndarray) -> "Estimate":
         """The estimate for outputs that are `scale` times as large."""
         scaled: dict[str, Any] = {
             name: getattr(self, name) * scale
-            for name in ("value", "stderr", "stderr_classic", "magnitude")
+            for name in ("value", "stderr", "stderr_classic", "magnitude", "extra_width")
             if getattr(self, name) is not None
         }
         if self.expansion is not None:
@@ -117,8 +148,8 @@ class Design:
         else:
             estimate = self.estimator(self, values, domain)
         terms = values.T if self.weights is None else values.T * self.weights
-        if estimate.status == "ok" and any(map(has_heavy_tail, terms, estimate.stderr)):
-            estimate = dataclasses.replace(estimate, status="heavy-tailed", message=HEAVY_TAIL)
+        if estimate.status == Status.OK and any(map(has_heavy_tail, terms, estimate.stderr)):
+            estimate = estimate.flagged(Status.HEAVY_TAILED, HEAVY_TAIL)
         return dataclasses.replace(estimate, details=self.details | estimate.details)
 
 
@@ -158,6 +189,13 @@ def mean_of_groups(terms: np.ndarray, groups: int, nodes: int = 1) -> Estimate:
         terms = terms.reshape(outputs, groups, -1).mean(axis=2)
     stderr = terms.std(axis=1, ddof=1) / math.sqrt(groups)
     return Estimate(value, stderr, dof=groups - 1, magnitude=magnitude)
+
+
+def mean_of_replicates(values: np.ndarray, sizes: np.ndarray) -> Estimate:
+    """`values` has one row per replicate. A replicate's variance is taken to go as 1/size."""
+    shares, dof = sizes / sizes.sum(), len(sizes) - 1
+    value = shares @ values
+    return Estimate(value, np.sqrt(shares @ (values - value) ** 2 / dof), dof)
 
 
 def satterthwaite(variances: np.ndarray, dof: Any) -> np.ndarray:

@@ -10,6 +10,7 @@ from mcls.methods.design import Design, Estimate, Estimator, Mean, mean_of_group
 from mcls.methods.registry import register
 from mcls.methods.task import Task
 from mcls.sampling.points import mapped_points_slope
+from mcls.status import Status
 
 
 def _slope_with_a_pole(points: str, d: int) -> float | None:
@@ -48,7 +49,7 @@ class OneFreeNode(Estimator):
         terms = one_free_node_terms(domain.to_cube(design.points), values)
         return dataclasses.replace(
             mean_of_groups(terms, self.groups),
-            status="heavy-tailed",
+            status=Status.HEAVY_TAILED,
             message="one-free-node has infinite variance for most f, from nodes near the upper "
             "end of the first axis, so its error bar may be too small.",
         )

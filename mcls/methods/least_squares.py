@@ -5,21 +5,25 @@ optimal density of Cohen and Migliorati (2017); Migliorati and Nobile (2022) ana
 estimate from two samples.
 """
 
+import dataclasses
 import math
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from mcls.approximation.basis import total_degree_basis
+from mcls.approximation.basis import Basis, total_degree_basis
 from mcls.approximation.index_sets import basis_size
-from mcls.approximation.least_squares import check_memory
+from mcls.approximation.least_squares import Solution, check_memory, fit
+from mcls.approximation.surrogate import Expansion
+from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.methods.design import Design
-from mcls.methods.fit_estimators import ConstantTerm, CorrectedFit
+from mcls.methods.design import Design, Estimate, Estimator, mean_of_groups
 from mcls.methods.registry import register
 from mcls.methods.task import Task
 from mcls.sampling.optimal import OptimalDensity
 from mcls.sampling.points import mapped_points_slope
+from mcls.status import Status
 
 Sampler = Literal["rejection", "joint-rejection", "inversion"]
 _DEFAULT_BASIS_SIZE = 500
@@ -105,3 +109,144 @@ def _default_degree(task: Task, weighted: bool) -> int:
         stable = int(math.log10(task.M))
     most_terms = max(min(task.M // 20, _DEFAULT_BASIS_SIZE), 1)
     return max(n for n in range(stable + 1) if basis_size(task.domain.d, n) <= most_terms)
+
+
+# The estimators that rest on a least-squares fit, with their error bars.
+
+
+ILL_CONDITIONED = 1e6
+
+
+@dataclass(frozen=True)
+class ConstantTerm(Estimator):
+    """c_0 of one fit to all the rows, which come in `groups` independent runs."""
+
+    n: int
+    groups: int
+
+    def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
+        basis, count = total_degree_basis(domain.measures, self.n), len(values)
+        is_iid = self.groups == count
+        result = fit(basis, design.points, values, design.weights, leverages=is_iid)
+        estimate, residuals = _without_error_bar(basis, self.n, result, count), result.residuals
+        if residuals is None or count == basis.size:
+            return estimate
+        estimate = dataclasses.replace(
+            estimate,
+            stderr_classic=np.sqrt(residuals.weighted_squares / (count - basis.size) / count),
+            magnitude=residuals.influence * np.sqrt(_sum_of_squares(values, design.weights)),
+        )
+        if not is_iid:
+            return self._with_jackknife(estimate, basis, design, values)
+        variance, fourth = residuals.change_squares, residuals.change_fourth_powers
+        dof = _degrees_of_freedom(variance, fourth, count, count - basis.size)
+        return dataclasses.replace(estimate, stderr=np.sqrt(variance), dof=dof)
+
+    def _with_jackknife(
+        self, estimate: Estimate, basis: Basis, design: Design, values: np.ndarray
+    ) -> Estimate:
+        """The error bar from leaving out one replicate at a time."""
+        if self.groups == 1:
+            return estimate
+        group_of = np.arange(len(values)) // (len(values) // self.groups)
+        if np.count_nonzero(group_of) < basis.size:
+            return dataclasses.replace(
+                estimate,
+                status=Status.UNDERDETERMINED,
+                message=f"without one of its {self.groups} replicates the sample is too small for "
+                f"{basis.size} basis functions, so there is no error bar. Lower n or raise M.",
+            )
+        constants = []
+        for group in range(self.groups):
+            kept = group_of != group
+            weights = None if design.weights is None else design.weights[kept]
+            result = fit(basis, design.points[kept], values[kept], weights, leverages=False)
+            constants.append(result.coefficients[0])
+        stderr = np.std(constants, axis=0) * math.sqrt(self.groups - 1)
+        return dataclasses.replace(estimate, stderr=stderr, dof=self.groups - 1)
+
+
+@dataclass(frozen=True)
+class CorrectedFit(Estimator):
+    """A fit to the first half of the rows; its mean residual on the second corrects c_0."""
+
+    n: int
+    groups: int  # in the second half
+
+    def __call__(self, design: Design, values: np.ndarray, domain: Domain) -> Estimate:
+        basis, count = total_degree_basis(domain.measures, self.n), len(values) // 2
+        weights = np.ones(len(values)) if design.weights is None else design.weights
+        first_weights = None if design.weights is None else weights[:count]
+        result = fit(basis, design.points[:count], values[:count], first_weights, leverages=False)
+        terms = values[count:] - basis.combine(result.coefficients, design.points[count:])
+        terms *= weights[count:, None]
+        correction = mean_of_groups(terms, self.groups)
+        estimate = _without_error_bar(basis, self.n, result, count, needs_spare_points=False)
+        estimate = dataclasses.replace(estimate, value=estimate.value + correction.value)
+        if result.residuals is None:
+            return estimate
+        dof = correction.dof
+        if self.groups == count > 1:
+            squares = np.square(terms - correction.value)
+            fourth = _sum_of_squares(squares, None)
+            dof = _degrees_of_freedom(squares.sum(axis=0), fourth, count, count - 1)
+        return dataclasses.replace(
+            estimate,
+            stderr=correction.stderr,
+            dof=dof,
+            stderr_classic=mean_of_groups(terms, count).stderr,
+            magnitude=np.sqrt(_sum_of_squares(values, weights) / len(values)),
+        )
+
+
+def _sum_of_squares(columns: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    if weights is None:
+        return np.einsum("ik,ik->k", columns, columns)
+    return np.einsum("i,ik,ik->k", weights, columns, columns)
+
+
+def _degrees_of_freedom(
+    squares: np.ndarray, fourth_powers: np.ndarray, count: int, most: int
+) -> np.ndarray:
+    """Satterthwaite's count for a variance that is a sum of squares, from two sums over its terms.
+
+    A few large residuals, as at the ends of an interval, make that sum far less sure than the
+    number of points suggests. Normal residuals give about their number.
+    """
+    excess = fourth_powers / np.where(squares > 1e-150, squares, np.inf) ** 2 - 1 / count
+    return np.clip(2 / np.maximum(excess, 1e-300), 1, most)
+
+
+def _without_error_bar(
+    basis: Basis, n: int, result: Solution, count: int, needs_spare_points: bool = True
+) -> Estimate:
+    status, message = Status.OK, ""
+    if count < basis.size + needs_spare_points:
+        status = Status.UNDERDETERMINED
+        message = (
+            f"{count} points are too few for the {basis.size} basis functions of degree {n}, "
+            "so there is no error bar. Lower n or raise M."
+        )
+    elif result.rank < basis.size:
+        status = Status.UNDERDETERMINED
+        message = (
+            f"the points determine only {result.rank} of the {basis.size} basis functions of "
+            f"degree {n}, so there is no error bar. Lower n."
+        )
+    elif result.cond > ILL_CONDITIONED:
+        status = Status.ILL_CONDITIONED
+        message = (
+            f"the fit has condition number {result.cond:.1e}, so neither the value nor its error "
+            "bar is reliable. Lower n, raise M, or use a weighted method such as wmcls-c0."
+        )
+    value = result.coefficients[0]
+    return Estimate(
+        value,
+        np.full(len(value), np.nan),
+        status=status,
+        message=message,
+        n=n,
+        basis_size=basis.size,
+        cond=result.cond,
+        expansion=Expansion(basis.measures, basis.indices, result.coefficients),
+    )

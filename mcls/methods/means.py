@@ -16,20 +16,20 @@ from mcls.parsing.arguments import positive_number
 from mcls.sampling.points import points_slope
 
 
-@register("mc", points="iid")
+@register("mc", points="iid", grows=True)
 def mc(task: Task) -> Design:
     """Plain Monte Carlo: the mean of f."""
     draws = task.draw()
     return Design(task.domain.from_cube(draws.u), Mean(draws.groups))
 
 
-@register("sobol", points="sobol", fixed_points=True)
+@register("sobol", points="sobol", fixed_points=True, grows=True)
 def sobol(task: Task) -> Design:
     """The mean over Sobol' points; best where M is a power of two."""
     return mc(task)
 
 
-@register("halton", points="halton", fixed_points=True)
+@register("halton", points="halton", fixed_points=True, grows=True)
 def halton(task: Task) -> Design:
     """The mean over Halton points."""
     return mc(task)
@@ -41,7 +41,7 @@ def lhs(task: Task) -> Design:
     return mc(task)
 
 
-@register("lattice", points="lattice", fixed_points=True)
+@register("lattice", points="lattice", fixed_points=True, grows=True)
 def lattice(task: Task) -> Design:
     """The mean over a shifted and folded rank-1 lattice; best for smooth f on a box."""
     return mc(task)

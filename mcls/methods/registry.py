@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ from mcls.evaluation.sources import FileFunction
 from mcls.methods.design import Design, Estimate, is_built_in
 from mcls.methods.task import Task
 from mcls.methods.user_functions import UserFunction, definition_of
-from mcls.parsing.arguments import at_least, one_of, true_or_false
+from mcls.parsing.arguments import at_least, one_of, positive_number, true_or_false
 from mcls.parsing.spec import (
     REQUIRED,
     Option,
@@ -30,6 +30,7 @@ MethodFunction = TypeVar("MethodFunction", bound=Callable[..., Any])
 # to the power of M at which the RMSE falls.
 Slope = Callable[..., float | None]
 _POINT_OPTIONS = ("points", "scramble", "replicates")
+_TOLERANCES = dict.fromkeys(("rtol", "atol"), Option(None, positive_number))
 _IN_A_FILE = re.compile(r"\s*(.*?\.py):(.*)", re.DOTALL | re.IGNORECASE)
 
 
@@ -47,6 +48,7 @@ class Method:
     uses_degree: bool = False
     takes_tolerance: bool = False
     example: dict[str, Any] = field(default_factory=dict)
+    grows: bool = False
 
     @property
     def built_in(self) -> bool:
@@ -85,6 +87,7 @@ def register(
     uses_degree: bool = False,
     takes_tolerance: bool = False,
     example: Mapping[str, Any] | None = None,
+    grows: bool = False,
 ) -> Callable[[MethodFunction], MethodFunction]:
     """A decorator that gives a method a name, and records what it claims about itself.
 
@@ -110,6 +113,8 @@ def register(
         The method reads `Task.rtol` and `Task.atol`, and may stop before M.
     example
         Values for any required options, for the checks to use.
+    grows
+        The method returns a design, which mcls may double until a tolerance is met.
 
     Examples
     --------
@@ -142,6 +147,7 @@ def register(
             uses_degree or (isinstance(run, UserFunction) and run.takes_degree),
             takes_tolerance,
             dict(example or {}),
+            grows,
         )
         return function
 
@@ -197,11 +203,34 @@ class MethodChoice:
         """The name, with the options that differ from their defaults."""
         defaults = self.method.defaults
         changed = {
-            name: value
+            name: value.label if isinstance(value, MethodChoice) else value
             for name, value in self.options.items()
             if not (isinstance(value, int | float | str) and value == defaults.get(name))
         }
         return str(Spec(self.method.name, changed))
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """As in "sobol(rtol=1e-3)", which is how a study asks for one."""
+        names = _TOLERANCES.keys() - self._own_names
+        return {name: value for name, value in self.options.items() if name in names}
+
+    @property
+    def _own_names(self) -> Collection[str]:
+        takes_any = getattr(self.method.function, "takes_any_option", False)
+        return self.options if takes_any else self.method.options
+
+    def require_tolerance(self) -> None:
+        """Refuse a tolerance that the method cannot follow."""
+        if not (self.method.takes_tolerance or self.method.grows):
+            others = [name for name, method in METHODS.items() if method.grows]
+            raise InputError(
+                f"{self.method.name} spends all of M and takes no rtol or atol. Use method='auto', "
+                f"or one of {', '.join(others)}."
+            )
+        is_lone = self.options.get("scramble") is False or self.options.get("replicates") == 1
+        if is_lone and self.point_kind(1) != "iid":
+            raise InputError(f"{self.label} has no error bar, so it cannot stop at a tolerance.")
 
     def with_default(self, name: str, value: Any) -> "MethodChoice":
         """Change the default of an option. A plain function keeps its own defaults."""
@@ -225,6 +254,8 @@ class MethodChoice:
 
     def run(self, task: Task) -> Design | Estimate:
         own = self.fallbacks | self.options
+        for name in self.tolerances:
+            del own[name]
         if self.method.points is not None:
             driver = {name: own.pop(name) for name in _POINT_OPTIONS if name in own}
             driver["points"] = self.point_kind(task.domain.d)
@@ -254,13 +285,17 @@ def choose_method(method: MethodLike, /, **options: Any) -> MethodChoice:
     given, known = written | options, found.options
     if isinstance(found.function, UserFunction) and found.function.takes_any_option:
         known = dict.fromkeys(given, Option(None, lambda value, _: value)) | known
+    known = {name: _TOLERANCES[name] for name in given if name in _TOLERANCES} | known
     checked = check_options(found.name, given, known)
     if found.points is not None and checked.get("scramble") is False:
         if checked.get("points", found.points) not in ("sobol", "halton"):
             raise InputError("scramble=false needs points=sobol or points=halton.")
         if checked.get("replicates", 1) > 1:
             raise InputError("with scramble=false all replicates are alike. Leave replicates out.")
-    return dataclasses.replace(choice, options=checked)
+    choice = dataclasses.replace(choice, options=checked)
+    if choice.tolerances:
+        choice.require_tolerance()
+    return choice
 
 
 def _unchecked(method: MethodLike) -> MethodChoice:

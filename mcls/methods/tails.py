@@ -1,4 +1,4 @@
-"""Notices a sample whose largest values suggest that its variance, or its mean, is infinite."""
+"""Notices a sample that a few values dominate: a heavy tail, or the foot of a narrow peak."""
 
 import numpy as np
 
@@ -9,6 +9,10 @@ _SHALLOW, _DEEP = 12, 48
 # A power has one index at all depths. One that falls by this factor is nearing a bound.
 _LEVELLING = 1.9
 _FEWEST_POINTS = 4 * _DEEP
+# f is concentrated if its values at a sample are worth this share of as many equal ones.
+CONCENTRATED = 0.1
+# With a median this far below the largest value, the sample has seen only the foot of a peak.
+_FOOT = 1e-20
 HEAVY_TAIL = (
     "a few huge values dominate the sample, as at a strong singularity or a barely sampled peak. "
     "The error bar may be far too small, and the integral may not exist. Raise M, change "
@@ -37,3 +41,20 @@ def tail_index(values: np.ndarray, depth: int, weights: np.ndarray | None = None
         return np.inf
     excess = np.log(sizes[top]) - np.log(sizes[threshold])
     return float(np.average(excess, weights=None if weights is None else weights[top]))
+
+
+def effective_share(values: np.ndarray) -> float:
+    """The share of the points that carries the most concentrated output, by Kish's formula."""
+    shares = [sizes.mean() ** 2 / np.mean(sizes**2) for sizes in _relative_sizes(values)]
+    return min(shares, default=float(values.any()))
+
+
+def is_hidden(values: np.ndarray) -> bool:
+    """Whether all outputs are 0, or one is next to nothing at most of the points."""
+    return not values.any() or any(np.median(sizes) < _FOOT for sizes in _relative_sizes(values))
+
+
+def _relative_sizes(values: np.ndarray) -> list[np.ndarray]:
+    """|f| over its largest value, but for outputs that are all 0 or look like an indicator."""
+    columns = [sizes / sizes.max() for sizes in np.abs(np.nan_to_num(values)).T if sizes.any()]
+    return [sizes for sizes in columns if not 1 < (sizes == 1).sum() == np.count_nonzero(sizes)]

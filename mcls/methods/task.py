@@ -1,16 +1,54 @@
-"""What a method is asked to do, and its source of uniform points."""
+"""What a method is asked to do, when it may stop, and its source of uniform points."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mcls import limits
 from mcls.domain import Domain
-from mcls.errors import LimitError, TooFewSamples
+from mcls.errors import InputError, LimitError, TooFewSamples
+from mcls.evaluation.evaluator import Evaluator
+from mcls.methods.design import Estimate
+from mcls.parsing.arguments import confidence_level, real_number
+from mcls.parsing.n_rules import DegreeRule
 from mcls.sampling.points import integer_root, uniform_points
 
 DEFAULT_REPLICATES = 8
+# The first interval that is narrow enough is often narrow by luck.
+EARLY_STOP_MARGIN = 1.3
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Stop after M evaluations, or once the interval at this level is within either tolerance."""
+
+    M: Any
+    rtol: float | None = None
+    atol: float | None = None
+    level: float = 0.95
+
+    @classmethod
+    def checked(cls, M: Any, rtol: Any = None, atol: Any = None, level: Any = 0.95) -> "Stop":
+        rtol = None if rtol is None else real_number(rtol, "rtol")
+        atol = None if atol is None else real_number(atol, "atol")
+        if min(rtol or 0, atol or 0) < 0:
+            raise InputError("rtol and atol must not be negative.")
+        return cls(M, rtol, atol, confidence_level(level))
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.rtol is not None or self.atol is not None
+
+    def allowed_error(self, value: np.ndarray) -> np.ndarray:
+        """Zero without a tolerance."""
+        return np.maximum((self.rtol or 0.0) * np.abs(value), self.atol or 0.0)
+
+    def is_met(self, estimate: Estimate, margin: float = 1.0) -> bool:
+        """False without a tolerance."""
+        return self.has_tolerance and bool(
+            (estimate.half_width(self.level, margin) <= self.allowed_error(estimate.value)).all()
+        )
 
 
 @dataclass(frozen=True)
@@ -30,7 +68,8 @@ class Task:
     coordinates that a `Design` holds. A method that places points after seeing values calls
     `integrand`, which maps (m, d) standard coordinates to (m, k) real values; it is None when the
     points go to a design file. `level`, `rtol` and `atol` are for a method that stops at a
-    tolerance. `method` is the label for messages, and the last three fields steer `draw`.
+    tolerance. `method` is the label for messages, `points`, `scramble` and `replicates` steer
+    `draw`, and `n_rule` gives the degree at other sizes.
     """
 
     method: str
@@ -38,17 +77,29 @@ class Task:
     M: int
     n: int | None
     rng: np.random.Generator
-    integrand: Callable[[np.ndarray], np.ndarray] | None = None
+    integrand: Evaluator | None = None
     level: float = 0.95
     rtol: float | None = None
     atol: float | None = None  # on the mean, so already divided by the volume
     points: str = "iid"
     scramble: bool = True
     replicates: int | None = None
+    n_rule: DegreeRule | None = None
+
+    @property
+    def stop(self) -> Stop:
+        return Stop(self.M, self.rtol, self.atol, self.level)
 
     @property
     def has_tolerance(self) -> bool:
-        return self.rtol is not None or self.atol is not None
+        return self.stop.has_tolerance
+
+    @property
+    def evaluator(self) -> Evaluator:
+        """The `integrand`, for a method that cannot do without it."""
+        if self.integrand is None:
+            raise InputError(f"{self.method} chooses points as it goes, so it has no design.")
+        return self.integrand
 
     @property
     def budget(self) -> int:

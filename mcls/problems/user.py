@@ -75,16 +75,7 @@ def user_problem(
 
 
 def _check_keys_agree(problem: Problem) -> None:
-    questions = {
-        "log": problem.log,
-        "below": problem.below is not None,
-        "above": problem.above is not None,
-        "levels": problem.at_level is not None,
-    }
-    if len(asked := [key for key, is_given in questions.items() if is_given]) > 1:
-        raise InputError(f"`{asked[0]}` and `{asked[1]}` do not go together. Keep one.")
-    if problem.at_level is not None and (problem.args or problem.allow_failed):
-        raise InputError("a model with levels takes neither `args` nor `allow_failed`.")
+    problem.require_an_answer()
     if problem.cost is not None and problem.at_level is None:
         raise InputError("`cost` is that of a level. Add `levels: true`, or remove it.")
     if problem.needs_level and problem.exact is None:

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from mcls.domain.measures import GREATEST_UNIFORM, LEAST_UNIFORM
+from mcls.domain.measures import GREATEST_UNIFORM, LEAST_UNIFORM, Normal
 from mcls.sampling.lattice import lattice_points
 
 POINT_KINDS = ("iid", "stratified", "sobol", "halton", "lhs", "lattice")
@@ -37,6 +37,11 @@ def uniform_points(
     else:
         u = np.concatenate([_from_scipy(kind, count, d, rng, scramble) for _ in range(replicates)])
     return np.clip(u, LEAST_UNIFORM, GREATEST_UNIFORM, out=u)
+
+
+def normal_points(count: int, d: int, rng: np.random.Generator) -> np.ndarray:
+    """The normal scores of one scrambled Sobol' set."""
+    return Normal().ppf(uniform_points("sobol", count, d, rng))
 
 
 class SobolSequence:

@@ -9,8 +9,8 @@ from scipy import stats
 
 import mcls
 from mcls.integration.answers.distribution import Distribution
+from mcls.integration.answers.evidence import Imputed
 from mcls.integration.answers.questions import Answers
-from mcls.integration.answers.stand_ins import StandIns
 
 # exp(a + b/2) is lognormal.
 INPUTS = {"a": "norm(0, 0.4)", "b": "norm(0, 0.4)"}
@@ -90,10 +90,10 @@ def test_an_answer_inherits_failed_runs():
     assert holds(answer, 0.25**2 / 2)
 
 
-def test_stand_ins_near_a_threshold_may_lie_on_either_side():
+def test_imputed_near_a_threshold_may_lie_on_either_side():
     result = mcls.integrate("x1", ["0:1"] * 2, M=64, seed=0)
-    stand_ins = StandIns(np.full((4, 1), 0.9), reaches=np.full((4, 1), 0.05), share=0.01)
-    answers = Answers(result, mcls.Domain(["0:1"] * 2), None, stand_ins)
+    imputed = Imputed(np.full((4, 1), 0.9), reaches=np.full((4, 1), 0.05), share=0.01)
+    answers = Answers(result, mcls.Domain(["0:1"] * 2), None, imputed)
     assert answers.probability(above=0.88).interval == pytest.approx((0.08, 0.16), abs=1e-3)
     assert answers.probability(above=0.5).interval == pytest.approx((0.5, 0.5), abs=1e-3)
     assert answers.quantile(0.9).interval == pytest.approx((0.86, 0.94), abs=1e-3)

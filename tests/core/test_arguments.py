@@ -85,7 +85,7 @@ def test_a_method_has_one_label_however_it_is_written():
         ({"level": 95}, "such as 0.95"),
         ({"seed": -1}, "seed"),
         ({"rtol": -1}, "negative"),
-        ({"method": "mc", "rtol": 1e-3}, "method='auto'"),
+        ({"method": "lhs", "rtol": 1e-3}, "method='auto'"),
     ],
 )
 def test_a_bad_argument_is_named_with_its_remedy(arguments, message):

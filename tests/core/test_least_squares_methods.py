@@ -11,7 +11,7 @@ from mcls.approximation.basis import total_degree_basis
 from mcls.domain.measures import Uniform
 from mcls.integration import draw_design, estimate_design
 from mcls.methods import Design
-from mcls.methods.fit_estimators import CorrectedFit
+from mcls.methods.least_squares import CorrectedFit
 from mcls.problems import builtin_problem
 
 RUNGE = builtin_problem("runge")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcls.methods.peaks.flows import Flow
-from mcls.sampling.scores import normal_points
+from mcls.sampling.points import normal_points
 
 
 @pytest.fixture(params=[1, 3])

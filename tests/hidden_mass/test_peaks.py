@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcls import IntegrationWarning, integrate
-from mcls.domain.measures import Uniform
+from mcls import Domain, IntegrationWarning, integrate
+from mcls.evaluation.evaluator import Evaluator
+from mcls.evaluation.model import Model
 from mcls.methods.peaks.flows import FAR, Flow
 from mcls.methods.peaks.importance import FinalStage, Mixture
 from mcls.methods.peaks.target import Target
@@ -193,10 +194,8 @@ def test_a_flow_that_loses_points_to_overflow_biases_nothing():
     kept = np.mean(wild.sample(rng.standard_normal((20_000, 6)))[:, 0] != FAR)
     assert 0.2 < kept < 0.8
 
-    def density(z):
-        return np.ones((len(z), 1)), wild.log_density(z)[:, None]
-
-    target = Target(density, [Uniform()] * 6, dict.fromkeys(range(6), LINE), 1)
+    model = Model(wild.log_density, log=True)
+    target = Target(Evaluator(model, Domain([LINE] * 6), log=True), 1)
     mixture = Mixture.guarding([wild], np.ones(1), 0.02)
     estimate = FinalStage(target, mixture, np.zeros(1), 256, rng).estimate
     assert estimate.value[0] == pytest.approx(kept, abs=0.05)

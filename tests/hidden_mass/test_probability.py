@@ -114,7 +114,7 @@ def test_another_method_averages_the_indicator():
 @pytest.mark.parametrize(
     ("f", "domain", "arguments", "message"),
     [
-        ("x", [NORMAL], {"below": 0, "above": 1}, "not both"),
+        ("x", [NORMAL], {"below": 1, "above": 1}, "are equal"),
         ("x", [NORMAL], {"below": "low"}, "below must be"),
         ("x", [(0, math.inf)], {}, "needs a distribution"),
         ("x1", ["0:1", "0:x1"], {}, "needs a distribution"),

@@ -9,7 +9,7 @@ import pytest
 
 import mcls
 from mcls.errors import InputError
-from mcls.integration.failed_runs.regions import gathering
+from mcls.integration.failed_runs import gathering
 from mcls.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")

@@ -119,7 +119,6 @@ def test_f_may_overwrite_its_argument_and_reuse_its_buffer(vectorized, order):
         model(x + 1)
     np.testing.assert_array_equal(x, points())
     np.testing.assert_array_equal(first, 2 * points())
-    assert model.evaluations == 40
 
 
 def test_values_may_turn_complex_in_a_later_block():

@@ -24,7 +24,7 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.evaluation import sources
-from mcls.evaluation.cache.own_objects import OWN_VERSION, described
+from mcls.evaluation.cache.own_objects import FIRST_HOMES, OWN_VERSION, described
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.
@@ -189,7 +189,8 @@ class _Walk:
             return [kind.__qualname__, kind.__bases__, members, self._compiled_home(kind)]
         if getattr(home, kind.__name__, None) is not kind:  # made at run time, perhaps by the user
             return [kind.__qualname__, kind.__bases__, members]
-        return [kind.__qualname__, kind.__module__, _version(kind.__module__)]
+        module = FIRST_HOMES.get(kind.__module__, kind.__module__)
+        return [kind.__qualname__, module, _version(module)]
 
     def _object_parts(self, thing: Any) -> list[Any]:
         # numba's own reduction holds an identifier that is new in every process.

@@ -16,6 +16,8 @@ from mcls.evaluation.sources import FileFunction
 
 # Stands for the version of mcls, whichever that is.
 OWN_VERSION = "0.1.0"
+# A function may hold an object of a class that has moved since. Its first home stands for it.
+FIRST_HOMES = {"mcls.integration.problem": "mcls.problems.problem"}
 
 
 class Described:

@@ -17,9 +17,9 @@ from mcls.files.reading import read_file_table
 from mcls.files.table import Cell
 from mcls.files.writing import write_rows
 from mcls.integration import draw_design, estimate_design
+from mcls.integration.result import Result
 from mcls.methods import choose_method
 from mcls.parsing.arguments import whole_number
-from mcls.result import Result
 from mcls.sampling.streams import generator
 
 PathLike = str | os.PathLike[str]

@@ -4,24 +4,24 @@ Each answer is first computed for the fit, which is cheap to evaluate. The diffe
 and the fit's held-out predictions then correct it, and give its interval.
 """
 
-import dataclasses
+from dataclasses import replace
 
-from mcls.evaluation.integrand import Integrand
-from mcls.integration.answers.evidence import Evaluations, kept_evaluations
-from mcls.integration.answers.exact import ExactAnswers
-from mcls.integration.answers.questions import Answers
-from mcls.integration.answers.stand_ins import StandIns
+from mcls.evaluation.evaluator import Evaluator, Indicator
+from mcls.integration.answers.evidence import Evaluations, Imputed, kept_evaluations
+from mcls.integration.answers.questions import Answers, ExactAnswers
+from mcls.integration.result import Result
 from mcls.methods import Design
-from mcls.result import Result
+from mcls.status import Status
 
 
-def with_answers(
-    result: Result, integrand: Integrand, design: Design | None, is_exhaustive: bool
-) -> Result:
-    domain, z, values = integrand.domain, integrand.points, integrand.values
-    stand_ins = StandIns.of(integrand, values)
+def answers_for(
+    result: Result, runs: Evaluator, design: Design | None, is_exhaustive: bool
+) -> Answers:
+    if isinstance(runs, Indicator):  # the questions are about f, and these doubts are not
+        runs = runs.inner
+        if result.status in (Status.CONSTANT, Status.HEAVY_TAILED):
+            result = replace(result, status=Status.OK)
+    z, values, imputed = runs.points, runs.values, Imputed.of(runs)
     if is_exhaustive:
-        answers: Answers = ExactAnswers(result, domain, Evaluations(z, values, None), stand_ins)
-    else:
-        answers = Answers(result, domain, kept_evaluations(z, values, design), stand_ins)
-    return dataclasses.replace(result, answers=answers)
+        return ExactAnswers(result, runs.domain, Evaluations(z, values, None), imputed)
+    return Answers(result, runs.domain, kept_evaluations(z, values, design), imputed)

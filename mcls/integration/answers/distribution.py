@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+
+from mcls.methods.design import t_quantile
 
 # Residuals are largest beyond the outermost points, where the sample does not show them.
 # benchmarks/answers measures the coverage that this gives.
@@ -26,7 +27,7 @@ class Uncertain(NamedTuple):
         if not self.stderr:
             return 0.0
         shares = np.square(self.terms * _MARGIN / self.stderr)
-        return self.stderr * float(stdtrit(3 / (shares @ shares), (1 + level) / 2))
+        return self.stderr * float(t_quantile(level, 3 / (shares @ shares)))
 
     def plus(self, other: "Uncertain") -> "Uncertain":
         """The sum with an independent estimate."""

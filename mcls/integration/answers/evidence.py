@@ -1,13 +1,15 @@
 """The fit and the held-out sample on which the answers rest, whatever method chose the points."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Discrete, Domain
+from mcls.evaluation.evaluator import Evaluator
 from mcls.methods import Design, Mean
-from mcls.methods.fit_estimators import ConstantTerm, CorrectedFit
+from mcls.methods.least_squares import ConstantTerm, CorrectedFit
 from mcls.sampling.points import uniform_points
 
 # Up to the first size a result keeps all its evaluations; a new fit uses at most the second.
@@ -76,3 +78,31 @@ def _nearest_volumes(domain: Domain, z: np.ndarray) -> np.ndarray:
     u = uniform_points("sobol", _VOLUME_POINTS, domain.d, np.random.default_rng(0))
     nearest = KDTree(snapped(domain.to_cube(z))).query(snapped(u), eps=0.1 * (domain.d > 6))[1]
     return np.bincount(nearest, minlength=len(z)) / len(u)
+
+
+@dataclass(frozen=True)
+class Imputed:
+    """How far imputed values may move an answer, since failures often lie in a tail.
+
+    It has one row per failed run and one column per output. There may be no rows.
+    """
+
+    values: np.ndarray
+    reaches: np.ndarray  # how far the true value may lie from each
+    share: float  # of one run
+
+    @classmethod
+    def of(cls, runs: Evaluator) -> "Imputed":
+        errors, failed = runs.values if runs.errors is None else runs.errors, runs.failed
+        return cls(runs.values[failed], 2 * errors[failed], 1 / len(failed))
+
+    def share_near(self, output: int, *thresholds: float) -> float:
+        """The share of all runs that may lie on the other side of one of these."""
+        distances = np.abs(self.values[:, output, None] - thresholds).min(axis=1)
+        return self.share * int(np.count_nonzero(distances < self.reaches[:, output]))
+
+    def change_of_std(self, output: int, mean: float, std: float) -> float:
+        if not (std and len(self.values)):
+            return 0.0
+        reaches, distances = self.reaches[:, output] / std, (self.values[:, output] - mean) / std
+        return std * (math.sqrt(1 + self.share * reaches @ (2 * np.abs(distances) + reaches)) - 1)

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from mcls.approximation.least_squares import EPSILON
 from mcls.approximation.surrogate import HeldOutSample, Surrogate
-from mcls.domain import Domain
+from mcls.domain import Discrete, Domain
 from mcls.errors import InputError
 from mcls.integration.answers.distribution import (
     Distribution,
@@ -22,15 +21,17 @@ from mcls.integration.answers.distribution import (
     mean_of_replicates,
     weighted_mean,
 )
-from mcls.integration.answers.evidence import Evaluations, fitted_anew
+from mcls.integration.answers.evidence import Evaluations, Imputed, fitted_anew
 from mcls.integration.answers.sensitivity import index_intervals
-from mcls.integration.answers.stand_ins import StandIns
-from mcls.integration.indicators import binomial_interval
+from mcls.integration.checks import binomial_interval
+from mcls.integration.result import Result
+from mcls.methods.design import t_quantile
 from mcls.parsing.arguments import real_array, real_number
-from mcls.result import Result
 from mcls.sampling.points import uniform_points
+from mcls.status import Status, first_of
 
 _REPLICATES, _DRAWS, _MOST_NUMBERS = 8, 2**16, 2**23
+_EXACT_DRAWS = 2**14
 _LARGE_SAMPLE, _POOR = 512, 0.02
 
 
@@ -40,9 +41,9 @@ class Answers:
     fewest_points = 8
 
     def __init__(
-        self, result: Result, domain: Domain, evaluations: Evaluations, stand_ins: StandIns
+        self, result: Result, domain: Domain, evaluations: Evaluations, imputed: Imputed
     ) -> None:
-        self._stand_ins = stand_ins
+        self._imputed = imputed
         self._result, self._domain, self._evaluations = result, domain, evaluations
 
     @functools.cached_property
@@ -51,7 +52,7 @@ class Answers:
         domain = self._domain
         if domain.has_infinite_limits:
             return "infinite limits give the inputs no probability. Use a distribution there."
-        if domain.jacobian(domain.from_cube(np.full((1, domain.d), 0.5))) is not None:
+        if domain.has_jacobian:
             return "the domain has dependent limits. Use a region such as mcls.Simplex instead."
         if np.iscomplexobj(self._result.value):
             return "f is complex. Return its real and imaginary parts as two outputs."
@@ -98,7 +99,7 @@ class Answers:
         rows = []
         for output in self._outputs:
             row, mean = self._std(output), self.sample.values[:, output].mean()
-            change = self._stand_ins.change_of_std(output, mean, row[0])
+            change = self._imputed.change_of_std(output, mean, row[0])
             rows.append(_widened(row, max(row[2] - change, 0), row[3] + change))
         return self._answer(np.transpose(rows), np.shape(self._result.value))
 
@@ -109,7 +110,7 @@ class Answers:
         rows, are_rare = [], []
         for share, output in itertools.product(shares.ravel(), self._outputs):
             row, is_rare = self._quantile(output, share)
-            if unsure := self._stand_ins.share_near(output, row[0]):
+            if unsure := self._imputed.share_near(output, row[0]):
                 less, more = (self._quantile(output, share + sign * unsure)[0] for sign in (-1, 1))
                 row = _widened(row, less[2], more[3])
             rows.append(row)
@@ -125,12 +126,12 @@ class Answers:
         if low >= high:
             raise InputError(
                 "with both thresholds this is the probability that f lies between them, so above "
-                "must be less than below."
+                "must be less than below. mcls.probability also gives that of leaving a range."
             )
         rows, are_rare = [], []
         for output in self._outputs:
             row, is_rare = self._probability(output, low, high)
-            unsure = self._stand_ins.share_near(output, low, high)
+            unsure = self._imputed.share_near(output, low, high)
             rows.append(_widened(row, max(row[2] - unsure, 0), min(row[3] + unsure, 1)))
             are_rare.append(is_rare)
         return self._answer(
@@ -162,7 +163,7 @@ class Answers:
                 lower, upper = -math.inf, max(distribution.quantile(reach, level)[2], value)
             else:
                 lower, upper = min(distribution.quantile(1 - reach, level)[1], value), math.inf
-        return (value, (upper - lower) / 2 / ndtri((1 + level) / 2), lower, upper), is_rare
+        return (value, (upper - lower) / 2 / t_quantile(level), lower, upper), is_rare
 
     def _probability(self, output: int, low: float, high: float) -> tuple[tuple[float, ...], bool]:
         distribution, level = self._distributions[output], self._result.level
@@ -172,7 +173,7 @@ class Answers:
         if is_rare := min(value, 1 - value) * distribution.size < 1:
             least, most = binomial_interval(value, distribution.size, level)
             lower, upper = min(lower, least), max(upper, most)
-            stderr = max(stderr, (most - least) / ndtri((1 + level) / 2))
+            stderr = max(stderr, (most - least) / t_quantile(level))
         return (value, stderr, max(lower, 0), min(upper, 1)), is_rare
 
     def _indices(self, total: bool) -> np.ndarray:
@@ -221,22 +222,23 @@ class Answers:
     ) -> Result:
         """`numbers` holds the values, the standard errors, and the lower and upper ends."""
         value, stderr, lower, upper = (a.reshape(shape) if shape else a.item() for a in numbers)
-        source, concerns = self._result, {}
+        source, concerns = self._result, dict[str, str]()
         if any(are_rare):
-            concerns["too-rare"] = (
+            concerns[Status.TOO_RARE] = (
                 f"fewer than one of the {source.evaluations} evaluations is expected beyond "
                 f"{question}, so the value is the fit's extrapolation. Use mcls.probability, "
                 "which seeks out rare events, or raise M."
             )
-        if source.status not in ("ok", "tolerance-not-met"):
+        if source.status not in (Status.OK, Status.TOLERANCE_NOT_MET):
             concerns[source.status] = source.message
+        status, message = first_of(concerns)
         return Result(
             value,
             stderr,
             (lower, upper),
             source.evaluations,
-            status=next(iter(concerns), "ok"),
-            message=" Also, ".join(concerns.values()),
+            status=status,
+            message=message,
             method=source.method,
             level=source.level,
             details={"too_rare": list(map(bool, are_rare))} if any(are_rare) else {},
@@ -251,3 +253,70 @@ def _widened(row: tuple[float, ...], lower: float, upper: float) -> tuple[float,
     if math.isfinite(ends[1] - ends[0]):
         stderr += (upper - ends[1] + ends[0] - lower) / 4
     return value, stderr, lower, upper
+
+
+class ExactAnswers(Answers):
+    """Where f is known at every value of its discrete inputs: plain weighted sums."""
+
+    fewest_points = 1
+
+    @property
+    def are_ready(self) -> bool:
+        return not self.obstacle
+
+    @functools.cached_property
+    def sample(self) -> HeldOutSample:
+        self._require_no_obstacle()
+        axes = [axis for axis in self._domain.axes if isinstance(axis, Discrete)]
+        pairs = zip(axes, self._evaluations.z.T, strict=True)
+        weights = math.prod(np.take(a.cells.widths, a.cells.locate(z)[0]) for a, z in pairs)
+        values = self._evaluations.values
+        return HeldOutSample(self._evaluations.z, values, values, weights / np.sum(weights))
+
+    @functools.cached_property
+    def draws(self) -> np.ndarray:
+        steps = (np.arange(_EXACT_DRAWS) + 0.5) / _EXACT_DRAWS
+        return self.sample.values[np.searchsorted(np.cumsum(self.sample.weights), steps)]
+
+    def _std(self, output: int) -> tuple[float, ...]:
+        deviations, scale = self._deviations(output)
+        return _exactly(math.sqrt(self.sample.weights @ np.square(deviations)) * scale)
+
+    def _quantile(self, output: int, q: float) -> tuple[tuple[float, ...], bool]:
+        order = np.argsort(values := self.sample.values[:, output])
+        place = np.searchsorted(np.cumsum(self.sample.weights[order])[:-1], q * (1 - 1e-14))
+        value = values[order[place]]
+        return (value, 0.0, value, value), False
+
+    def _probability(self, output: int, low: float, high: float) -> tuple[tuple[float, ...], bool]:
+        values = self.sample.values[:, output]
+        value, stderr, lower, upper = _exactly(
+            self.sample.weights @ ((low < values) & (values < high)), 1
+        )
+        return (min(value, 1), stderr, max(lower, 0), min(upper, 1)), False
+
+    def _indices(self, total: bool) -> np.ndarray:
+        z, weights = self.sample.z, self.sample.weights
+        shares = np.empty((self.sample.values.shape[1], len(self._domain.groups)))
+        for number, group in enumerate(self._domain.groups.values()):
+            given = np.isin(range(z.shape[1]), group) != total
+            alike = np.unique(z * given, axis=0, return_inverse=True)[1].ravel()
+            for output in range(len(shares)):
+                deviations = self._deviations(output)[0]
+                sums = np.bincount(alike, weights * deviations)
+                explained = (np.square(sums) / np.bincount(alike, weights)).sum()
+                share = explained / (weights @ np.square(deviations) or math.nan)
+                shares[output, number] = 1 - share if total else share
+        return np.clip(_exactly(shares, 1), 0, 1)
+
+    def _deviations(self, output: int) -> tuple[np.ndarray, float]:
+        values = self.sample.values[:, output]
+        deviations = values - self.sample.weights @ values
+        scale = float(np.abs(deviations).max()) or 1.0
+        return deviations / scale, scale
+
+
+def _exactly(value: Any, size: float | None = None) -> tuple[Any, ...]:
+    """With an interval for rounding, and for the tails that were cut off."""
+    error = 0 * value + 1e-14 * (size or value)
+    return value, error / 2, value - error, value + error

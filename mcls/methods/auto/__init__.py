@@ -11,19 +11,25 @@ from mcls.domain import Domain
 from mcls.methods.design import Design, Estimate, Estimator
 from mcls.methods.registry import register
 from mcls.methods.task import Task
+from mcls.sampling.points import SobolSequence
 
 
 @register("auto", unbiased=False, exact_degree=1, slope=None, takes_tolerance=True)
 def auto(task: Task) -> Design | Estimate:
     """The most accurate answer it can find for M evaluations, or the first within a tolerance."""
-    from mcls.methods.auto.cell_sums import by_summing_cells
+    if task.integrand is not None and task.integrand.is_event:
+        from mcls.methods.rare.estimate import failure_probability
+
+        return failure_probability(task)
     from mcls.methods.auto.choice import adaptively
-    from mcls.methods.auto.estimation import design_points
 
     task.require(2)
-    if task.integrand is not None:
-        return by_summing_cells(task, adaptively) or adaptively(task)
-    return Design(design_points(task), FittedSequence())
+    return sobol_design(task) if task.integrand is None else adaptively(task)
+
+
+def sobol_design(task: Task) -> Design:
+    u = SobolSequence(task.domain.d, task.rng).points(0, task.M)
+    return Design(task.domain.from_cube(u), FittedSequence())
 
 
 @dataclass(frozen=True)

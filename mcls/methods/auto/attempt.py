@@ -61,6 +61,11 @@ class Attempt:
         self.points.grow(self._pilot_sizes[0])
         return self.points.sample if len(self.points) else None
 
+    def values_at(self, count: int) -> np.ndarray:
+        """At the Sobol' points, once they have grown to this many."""
+        self.points.grow(count)
+        return self.points.sample.values
+
     @functools.cached_property
     def pilot(self) -> Pilot | None:
         """Evaluated when first asked for, and cut short by a tolerance. None for a small M."""

@@ -1,18 +1,16 @@
-"""The integrand behind a count of what is left of M, and the test for a tolerance."""
+"""f as the rules of `auto` see it: in a unit of its own, and with what is left of M."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
-from mcls.approximation.least_squares import EPSILON
 from mcls.domain.measures import Measure, converted
+from mcls.evaluation.failures import Interruption, Probe
 from mcls.methods.design import Estimate
-from mcls.methods.task import Task
+from mcls.methods.task import EARLY_STOP_MARGIN, Task
+from mcls.status import Status
 from mcls.surrogates.interface import ROUNDING, has_tail, unit_scale
 
-# The first interval that is narrow enough is often narrow by luck.
-EARLY_STOP_MARGIN = 1.3
 # A failure of f is forgiven in a tail that a plain sample meets so many times on average: seldom
 # for a rule that needs its nodes there, and more often where plain points would do as well.
 FAR_FOR_A_RULE = 0.1
@@ -25,7 +23,7 @@ CALLS_DISAGREE = 20
 ROUNDING_NOISE = 1e-6
 
 
-class FailureInTail(Exception):
+class FailureInTail(Interruption):
     """f failed on a rule's nodes, which reach further into a tail than a sample would."""
 
 
@@ -52,17 +50,19 @@ class Budget:
     """Evaluates f. Its values are divided by `scale`, which the first call sets."""
 
     def __init__(self, task: Task) -> None:
-        assert task.integrand is not None
-        self._task, self._integrand = task, task.integrand
-        self.left = task.budget
+        self._task, self._evaluator = task, task.evaluator
+        self._end = self._evaluator.evaluations + task.budget
         self._size = min(task.budget, LARGEST_PLAIN_SAMPLE)
         self.disagreement = np.zeros(1)  # between calls of f, for each output
         self.has_tolerance = task.has_tolerance
         self.scale, self.rounding = np.ones(0), np.zeros(1)
 
+    @property
+    def left(self) -> int:
+        return self._end - self._evaluator.evaluations
+
     def at_sample(self, z: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
-        self.left -= len(z)
-        values = self._integrand(converted(z, measures, self._task.domain.measures))
+        values = self._evaluator(converted(z, measures, self._task.domain.measures))
         if not self.scale.size:
             self.scale = _first_scale(values)
             self.rounding = _rounding(values / self.scale) * (len(values) >= 8)
@@ -85,10 +85,10 @@ class Budget:
         if not is_far.any():
             return self.at_sample(z, measures)
         values = np.empty((len(z), len(self.scale)))
-        try:  # these first, so that a failure wastes little
+        with Probe() as probe:  # these first, so that a failure wastes little
             values[is_far] = self.at_sample(z[is_far], measures)
-        except Exception as error:  # a solver may raise anything on inputs that make no sense
-            raise FailureInTail(str(error)) from error
+        if probe.failure:
+            raise FailureInTail(probe.failure)
         if not is_far.all():
             values[~is_far] = self.at_sample(z[~is_far], measures)
         return values
@@ -104,24 +104,10 @@ class Budget:
 
     def allowed_error(self, value: np.ndarray) -> np.ndarray:
         """Zero without a tolerance."""
-        rtol, atol = self._task.rtol or 0.0, self._task.atol or 0.0
-        return np.maximum(rtol * np.abs(value), atol / self.scale)
-
-    def is_within_tolerance(self, estimate: Estimate, margin: float = 1.0) -> bool:
-        floor = 2 * EPSILON * (0 if estimate.magnitude is None else estimate.magnitude)
-        quantile = stdtrit(estimate.dof, (1 + self._task.level) / 2)
-        half_width = quantile * np.maximum(margin * estimate.stderr, floor)
-        return bool((half_width <= self.allowed_error(estimate.value)).all())
-
-    @property
-    def has_varied(self) -> bool:
-        return bool((self._unlike_first > 2).any())
+        return self._task.stop.allowed_error(value * self.scale) / self.scale
 
     def may_stop(self, estimate: Estimate) -> bool:
         """Never while f looks constant: its whole integral may lie where no point has been."""
-        is_sound = self.has_varied and estimate.status == "ok"
-        return (
-            self.has_tolerance
-            and is_sound
-            and self.is_within_tolerance(estimate, EARLY_STOP_MARGIN)
-        )
+        is_sound = (self._unlike_first > 2).any() and estimate.status == Status.OK
+        stop, estimate = self._task.stop, estimate.times(self.scale)
+        return bool(is_sound and stop.is_met(estimate, EARLY_STOP_MARGIN))

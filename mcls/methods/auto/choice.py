@@ -1,26 +1,36 @@
-"""A concentrated integrand: find its mass, map to it, and fit what is left.
+"""How `auto` spends M: the first rule that does not decline gives the estimate.
 
-Where the first points see only the foot of a peak, no other rule could do, so this one goes first.
-Where they see its shape, the Gauss grid goes first, since it takes polynomials and products to
-rounding.
+Where the first points see only the foot of a peak, no other rule could do, so the search for peaks
+goes first. Where they see its shape, the Gauss grid goes first, since it takes polynomials and
+products to rounding. Sobol' points and fits to them suit every integrand, and come last.
+
+Few discrete values, and the pieces between few break points, are summed over, and the rules get
+that sum. After a failed run only the search for peaks adapts: the other rules would take the
+imputation's error for a feature of f, and spend their runs where they fail.
 """
 
 import contextlib
-import dataclasses
+import copy
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mcls.domain.measures import Uniform, converted
-from mcls.evaluation.integrand import Integrand
-from mcls.methods.auto.attempt import Attempt, Pilot, Rule
+from mcls.evaluation.evaluator import EarlyFailure
+from mcls.methods.auto import sobol_design
+from mcls.methods.auto.attempt import FEWEST_PILOT_POINTS, Attempt, Pilot, Rule
 from mcls.methods.auto.budget import Budget, FailureInTail
+from mcls.methods.auto.cell_sums import CellSum, cell_sum
 from mcls.methods.auto.gauss import by_gauss_grid, by_small_grids
-from mcls.methods.auto.panels import by_panels
+from mcls.methods.auto.panels import FEWEST_FOR_PANELS, by_panels
 from mcls.methods.auto.sobol import Density, far_points, fitted_density, widened
 from mcls.methods.design import Estimate
-from mcls.methods.peaks.integral import effective_share, is_hidden
+from mcls.methods.running import by_growing_designs
+from mcls.methods.tails import CONCENTRATED, effective_share, is_hidden
 from mcls.methods.task import Task
+from mcls.status import Status
 from mcls.surrogates.kernel import POINTS_PER_KERNEL_AXIS
 
 # Calls that disagree by less than this share of f do so by a solver's tolerance. That only widens
@@ -36,50 +46,122 @@ MOST_WIDENED_AXES = 16
 # Below this held-out error, a kink that no point has met may outweigh all the rest.
 SUSPICIOUSLY_CLOSE = 1e-6
 
-# f is concentrated if its values at the first points are worth this share of as many equal ones.
-_CONCENTRATED = 0.1
 # Fewer points than these can mislead. More are taken only if the first few are this uneven.
 _POINTS_TO_JUDGE, _SUSPICIOUS = 256, 0.3
-_FEWEST_EVALUATIONS = 512
+# A search for peaks needs this M.
+_FEWEST_FOR_PEAKS = 512
+# A short sum over cells is first judged by this many points.
+_FIRST_OF_A_SUM = 16
+# A run that fails after this share of M leaves too little for a fresh start.
+_SHARE_TO_START_AFRESH = 0.5
+
+
+def adaptively(task: Task) -> Estimate:
+    evaluator = task.evaluator
+    start = copy.deepcopy(task.rng) if evaluator.model.allow_failed else task.rng
+    evaluator.halts_until = max(int(_SHARE_TO_START_AFRESH * task.M), FEWEST_PILOT_POINTS)
+    try:
+        cells = cell_sum(task)
+        return _by_rules(Attempt(task)) if cells is None else _over_cells(task, cells)
+    except EarlyFailure:
+        pass
+    return _despite_failures(replace(task, rng=start))
+
+
+def _by_rules(attempt: Attempt) -> Estimate:
+    try:
+        estimate = next(filter(None, (rule(attempt) for rule in RULES)))
+    except FailureInTail as failure:
+        message = (
+            "f failed on nodes far in the tails of its inputs, so the result rests on the random "
+            f"points alone. Truncate a distribution whose tail makes no sense. ({failure})"
+        )
+        estimate = attempt.points.to_the_end().estimate
+        estimate = replace(estimate, status=Status.FAILS_IN_TAIL, message=message)
+    if estimate.is_focused:  # the first points were no guide to the size of f, or to its noise
+        return estimate
+    return _allowing_for_noise(estimate, attempt.budget).times(attempt.budget.scale)
+
+
+def _over_cells(task: Task, cells: CellSum) -> Estimate:
+    if not cells.is_an_integrand:
+        return cells.whole_sum()
+    attempt = Attempt(replace(task, domain=cells.domain, M=cells.budget, integrand=cells))
+    # Where a search would get too few points of the sum, it takes f itself. The panels need none.
+    enough = FEWEST_FOR_PANELS if cells.domain.d == 1 else _FEWEST_FOR_PEAKS
+    if cells.budget < enough and task.budget >= _FEWEST_FOR_PEAKS:
+        is_concentrated = _concentrated(attempt.task, _FIRST_OF_A_SUM, attempt.values_at)
+        if is_concentrated and (cells.domain.d > 1 or _goes_first(attempt)):
+            before = task.evaluator.evaluations
+            if found := _through_peaks(task, slice(None)):
+                return found
+            cells.evaluations += math.ceil(
+                (task.evaluator.evaluations - before) / len(cells.weights)
+            )
+    return cells.of_the_whole(_by_rules(attempt))
+
+
+def _despite_failures(task: Task) -> Estimate:
+    """A search if f is concentrated, and otherwise the fixed design, whose first points tell."""
+    evaluator = task.evaluator
+
+    def finished(count: int) -> np.ndarray:
+        design = sobol_design(replace(task, M=count, rng=copy.deepcopy(task.rng)))
+        rows = evaluator.observe_once(design.points)
+        return rows[~evaluator.failed[rows]]
+
+    def values_at(count: int) -> np.ndarray:
+        rows = finished(count)
+        return evaluator.values[rows]
+
+    may_search = task.budget >= _FEWEST_FOR_PEAKS and not evaluator.has_searched
+    if may_search and (count := _concentrated(task, FEWEST_PILOT_POINTS, values_at)):
+        found = _through_peaks(replace(task, rng=copy.deepcopy(task.rng)), finished(count))
+        if found is not None:
+            return found
+    return by_growing_designs(sobol_design, task, FEWEST_PILOT_POINTS)[0]
 
 
 def by_hidden_peaks(attempt: Attempt) -> Estimate | None:
-    values = _concentrated_values(attempt)
-    return _through_peaks(attempt) if values is not None and _goes_first(attempt, values) else None
+    return _by_peaks(attempt) if _is_concentrated(attempt) and _goes_first(attempt) else None
 
 
 def by_visible_peaks(attempt: Attempt) -> Estimate | None:
     """In one dimension the panels close in on any peak that they can see."""
-    values = _concentrated_values(attempt)
-    if values is None or _goes_first(attempt, values) or attempt.task.domain.d == 1:
+    if not _is_concentrated(attempt) or _goes_first(attempt) or attempt.task.domain.d == 1:
         return None
-    is_fitted = attempt.task.budget >= 2 * _FEWEST_EVALUATIONS and attempt.unsettled_pilot is None
-    return None if is_fitted else _through_peaks(attempt)
+    is_fitted = attempt.task.budget >= 2 * _FEWEST_FOR_PEAKS and attempt.unsettled_pilot is None
+    return None if is_fitted else _by_peaks(attempt)
 
 
-def _concentrated_values(attempt: Attempt) -> np.ndarray | None:
-    """The values at the Sobol' points so far, if a few of them carry the integral or all are 0."""
-    task, points = attempt.task, attempt.points
-    is_usable = isinstance(task.integrand, Integrand) and task.budget >= _FEWEST_EVALUATIONS
-    if not is_usable or attempt.first_points is None:
-        return None
-    if effective_share(points.sample.values) < _SUSPICIOUS:
-        points.grow(min(_POINTS_TO_JUDGE, task.budget // 8))
+def _is_concentrated(attempt: Attempt) -> bool:
+    if attempt.task.budget < _FEWEST_FOR_PEAKS or attempt.first_points is None:
+        return False
+    return _concentrated(attempt.task, len(attempt.points), attempt.values_at) > 0
+
+
+def _concentrated(task: Task, count: int, values_at: Callable[[int], np.ndarray]) -> int:
+    """The number of Sobol' points that show a few to carry the integral, or all to be 0; else 0.
+
+    `values_at` gives the values at the first so many, and `count` is where to begin.
+    """
+    if not len(values := values_at(count)):
+        return 0
+    if effective_share(values) < _SUSPICIOUS:
+        values = values_at(count := max(count, min(_POINTS_TO_JUDGE, task.budget // 8)))
     # Zeros may be the underflow of a peak. More of the same points cost the other rules nothing.
     most = min(task.budget, 2**17) // (8 if task.domain.infinite_ends else 2)
-    while not points.sample.values.any() and 2 * len(points) <= most:
-        if not points.grow(2 * len(points)):
-            break
-    values = points.sample.values
-    return values if effective_share(values) < _CONCENTRATED else None
+    while not values.any() and 2 * count <= most:
+        values = values_at(count := 2 * count)
+    return count if effective_share(values) < CONCENTRATED else 0
 
 
-def _goes_first(attempt: Attempt, values: np.ndarray) -> bool:
-    domain = attempt.task.domain
+def _goes_first(attempt: Attempt) -> bool:
+    domain, values = attempt.task.domain, attempt.points.sample.values
     if is_hidden(values):
         return True
     if domain.d > 1:  # an f that is given by its logarithm is hardly a polynomial
-        return getattr(attempt.task.integrand, "log", False)
+        return attempt.task.evaluator.log
     if not domain.infinite_ends:
         return False
     # The mass lies far out if f is still large at the outermost point.
@@ -89,53 +171,14 @@ def _goes_first(attempt: Attempt, values: np.ndarray) -> bool:
     return bool((sizes[factors.argmax()] > 0.5 * sizes.max(axis=0)).any())
 
 
-def _through_peaks(attempt: Attempt) -> Estimate | None:
-    from mcls.methods.peaks.integral import is_affordable, through_peaks
-    from mcls.methods.peaks.target import Target
-
-    task, budget, integrand = attempt.task, attempt.budget, attempt.task.integrand
-    assert isinstance(integrand, Integrand)
-    domain, count = task.domain, len(attempt.points)
-    if not is_affordable(domain.d, budget.left):
-        return None
-    # The sample's own values may have underflowed, and its points are behind the rational map.
-    unmapped, z, values = (
-        domain.unmapped(),
-        integrand.points[:count].copy(),
-        integrand.values[:count],
-    )
-    with np.errstate(divide="ignore"):
-        logs = integrand.log_values[:count] if integrand.log else np.log(np.abs(values))
-    for number in domain.infinite_ends:
-        axis, column = domain.axes[number], z[:, number].copy()
-        factors = axis.jacobian(column)
-        assert factors is not None
-        z[:, number], logs = axis.to_user(column), logs - np.log(factors)[:, None]
-    target = Target(
-        lambda z: integrand.signed_logs(z, unmapped),
-        domain.measures,
-        domain.infinite_ends,
-        len(logs.T),
-    )
-    y = target.from_z(z)
-    logs = logs + target.log_factor(y)[:, None]
-    found = through_peaks(task, target, y, logs, effective_share(values), budget.left)
-    budget.left -= target.evaluations
-    if found is None:
-        return None
-    estimate, log_sizes = found
-    peaks = unmapped.to_user(estimate.details["peaks"]).tolist()
-    estimate = replace(estimate, details=estimate.details | {"peaks": peaks})
-    # The first points were no guide to the size of f, so the estimate is not in their unit.
-    budget.scale = np.ones(len(log_sizes))
-    if integrand.log:
-        integrand.shift, integrand.overflowed = log_sizes, False
-        return estimate
-    with np.errstate(over="ignore"):
-        return estimate.times(np.exp(log_sizes))
+def _by_peaks(attempt: Attempt) -> Estimate | None:
+    return _through_peaks(attempt.task, slice(len(attempt.points)))
 
 
-# Sobol' points and fits to them: the rule that suits every integrand.
+def _through_peaks(task: Task, rows: slice | np.ndarray) -> Estimate | None:
+    from mcls.methods.peaks.integral import through_peaks
+
+    return through_peaks(task, rows, task.budget - task.evaluator.evaluations)
 
 
 def by_sobol_points(attempt: Attempt) -> Estimate:
@@ -173,9 +216,6 @@ def _density(attempt: Attempt, pilot: Pilot) -> Density:
     return fitted_density(domain, u, pilot.residuals)
 
 
-# The one place that chooses a rule: the first that does not decline gives the estimate.
-
-
 RULES: list[Rule] = [
     by_hidden_peaks,
     by_small_grids,
@@ -186,33 +226,9 @@ RULES: list[Rule] = [
 ]
 
 
-def adaptively(task: Task) -> Estimate:
-    attempt = Attempt(task)
-    budget = attempt.budget
-    try:
-        estimate = next(filter(None, (rule(attempt) for rule in RULES)))
-    except FailureInTail as failure:
-        message = (
-            "f failed on nodes far in the tails of its inputs, so the result rests on the random "
-            f"points alone. Truncate a distribution whose tail makes no sense. ({failure})"
-        )
-        estimate = attempt.points.to_the_end().estimate
-        estimate = dataclasses.replace(estimate, status="fails-in-tail", message=message)
-    if estimate.details["rule"] != "peaks":  # which has a scale of its own
-        estimate = _allowing_for_noise(estimate, budget)
-    is_short = budget.has_tolerance and not budget.is_within_tolerance(estimate)
-    if is_short and estimate.status == "ok":
-        message = (
-            f"the interval is still wider than the tolerance at M = {task.budget}. Raise M or the "
-            "tolerance; an integral near zero needs atol."
-        )
-        estimate = dataclasses.replace(estimate, status="tolerance-not-met", message=message)
-    return estimate.times(budget.scale)
-
-
 def _allowing_for_noise(estimate: Estimate, budget: Budget) -> Estimate:
     stderr = np.hypot(np.maximum(estimate.stderr, budget.rounding), budget.disagreement)
-    estimate = dataclasses.replace(estimate, stderr=stderr)
+    estimate = replace(estimate, stderr=stderr)
     if budget.disagreement.max() < NOTABLE_DISAGREEMENT:
         return estimate
     message = (
@@ -220,4 +236,4 @@ def _allowing_for_noise(estimate: Estimate, budget: Budget) -> Estimate:
         "number per call where it should draw one per point, keep a state, or sum over its points "
         "(a missing axis=1). Make each row's value depend on that row alone."
     )
-    return dataclasses.replace(estimate, status="inconsistent", message=message)
+    return replace(estimate, status=Status.INCONSISTENT, message=message)

@@ -21,8 +21,7 @@ from mcls.domain import Domain
 from mcls.domain.measures import converted
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL, has_heavy_tail, tail_index
-from mcls.methods.task import Task
-from mcls.sampling.points import SobolSequence
+from mcls.status import Status
 from mcls.surrogates import FITS
 from mcls.surrogates.cross_validation import CrossFit, Folds
 from mcls.surrogates.interface import (
@@ -334,7 +333,7 @@ class _Fits:
             values,
             stderrs,
             degrees_of_freedom(self._layout),
-            status="heavy-tailed" if is_heavy else "ok",
+            status=Status.HEAVY_TAILED if is_heavy else Status.OK,
             message=HEAVY_TAIL if is_heavy else "",
             basis_size=len(expansion.indices),
             cond=worst_cond(polynomials),
@@ -415,10 +414,6 @@ class _Fits:
 
 
 # Points that were fixed before any value was known.
-
-
-def design_points(task: Task) -> np.ndarray:
-    return task.domain.from_cube(SobolSequence(task.domain.d, task.rng).points(0, task.M))
 
 
 def from_points(

@@ -23,6 +23,7 @@ from scipy.special import ndtr, ndtri
 from mcls.approximation.polynomials import gauss_rule, orthonormal, tensor_points, tensor_weights
 from mcls.approximation.surrogate import Expansion, HeldOutSample
 from mcls.domain.measures import Gamma, Measure, Normal, Piecewise, Truncated, Uniform, at_scores
+from mcls.evaluation.failures import Probe
 from mcls.methods.auto.attempt import Attempt
 from mcls.methods.auto.budget import Budget, FailureInTail
 from mcls.methods.auto.estimation import ROUNDINGS
@@ -330,6 +331,7 @@ class Grid(Interpolant):
             cond=1.0,
             expansion=expansion,
             details={"rule": "gauss", "fit": "interpolation"},
+            has_fixed_nodes=True,
             magnitude=ROUNDINGS * self._norms,
         )
 
@@ -423,7 +425,7 @@ def by_small_grids(attempt: Attempt) -> Estimate | None:
         return None
     try:
         return _refined(attempt, checks)
-    except (FailureInTail, ValueError, ArithmeticError):  # such as 0/0 at the centre
+    except FailureInTail:
         return None
 
 
@@ -441,7 +443,10 @@ def _refined(attempt: Attempt, checks: Sample) -> Estimate | None:
     rounding = ROUNDING * np.abs(checks.values).max(axis=0) + 1e-300
     size, last = FIRST_SMALL_GRID, _Try(1, np.inf * spread, spread)
     while size > last.size + 1 and _is_within_reach(measures, size):
-        values = budget.at_nodes(tensor_points([axis.nodes(size) for axis in axes]), measures)
+        with Probe() as probe:  # a node may meet a 0/0 at the centre
+            values = budget.at_nodes(tensor_points([axis.nodes(size) for axis in axes]), measures)
+        if probe.failure:
+            return None
         grid = Grid(axes, values.reshape(*[size] * d, -1), np.zeros(len(spread)))
         misfit = np.maximum(grid.misfit(checks), rounding)
         gain, change = last.misfit / misfit, np.abs(grid.mean - last.mean)

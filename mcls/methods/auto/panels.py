@@ -21,12 +21,14 @@ from mcls.approximation.polynomials import gauss_rule, orthonormal
 from mcls.approximation.surrogate import Expansion, HeldOutSample
 from mcls.domain import Domain
 from mcls.domain.measures import LEAST_UNIFORM, Uniform
+from mcls.evaluation.failures import Probe
 from mcls.methods.auto.attempt import Attempt
 from mcls.methods.auto.budget import ROUNDING_NOISE, Budget
 from mcls.methods.auto.estimation import ROUNDINGS
 from mcls.methods.auto.gauss import RESOLVED, TAIL, largest_terms
 from mcls.methods.design import Estimate
 from mcls.methods.tails import HEAVY_TAIL
+from mcls.status import Status
 from mcls.surrogates.interface import has_tail
 from mcls.surrogates.interpolant import transform
 
@@ -160,13 +162,11 @@ class Mesh:
         edges = np.unique(np.concatenate([old.edges, *cuts]))
         parents = old.holding(edges[:-1])
         is_new, coefficients = np.isin(parents, worst), old.coefficients[parents]
-        try:
+        # Near an end, ordinary formulas cancel to 0/0 or log 0. Another cause will show again.
+        near = {end for end in ENDS if is_new[end] and np.diff(edges)[end] < FAILURE_NEAR_AN_END}
+        with Probe(is_optional=bool(near)) as probe:
             coefficients[is_new] = self._fitted(edges[:-1][is_new], edges[1:][is_new])
-        except (ValueError, ArithmeticError):
-            # Near an end, ordinary formulas cancel to 0/0 or log 0. Another cause will show again.
-            near = {e for e in ENDS if is_new[e] and np.diff(edges)[e] < FAILURE_NEAR_AN_END}
-            if not near:
-                raise
+        if probe.failure:
             self.noisy_ends |= near
             return True
         self._take(Pieces(edges, coefficients), parents, worst)
@@ -356,9 +356,9 @@ def by_panels(attempt: Attempt) -> Estimate | None:
     estimate = dataclasses.replace(estimate, expansion=expansion, basis_size=len(expansion.indices))
     if total.is_divergent:
         message = "f grows so fast towards an end of the domain that its integral seems infinite."
-        return dataclasses.replace(estimate, status="divergent", message=message)
+        return estimate.flagged(Status.DIVERGENT, message)
     if total.has_unresolved_pole:
-        return dataclasses.replace(estimate, status="heavy-tailed", message=HEAVY_TAIL)
+        return estimate.flagged(Status.HEAVY_TAILED, HEAVY_TAIL)
     return estimate
 
 
@@ -385,6 +385,7 @@ def _corrected(
             PANEL_REPLICATES - 1,
             cond=1.0,
             details={"rule": "panels", "fit": "interpolation"},
+            has_fixed_nodes=True,
             magnitude=ROUNDINGS * mesh.magnitude,
         )
         # No number of points lowers the fixed error.

@@ -12,12 +12,11 @@ from mcls.approximation.basis import total_degree_basis
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.polynomials import orthonormal
 from mcls.domain.measures import Gamma, Normal
-from mcls.methods.design import Estimate
+from mcls.methods.design import Estimate, mean_of_replicates
 from mcls.methods.peaks.flows import FAR, LIGHTEST, Flow, Weighted, divergence, fitted, weight_cap
 from mcls.methods.peaks.mode_search import Peak
 from mcls.methods.peaks.target import Target
-from mcls.methods.replicates import mean_of_replicates
-from mcls.sampling.scores import normal_points
+from mcls.sampling.points import normal_points
 from mcls.surrogates.interface import one_thread
 
 # The share of the points for a wider copy of each flow.

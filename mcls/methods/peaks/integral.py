@@ -11,8 +11,9 @@ from mcls.methods.peaks import product
 from mcls.methods.peaks.importance import REPLICATES, FinalStage, adapt
 from mcls.methods.peaks.mode_search import USUAL_DECADES, ModeSearch, Peak, step_cost
 from mcls.methods.peaks.target import Target
-from mcls.methods.replicates import meets_tolerance
+from mcls.methods.tails import effective_share
 from mcls.methods.task import Task
+from mcls.status import Status
 
 # Shares of the plan: for the first climb at most, for all the looking, and for a round of fitting.
 _CLIMB_SHARE, _LOOKING_SHARE, _SCATTER_SHARE, _ROUND_SHARE = 0.6, 0.2, 0.05, 1 / 16
@@ -66,18 +67,24 @@ _PEAK_MISSING = (
 _Found = tuple[Estimate, np.ndarray]
 
 
-def is_affordable(d: int, left: int) -> bool:
-    return _CLIMB_SHARE * left >= 2 * step_cost(d) + 20
+def through_peaks(task: Task, rows: slice | np.ndarray, left: int) -> Estimate | None:
+    """None if there is no peak to be found, or `left` evaluations are too few for a search.
 
-
-def through_peaks(
-    task: Task, target: Target, y: np.ndarray, logs: np.ndarray, evenness: float, left: int
-) -> _Found | None:
-    """None if there is no peak to be found.
-
-    `y` is a sample of the domain, `logs` is log |g| there, and `evenness` is its effective share.
-    `left` is the budget.
+    The `rows` of the evaluator's runs are a sample of the domain.
     """
+    evaluator, domain = task.evaluator, task.domain
+    if _CLIMB_SHARE * left < 2 * step_cost(domain.d) + 20:
+        return None
+    # The sample's own values may have underflowed, and its points are behind the rational map.
+    z, logs = evaluator.points[rows].copy(), evaluator.log_sizes(rows)
+    for number in domain.infinite_ends:
+        axis, column = domain.axes[number], z[:, number].copy()
+        factors = axis.jacobian(column)
+        assert factors is not None
+        z[:, number], logs = axis.to_user(column), logs - np.log(factors)[:, None]
+    target = Target(evaluator, len(logs.T))
+    y, evenness = target.from_z(z), effective_share(evaluator.values[rows])
+    logs = logs + target.log_factor(y)[:, None]
     longest = _PLAN_FOR_TOLERANCE if task.has_tolerance else _LONGEST_PLAN
     plan = min(left, max(longest, 24 * step_cost(target.d)))
     modes = ModeSearch(target, y, logs, task.rng)
@@ -86,22 +93,27 @@ def through_peaks(
         return None
 
     centres = np.array([peak.centre for peak in modes.peaks])
-    details = {"rule": "peaks", "peaks": target.to_z(centres)}
+    details = {"rule": "peaks", "peaks": evaluator.locate(target.to_z(centres)).tolist()}
     widths = _SETTLED_WIDTHS * np.linalg.norm([peak.frame for peak in modes.peaks], axis=2)
     target.settle_on(np.vstack([centres - widths, centres + widths]))
     found = _as_product(task, target, modes, left)
     if found is None:
         found = _by_mixture(task, target, modes.peaks, plan, evenness, left, has_looked_enough)
     estimate, log_sizes = found
-    if target.remote_failure is not None and estimate.status == "ok":
-        message = f"{_FAILS_IN_TAIL} ({target.remote_failure})"
-        estimate = replace(estimate, status="fails-in-tail", message=message)
-    return replace(estimate, details=details), log_sizes
+    if target.remote_failure:
+        estimate = estimate.flagged(
+            Status.FAILS_IN_TAIL, f"{_FAILS_IN_TAIL} ({target.remote_failure})"
+        )
+    estimate = replace(estimate, details=details, is_focused=True, covers_failures=True)
+    if evaluator.log:
+        return replace(estimate, log_unit=log_sizes)
+    with np.errstate(over="ignore"):
+        return estimate.times(np.exp(log_sizes))
 
 
 def _as_product(task: Task, target: Target, modes: ModeSearch, left: int) -> _Found | None:
     # Every node of a product is needed, so it does not suit runs that may fail.
-    may_fail = getattr(task.integrand, "allow_failed", 0)
+    may_fail = task.evaluator.model.allow_failed
     if may_fail or left - target.evaluations < product.least_cost(target.d):
         return None
     factors = product.Product(target, modes.peaks[0], task.rng)
@@ -114,7 +126,7 @@ def _as_product(task: Task, target: Target, modes: ModeSearch, left: int) -> _Fo
         is_last = not task.has_tolerance or affordable < 3 * nodes
         estimate, log_sizes = factors.estimate(min(affordable, _MOST_NODES) if is_last else nodes)
         if factors.unresolved_share > _DOUBTFUL_SHARE:
-            return replace(estimate, status="heavy-tailed", message=_OUT_OF_REACH), log_sizes
+            return estimate.flagged(Status.HEAVY_TAILED, _OUT_OF_REACH), log_sizes
         if is_last or _suffices(estimate, log_sizes, task):
             return estimate, log_sizes
         nodes *= 2
@@ -149,18 +161,18 @@ def _by_mixture(
         final.extend(size)
     is_out_of_reach = any(target.unresolved(peak.centre).any() for peak in peaks)
     if is_out_of_reach or final.unresolved_share > _DOUBTFUL_SHARE:
-        return replace(final.estimate, status="heavy-tailed", message=_OUT_OF_REACH), log_sizes
+        return final.estimate.flagged(Status.HEAVY_TAILED, _OUT_OF_REACH), log_sizes
     if final.doubtful_share > _DOUBTFUL_SHARE:
-        return replace(final.estimate, status="unsettled", message=_MASS_MISSING), log_sizes
+        return final.estimate.flagged(Status.UNSETTLED, _MASS_MISSING), log_sizes
     if not has_looked_enough and not is_one_piece:
-        return replace(final.estimate, status="unsettled", message=_PEAK_MISSING), log_sizes
+        return final.estimate.flagged(Status.UNSETTLED, _PEAK_MISSING), log_sizes
     return final.estimate, log_sizes
 
 
 def _suffices(estimate: Estimate, log_sizes: np.ndarray, task: Task) -> bool:
     # Only an absolute tolerance needs the true sizes, which may be beyond floating point.
     units = np.exp(np.minimum(log_sizes, 700) * (task.atol is not None))
-    return meets_tolerance(estimate.times(units), task)
+    return bool(estimate.value.any()) and task.stop.is_met(estimate.times(units))
 
 
 def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bool:
@@ -211,27 +223,3 @@ def _is_singular(target: Target, peaks: list[Peak], y: np.ndarray, logs: np.ndar
     # Without the two largest, so that luck does not count.
     seen = logsumexp(values[:-2], axis=0) - math.log(len(y)) + math.log(_LEAST_PEAK_SHARE)
     return all(peak.log_mass < seen[peak.output] for peak in peaks)
-
-
-# What the values of f at a sample of the domain say about how concentrated it is.
-
-
-# With a median this far below the largest value, the sample has seen only the foot of a peak.
-_FOOT = 1e-20
-
-
-def effective_share(values: np.ndarray) -> float:
-    """The share of the points that carries the most concentrated output, by Kish's formula."""
-    shares = [sizes.mean() ** 2 / np.mean(sizes**2) for sizes in _relative_sizes(values)]
-    return min(shares, default=float(values.any()))
-
-
-def is_hidden(values: np.ndarray) -> bool:
-    """Whether all outputs are 0, or one is next to nothing at most of the points."""
-    return not values.any() or any(np.median(sizes) < _FOOT for sizes in _relative_sizes(values))
-
-
-def _relative_sizes(values: np.ndarray) -> list[np.ndarray]:
-    """|f| over its largest value, but for outputs that are all 0 or look like an indicator."""
-    columns = [sizes / sizes.max() for sizes in np.abs(np.nan_to_num(values)).T if sizes.any()]
-    return [sizes for sizes in columns if not 1 < (sizes == 1).sum() == np.count_nonzero(sizes)]

@@ -17,8 +17,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import chdtri, logsumexp, ndtri
 
 from mcls.methods.peaks.target import Target
-from mcls.sampling.points import uniform_points
-from mcls.sampling.scores import normal_points
+from mcls.sampling.points import normal_points, uniform_points
 
 # Differences of log g along a frame of d vectors, whose lengths adapt to the curvature.
 

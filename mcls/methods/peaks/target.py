@@ -5,13 +5,14 @@ the distance from the end on a half line. So a peak that leans on an end has a s
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcls.domain.measures import Measure, Normal, Uniform
-from mcls.sampling.scores import from_scores, to_scores
+from mcls.domain.measures import Measure, Normal, Uniform, same_quantiles
+from mcls.evaluation.evaluator import Evaluator, SignedLogs
+from mcls.evaluation.failures import Probe
 
 # g counts as 0 beyond these, where the quantiles end, or any formula would overflow.
 _FURTHEST_SCORE, _FURTHEST_X = 8.7, 1e40
@@ -19,8 +20,6 @@ _FURTHEST_SCORE, _FURTHEST_X = 8.7, 1e40
 _USUAL_SCORE, _USUAL_X = 4.5, 100.0
 # Beyond these scores z is too near its end for differences, and then for any use.
 _FURTHEST_STRAIGHT, _FURTHEST_RESOLVED = 6.0, 7.5
-
-SignedLogs = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,10 @@ class _Scores:
         return -furthest, furthest
 
     def to_z(self, y: np.ndarray) -> np.ndarray:
-        return from_scores(y[:, None], [self.measure])[:, 0]
+        return same_quantiles(y, Normal(), self.measure)
 
     def from_z(self, z: np.ndarray) -> np.ndarray:
-        return to_scores(z[:, None], [self.measure])[:, 0]
+        return same_quantiles(z, self.measure, Normal())
 
     def log_factor(self, y: np.ndarray) -> np.ndarray:
         return -(y**2 + math.log(2 * math.pi)) / 2
@@ -75,17 +74,12 @@ class _Linear:
 
 
 class Target:
-    """`evaluate` takes z, which follows `measures` but is x on the axes that have `ends`."""
+    """`z` follows the domain's measures, but is x on its infinite axes."""
 
-    def __init__(
-        self,
-        evaluate: Callable[[np.ndarray], SignedLogs],
-        measures: Sequence[Measure],
-        ends: Mapping[int, tuple[float, float]],
-        outputs: int,
-    ) -> None:
-        self._evaluate, self.outputs = evaluate, outputs
-        self.d, self.evaluations = len(measures), 0
+    def __init__(self, evaluator: Evaluator, outputs: int) -> None:
+        measures, ends = evaluator.domain.measures, evaluator.domain.infinite_ends
+        self._evaluator, self._before = evaluator, evaluator.evaluations
+        self.d, self.outputs = len(measures), outputs
         self._axes: list[_Scores | _Logarithmic | _Linear] = [_Scores(m) for m in measures]
         for axis, (low, high) in ends.items():
             half = _Logarithmic(low, 1) if math.isfinite(low) else _Logarithmic(high, -1)
@@ -96,7 +90,11 @@ class Target:
         self._limits = np.array([axis.limits for axis in self._axes]).T
         reach = np.where(self.is_infinite & ~self.is_logarithmic, _USUAL_X, _USUAL_SCORE)
         self._usual = np.sort(self.to_z(np.array([-reach, reach])), axis=0)
-        self.remote_failure: str | None = None
+        self.remote_failure = ""
+
+    @property
+    def evaluations(self) -> int:
+        return self._evaluator.evaluations - self._before
 
     def __call__(self, y: np.ndarray) -> SignedLogs:
         """One column per output. A run that `allow_failed` forgives is NaN.
@@ -111,21 +109,16 @@ class Target:
         for rows, may_fail in (is_inside & ~is_remote, False), (is_inside & is_remote, True):
             if not rows.any():
                 continue
-            self.evaluations += int(rows.sum())
-            try:
-                with np.errstate(all="ignore" if may_fail else None):
-                    signs[rows], logs[rows] = self._evaluate(z[rows])
-            except (ValueError, ArithmeticError) as error:
-                if not may_fail:
-                    raise
-                self.remote_failure = str(error)
+            with Probe(may_fail) as probe, np.errstate(all="ignore" if may_fail else None):
+                signs[rows], logs[rows] = self._evaluator.signed_logs(z[rows])
+            self.remote_failure = probe.failure or self.remote_failure
             logs[rows] += self.log_factor(y[rows])[:, None]
         return signs, logs
 
     def settle_on(self, y: np.ndarray) -> None:
         """From now on f must not fail in the box that holds these points."""
         z = np.vstack([self._usual, self.to_z(y)])
-        self._usual, self.remote_failure = np.array([z.min(axis=0), z.max(axis=0)]), None
+        self._usual, self.remote_failure = np.array([z.min(axis=0), z.max(axis=0)]), ""
 
     def log_factor(self, y: np.ndarray) -> np.ndarray:
         """The logarithm of g/f."""

@@ -14,13 +14,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from mcls.methods.design import Estimate
+from mcls.domain.measures import from_scores
+from mcls.evaluation.evaluator import Indicator
+from mcls.methods.design import Estimate, mean_of_replicates, t_quantile
 from mcls.methods.rare.search import ROUNDS, Findings, Margin, approach_failing_point, search
-from mcls.methods.replicates import checked_against_tolerance, mean_of_replicates, meets_tolerance
 from mcls.methods.task import Task
-from mcls.sampling.scores import normal_points
+from mcls.sampling.points import normal_points
+from mcls.status import Status
 
 _FEWEST_EVALUATIONS = 128
 _SEARCH_SHARE, _MOST_SEARCH_SHARE, _FAILING_POINT_SHARE = 0.5, 0.7, 1 / 12
@@ -43,14 +44,11 @@ class _Replicate(NamedTuple):
     failures: list[np.ndarray]  # only the nearest to the origin
 
 
-def failure_probability(task: Task, function: Callable[[np.ndarray], np.ndarray]) -> Estimate:
-    """The probability that `function` of d normal scores is negative.
-
-    Unless no point failed, `details` holds the scores of the most likely failing point.
-    """
+def failure_probability(task: Task) -> Estimate:
+    """The mean of an `Indicator`. Unless no point failed, `details` has the likeliest failure."""
     task.require(_FEWEST_EVALUATIONS)
-    d, rng = task.domain.d, task.rng
-    margin = Margin(function, d)
+    assert isinstance(task.integrand, Indicator)
+    d, rng, margin = task.domain.d, task.rng, Margin(task.integrand)
     plan = min(task.M, _PLAN_FOR_TOLERANCE + 20 * d if task.has_tolerance else _LONGEST_PLAN)
     batch = int(_SEARCH_SHARE * plan / ROUNDS)
     findings = search(margin, batch, min(int(_MOST_SEARCH_SHARE * task.M), 16 * batch), rng)
@@ -64,10 +62,12 @@ def failure_probability(task: Task, function: Callable[[np.ndarray], np.ndarray]
     left, replicates = task.budget - margin.evaluations, list[_Replicate]()
     spent, size = 0, min(plan // 3 if task.has_tolerance else left, left) // _REPLICATES
     while spent + (size := min(max(size, spent // _REPLICATES), _LARGEST_REPLICATE)) <= left:
-        replicates.append(_replicate(function, findings, size, rng))
+        replicates.append(_replicate(margin.unkept, findings, size, rng))
         spent += size
-        if len(replicates) >= _REPLICATES // 2 and meets_tolerance(_pooled(replicates), task):
-            break
+        if len(replicates) >= _REPLICATES // 2 and task.has_tolerance:
+            estimate = _pooled(replicates)
+            if estimate.value.any() and task.stop.is_met(estimate):
+                break
     failures = [*margin.failures, *(u for replicate in replicates for u in replicate.failures)]
     return _judged(_pooled(replicates), failures, findings, task)
 
@@ -91,8 +91,8 @@ def _upper_bound(points: int, level: float) -> Estimate:
     bound = 1 - (1 - level) ** (1 / points)
     return Estimate(
         np.zeros(1),
-        np.array([bound / ndtri((1 + level) / 2)]),
-        status="no-failure-found",
+        np.array([bound / t_quantile(level)]),
+        status=Status.NO_FAILURE_FOUND,
         message="no point passed the threshold, even far out in the tails of the inputs. The "
         "probability is 0 or tiny, unless f gives no hint of where it fails. The interval's "
         "upper end holds in that case too. Check the threshold and its side, or raise M.",
@@ -102,15 +102,16 @@ def _upper_bound(points: int, level: float) -> Estimate:
 def _judged(
     estimate: Estimate, failures: list[np.ndarray], findings: Findings, task: Task
 ) -> Estimate:
-    estimate = replace(estimate, details={"failing_scores": min(failures, key=np.linalg.norm)})
+    scores, domain = min(failures, key=np.linalg.norm), task.domain
+    point = domain.to_user(from_scores(scores[None], domain.measures))[0].tolist()
+    estimate = replace(estimate, details={"failing_scores": scores, "failing_point": point})
     if not findings.has_settled or estimate.stderr[0] > _DOUBTFUL_ERROR * estimate.value[0]:
-        return replace(
-            estimate,
-            status="unsettled",
-            message="the search for the failure regions had not settled when its share of M ran "
-            "out, so the probability may be larger than the interval says. Raise M.",
+        return estimate.flagged(
+            Status.UNSETTLED,
+            "the search for the failure regions had not settled when its share of M ran out, so "
+            "the probability may be larger than the interval says. Raise M.",
         )
-    return checked_against_tolerance(estimate, task)
+    return estimate
 
 
 def _replicate(

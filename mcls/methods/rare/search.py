@@ -9,7 +9,9 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.special import chdtr, chdtri, ndtr, ndtri
 
-from mcls.sampling.scores import normal_points
+from mcls.domain.measures import from_scores
+from mcls.evaluation.evaluator import Indicator
+from mcls.sampling.points import normal_points
 from mcls.surrogates.interface import one_thread
 from mcls.surrogates.network import Network
 
@@ -218,17 +220,23 @@ _AGREEMENT = 1.5
 class Margin:
     """The margin as a function of normal scores. It keeps the runs that gave a value."""
 
-    def __init__(self, function: Callable[[np.ndarray], np.ndarray], d: int) -> None:
-        self._function, self.evaluations = function, 0
-        self.u, self.values = np.empty((0, d)), np.empty(0)
+    def __init__(self, event: Indicator) -> None:
+        self._event = event
+        self.u, self.values = np.empty((0, event.domain.d)), np.empty(0)
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
-        values = self._function(u)
+        values = self.unkept(u)
         has_run = ~np.isnan(values)
         self.u = np.vstack([self.u, u[has_run]])
         self.values = np.concatenate([self.values, values[has_run]])
-        self.evaluations += len(u)
         return values
+
+    def unkept(self, u: np.ndarray) -> np.ndarray:
+        return self._event.margin(from_scores(u, self._event.domain.measures))
+
+    @property
+    def evaluations(self) -> int:
+        return self._event.evaluations
 
     @property
     def failures(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from mcls.plots.page.sheet import Sheet, wrap
 from mcls.plots.page.theme import GREY, INK, PALE, Look, scaled, shade
 from mcls.plots.sweeps.curves import PlottedCurve
 from mcls.plots.sweeps.traces import Trace, scale_for
+from mcls.status import Status
 
 GUIDE: Look = {"color": INK, "linewidth": 0.9, "linestyle": (0, (1, 1.6))}
 UNCERTAINTY = "#F5EBD3"
@@ -78,7 +79,7 @@ class Floor:
 def flag_coarse_reference(summary: pd.DataFrame, accuracy: pd.Series) -> pd.DataFrame:
     """Flag the rows that are too accurate for a computed reference to judge."""
     coarse = (summary["status"] == "ok") & (2 * summary["reference_uncertainty"] > accuracy)
-    return summary.assign(status=summary["status"].mask(coarse, "reference-too-coarse"))
+    return summary.assign(status=summary["status"].mask(coarse, Status.REFERENCE_TOO_COARSE.value))
 
 
 def draw_slopes(

@@ -6,20 +6,20 @@ peak or region: only a closed form rules that out.
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 
 from mcls.errors import IntegrationWarning
-from mcls.evaluation.integrand import Integrand
+from mcls.evaluation.evaluator import Evaluator
 from mcls.evaluation.model import Model
-from mcls.integration.integrals import integrate
-from mcls.integration.probabilities import probability
-from mcls.methods.peaks.integral import effective_share
+from mcls.integration.result import Result
+from mcls.integration.solve import solve
+from mcls.methods import choose_method
+from mcls.methods.tails import effective_share
+from mcls.methods.task import Stop
 from mcls.parsing.arguments import whole_number
 from mcls.problems.problem import Problem
 from mcls.problems.reference.values import Reference
-from mcls.result import Result
 from mcls.sampling.points import uniform_points
 
 _SMALLEST_BUDGET = 1024
@@ -36,7 +36,7 @@ def hides_its_mass(problem: Problem, workers: int = 1) -> bool:
         return False
     z = domain.from_cube(uniform_points("sobol", _PROBES, domain.d, np.random.default_rng(0)))
     with Model(problem.f, workers=workers, domain=domain, **problem.evaluation) as model:
-        return effective_share(Integrand(model, domain)(z)) < _CONCENTRATED
+        return effective_share(Evaluator(model, domain).observe(z)) < _CONCENTRATED
 
 
 def hidden_references(problem: Problem, M: int, seed: int = 0, workers: int = 1) -> list[Reference]:
@@ -58,10 +58,7 @@ def hidden_references(problem: Problem, M: int, seed: int = 0, workers: int = 1)
 
 
 def _search(problem: Problem, M: int, entropy: list[int], workers: int) -> Result:
-    shared: dict[str, Any] = {"M": M, "seed": np.random.SeedSequence(entropy), "workers": workers}
-    shared |= problem.evaluation
+    seed = np.random.SeedSequence(entropy)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IntegrationWarning)  # the reference says so itself
-        if not problem.is_probability:
-            return integrate(problem.f, problem.domain, log=problem.log, **shared)
-        return probability(problem.f, problem.domain, problem.below, problem.above, **shared)
+        return solve(problem, choose_method("auto"), Stop(M), None, seed, workers)

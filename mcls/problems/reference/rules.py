@@ -8,17 +8,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mcls.approximation.index_sets import basis_size
 from mcls.approximation.polynomials import tensor_gauss
 from mcls.domain import Domain
 from mcls.domain.measures import inside_unit
 from mcls.errors import InputError, IntegrationWarning, TooFewSamples
-from mcls.evaluation.model import Model
-from mcls.integration import draw_design, estimate_design, integrate
+from mcls.evaluation.evaluator import Evaluator
+from mcls.evaluation.failures import Interruption
+from mcls.integration import draw_design, estimate_design
+from mcls.integration.problem import Problem
+from mcls.integration.result import Result
+from mcls.integration.solve import find, result_of
 from mcls.limits import DISTRIBUTION_DEGREE
-from mcls.result import Result
+from mcls.methods import choose_method
+from mcls.methods.design import t_quantile
+from mcls.methods.task import Stop
 from mcls.sampling.points import uniform_points
 
 LEVEL = 0.9999
@@ -32,7 +37,7 @@ LARGEST_AUTO = 2**13
 _MOST_SUBDIVISIONS = 400
 
 
-class GapInValues(Exception):
+class GapInValues(Interruption):
     """A run failed that `allow_failed` forgives. These rules need every value."""
 
 
@@ -71,8 +76,9 @@ class _Extremes:
 class Rules:
     """Shares a budget of evaluations among the rules, and passes on what each has learnt of f."""
 
-    def __init__(self, model: Model, domain: Domain, budget: int, seed: int) -> None:
-        self._model, self._domain, self._cube = model, domain, domain.through_cube()
+    def __init__(self, evaluator: Evaluator, budget: int, seed: int) -> None:
+        self._evaluator, self._domain = evaluator, evaluator.domain
+        self._cube = self._domain.through_cube()
         self._budget = budget
         self._rng = np.random.default_rng(seed)
         self._gauss_nodes = 0
@@ -115,16 +121,16 @@ class Rules:
         ]
 
     def _left(self) -> int:
-        return self._budget - self._model.evaluations
+        return self._budget - self._evaluator.evaluations
 
     def _f(self, x: np.ndarray) -> np.ndarray:
-        values = self._model(x)
-        if values.dtype.kind == "c":
+        values = self._evaluator.at_user(x)
+        if self._evaluator.is_complex:
             raise InputError(
                 "a study's problem must be real: return the real and imaginary parts of f as "
                 "two outputs."
             )
-        if self._model.failures:
+        if self._evaluator.model.failures:
             raise GapInValues
         self._seen.add(values)
         self._seen_by_rule.add(values)
@@ -168,7 +174,7 @@ class Rules:
         self.size = np.mean(sizes, axis=0)
         unit = np.where(self.size > 0, self.size, 1.0)  # squares of 1e-200 would underflow
         stderr = unit * np.std(means / unit, axis=0, ddof=1) / math.sqrt(_REPLICATES)
-        width = special.stdtrit(_REPLICATES - 1, (1 + LEVEL) / 2) * stderr
+        width = t_quantile(LEVEL, _REPLICATES - 1) * stderr
         # Near a singularity every replicate falls short. Their peaks then differ widely.
         width += 4 * np.ptp(peaks, axis=0) / (_REPLICATES * count)
         name = f"scrambled Sobol' ({_REPLICATES} x {count} points)"
@@ -225,18 +231,18 @@ class Rules:
         return self._from_result(estimate_design(design, values, self._domain, LEVEL, "auto"))
 
     def _library(self, method: str, M: int, n: int | None = None) -> Candidate | None:
+        problem, stop = Problem("", self._f, self._domain), Stop(M, level=LEVEL)
         try:
-            result = integrate(self._f, self._domain, method, M, n, self._rng, LEVEL)
+            finding = find(problem, choose_method(method), stop, n, self._rng)
         except TooFewSamples:
             return None
-        return self._from_result(result)
+        return self._from_result(result_of(finding), finding.estimate.has_fixed_nodes)
 
-    def _from_result(self, result: Result) -> Candidate | None:
+    def _from_result(self, result: Result, fixed_points: bool = False) -> Candidate | None:
         if result.status != "ok":
             return None
         lower, upper = result.interval
         name = f"{result.method} ({result.evaluations} points)"
-        fixed_points = result.details.get("rule") in ("gauss", "panels")
         return self._candidate(result.method, name, result.value, (upper - lower) / 2, fixed_points)
 
     def _adaptive(self) -> Candidate | None:

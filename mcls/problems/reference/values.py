@@ -8,9 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.errors import IntegrationWarning
+from mcls.evaluation.evaluator import Evaluator
 from mcls.evaluation.model import Model
 from mcls.evaluation.programs import Program
-from mcls.integration import integrate
+from mcls.integration.solve import solve
+from mcls.methods import choose_method
+from mcls.methods.task import Stop
 from mcls.parsing.arguments import whole_number
 from mcls.problems.problem import Problem
 from mcls.problems.reference.rules import LARGEST_AUTO, LEVEL, Candidate, GapInValues, Rules
@@ -50,11 +53,12 @@ def reference_values(
     budget = whole_number(M, "the reference's M", _SMALLEST_BUDGET)
     with Model(problem.f, workers=workers, domain=problem.domain, **problem.evaluation) as model:
         model.plan(budget)
-        rules = Rules(model, problem.domain, budget, seed)
+        evaluator = Evaluator(model, problem.domain)
+        rules = Rules(evaluator, budget, seed)
         with suppress(GapInValues):
             return _by_rules(rules)
     return _despite_failures(
-        problem, max(budget - model.evaluations, _SMALLEST_BUDGET), seed, workers
+        problem, max(budget - evaluator.evaluations, _SMALLEST_BUDGET), seed, workers
     )
 
 
@@ -73,15 +77,7 @@ def _despite_failures(problem: Problem, budget: int, seed: int, workers: int) ->
     """Only a fit can stand in for the runs that fail, so no second method can confirm it."""
     M = min(budget, LARGEST_AUTO)
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
-        result = integrate(
-            problem.f,
-            problem.domain,
-            M=M,
-            seed=seed,
-            level=LEVEL,
-            workers=workers,
-            **problem.evaluation,
-        )
+        result = solve(problem, choose_method("auto"), Stop(M, level=LEVEL), None, seed, workers)
     source = f"auto ({result.evaluations} points); runs failed, so no second method confirmed it"
     return [
         Reference(float(value), float(upper - lower) / 2, source, False)

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from mcls.errors import InputError, LimitError, TooFewSamples
-from mcls.integration import integrate
-from mcls.integration.levels import multilevel
-from mcls.integration.probabilities import probability
+from mcls.integration.result import Result
+from mcls.integration.solve import solve
 from mcls.methods import MethodChoice
+from mcls.methods.task import Stop
 from mcls.problems import Problem
-from mcls.result import Result
+from mcls.status import Status
 from mcls.study.cells import DEFAULT_DEGREE, degree_rule
-from mcls.study.settings import is_multilevel
 
 
 def cell_rows(
@@ -27,8 +26,7 @@ def cell_rows(
     n = None
 
     def answer(asked: Problem, workers: int = 1) -> Result:
-        seed = np.random.SeedSequence(entropy)
-        return _answer(asked, method, M=M, n=n, seed=seed, workers=workers, **asked.evaluation)
+        return solve(asked, method, Stop(M), n, np.random.SeedSequence(entropy), workers)
 
     try:
         if n_rule not in ("", DEFAULT_DEGREE):
@@ -36,30 +34,15 @@ def cell_rows(
         start, cpu_start = time.perf_counter(), time.process_time()
         result = answer(problem, workers)
     except TooFewSamples:
-        return [{"status": "M-too-small", "n": n}]
+        return [{"status": Status.M_TOO_SMALL, "n": n}]
     except LimitError:
-        return [{"status": "too-large", "n": n}]
+        return [{"status": Status.TOO_LARGE, "n": n}]
     except InputError as error:
         if isinstance(error, MemoryError) or not _refuses_any_model(answer, problem, error):
             raise
         _warn_once(f"{method.label} is undefined on {problem.name}: {error}")
-        return [{"status": "undefined", "n": n}]
+        return [{"status": Status.UNDEFINED, "n": n}]
     return _rows(result, time.perf_counter() - start, time.process_time() - cpu_start)
-
-
-def _answer(problem: Problem, method: MethodChoice, **keywords: Any) -> Result:
-    if is_multilevel(method.method.name):
-        if problem.at_level is None:
-            raise InputError("the problem has no levels.")
-        keywords |= method.options
-        return multilevel(problem.at_level, problem.domain, cost=problem.cost, **keywords)
-    if problem.needs_level:
-        raise InputError("the problem has levels. Use multilevel(method=..., single=true).")
-    if problem.is_probability:
-        return probability(
-            problem.f, problem.domain, problem.below, problem.above, method=method, **keywords
-        )
-    return integrate(problem.f, problem.domain, method, log=problem.log, **keywords)
 
 
 def _refuses_any_model(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mcls.status import Status
 from mcls.study.options import option_columns
 
 _CURVE = ["problem", "d", "output", "method", "n_rule"]
@@ -71,8 +72,8 @@ def _per_cell(errors: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
 def _status(errors: pd.DataFrame, group: pd.Series) -> pd.Series:
     """The commonest status other than "ok", if there is one."""
     confirmed = errors["reference_confirmed"].groupby(group).first()
-    status = confirmed.map({True: "ok", False: "unconfirmed-reference"})
-    doubtful = errors["status"] != "ok"
+    status = confirmed.map({True: Status.OK, False: Status.UNCONFIRMED_REFERENCE})
+    doubtful = errors["status"] != Status.OK
     pairs = pd.DataFrame({"group": group[doubtful], "status": errors["status"][doubtful]})
     counts = pairs.groupby(["group", "status"]).size().reset_index(name="count")
     commonest = counts.sort_values("count", ascending=False, kind="stable").drop_duplicates("group")

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mcls.status import Status
+
 if TYPE_CHECKING:
-    from mcls.result.record import Result
+    from mcls.integration.result import Result
 
 Rows = list[tuple[str, str]]
 _MOST_OUTPUTS_SHOWN = 12
@@ -62,7 +64,7 @@ def summary(result: "Result") -> str:
     else:
         lines.append(f"({facts})")
     lines += [f"{name}: {text}" for name, text in _failing_point(result)]
-    if result.status != "ok":
+    if result.status != Status.OK:
         lines.append(f"{result.status}: {result.message}")
     return "\n".join(lines)
 
@@ -112,6 +114,8 @@ def as_plain_data(value: Any) -> Any:
     """What strict JSON can hold: NaN is None, and an infinity is "inf"."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Status):
+        return str(value)
     if isinstance(value, dict):
         return {key: as_plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from mcls.errors import InputError, warn
-from mcls.result import display
+from mcls.integration import display
+from mcls.status import Status, first_of
 
 _USUAL_QUANTILES = (0.05, 0.5, 0.95)
 _MOST_OUTPUTS_REPORTED = 8
@@ -32,9 +33,9 @@ class Result:
         The lower and the upper end of the confidence interval, each shaped like `value`.
     evaluations : int
         The number of points at which f was evaluated.
-    status : str
-        "ok", or a short word for why the result needs care. Any other status also raises an
-        `IntegrationWarning`.
+    status : Status
+        A string: "ok", or a short word for why the result needs care. Any other status also
+        raises an `IntegrationWarning`.
     message : str
         What the status means, and what to do about it.
     method : str
@@ -76,7 +77,7 @@ class Result:
     evaluations: int
     basis_size: int | None = None
     cond: float = math.nan
-    status: str = "ok"
+    status: str = Status.OK
     message: str = ""
     method: str = ""
     n: int | None = None
@@ -236,7 +237,7 @@ class Result:
         if self.answers is None:
             raise InputError(
                 "this result keeps no sample of f over the whole domain. Use integrate without "
-                "log=True, and for a narrow peak with method='sobol'."
+                "log=True, and for a narrow peak or an event with method='sobol'."
             )
         return self.answers
 
@@ -265,8 +266,57 @@ class Result:
         return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class MultilevelResult(Result):
+    """A `Result` whose `interval` includes the bias of the finest level. `stderr` does not.
+
+    Attributes
+    ----------
+    bias : float or ndarray
+        The bound on that bias. It is infinite where the differences do not shrink.
+    work : float
+        The sum of the costs of all `evaluations`, at all levels.
+    levels : list of dict
+        For each term of the sum, its `level`, its number of `evaluations`, the `cost` of one,
+        which includes the level below, and the `mean`, `stderr` and `spread` (root mean square)
+        of its values. With `log`, these three and `bias` are shares of the integral.
+    rates : dict
+        From one level to the next, the differences' `mean` and `spread` fall by 2 to these
+        powers, and the `cost` grows by 2 to this power. They are fitted to the last four levels.
+    """
+
+    bias: Any = 0.0
+    work: float = 0.0
+    levels: list[dict[str, Any]] = field(default_factory=list)
+    rates: dict[str, Any] = field(default_factory=dict)
+
+    def table(self) -> str:
+        """The levels and the rates as text. With several outputs it shows the largest numbers."""
+
+        def text(value: Any) -> str:
+            largest = np.ravel(value)[np.abs(value).argmax()]
+            return str(value) if isinstance(value, int) else f"{largest:.4g}"
+
+        rows = [list(row) for row in self.levels[:1]]
+        rows += [list(map(text, row.values())) for row in self.levels]
+        lines = ["".join(f"{cell:>13}" for cell in row) for row in rows]
+        rates = ", ".join(f"{name} {text(rate)}" for name, rate in self.rates.items())
+        facts = [("bias bound", text(self.bias)), ("work", f"{self.work:g}"), ("rates", rates)]
+        return "\n".join([display.as_text([fact for fact in facts if fact[1]]), *lines])
+
+
+def flagged(result: Result, concerns: dict[str, str]) -> Result:
+    """The result with these concerns after any that it has, and a warning of the new ones."""
+    if not concerns:
+        return result
+    warn("{}: {}".format(*first_of(concerns)))
+    earlier = {} if result.status == Status.OK else {result.status: result.message}
+    status, message = first_of(earlier | concerns)
+    return replace(result, status=status, message=message)
+
+
 def _warned(answer: Result) -> Result:
     """A status that the answer merely inherits has had its warning."""
-    if answer.status == "too-rare":
+    if answer.status == Status.TOO_RARE:
         warn(f"{answer.status}: {answer.message}")
     return answer

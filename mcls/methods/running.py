@@ -1,0 +1,155 @@
+"""Runs a method on an evaluator: once, or on growing designs until a tolerance is met.
+
+A method sees imputed values in place of failed runs. Their errors may all have one sign, so their
+sum, weighted by the share of the domain that each failed run speaks for, is added to the standard
+error.
+"""
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mcls.domain import Domain
+from mcls.errors import TooFewSamples, warn
+from mcls.evaluation.evaluator import Evaluator
+from mcls.methods.design import Design, Estimate
+from mcls.methods.registry import MethodChoice
+from mcls.methods.tails import HEAVY_TAIL
+from mcls.methods.task import EARLY_STOP_MARGIN, Task
+from mcls.parsing.arguments import whole_number
+from mcls.parsing.n_rules import DegreeRule
+from mcls.sampling.streams import generator
+from mcls.status import Status
+
+# A smaller first design says too little about its own error to stop at.
+_FIRST_DESIGN = 256
+# With at most this many values that stand out, the spread says little about the error.
+FEW = 5
+# Shares of the domain are counted with this many points, for up to this many runs.
+_SHARE_POINTS, _MOST_RUNS_FOR_SHARES = 4096, 2**15
+# Hardly anyone means a degree by an n this large.
+_LIKE_A_SAMPLE_SIZE = 100
+
+
+def task_for(choice: MethodChoice, domain: Domain, M: Any, n: Any, seed: Any, **rest: Any) -> Task:
+    """From the arguments as a user wrote them."""
+    size = whole_number(M, "M", minimum=1)
+    rule = None if n is None else DegreeRule(n)
+    degree = rule(size) if rule is not None and choice.method.uses_degree else None
+    if rule and degree is None and rule.is_constant and rule(size) >= _LIKE_A_SAMPLE_SIZE:
+        warn(
+            f"n = {rule.label} is ignored, since n is a polynomial degree and {choice.method.name} "
+            f"takes none. The sample size is M, which is {size}."
+        )
+    return Task(choice.label, domain, size, degree, generator(seed), n_rule=rule, **rest)
+
+
+def run_method(
+    choice: MethodChoice, task: Task, integrand: Evaluator
+) -> tuple[Estimate, Design | None]:
+    """The method's estimate, and its design if it has one."""
+    task = dataclasses.replace(task, integrand=integrand)
+    outcome: Design | Estimate
+    if choice.method.grows and task.has_tolerance:
+        # A stream of its own, since every size must start it afresh.
+        task = dataclasses.replace(task, rng=generator(int(task.rng.integers(2**63))))
+        estimate, design = by_growing_designs(choice.run, task, _FIRST_DESIGN, EARLY_STOP_MARGIN)
+    elif isinstance(outcome := choice.run(task), Design):
+        integrand.observe(outcome.points, outcome.closed)
+        rows = slice(-len(outcome.points), None)
+        estimate, design = estimate_recorded(outcome, integrand, rows), outcome
+    else:
+        estimate, design = outcome, None
+        if integrand.failed.any() and not estimate.covers_failures:
+            integrand.impute()
+            estimate = _widened(estimate, integrand, slice(None))
+    if integrand.log and estimate.log_unit is None:
+        shift = np.broadcast_to(np.nan_to_num(integrand.shift), estimate.value.shape)
+        estimate = dataclasses.replace(estimate, log_unit=shift)
+        if integrand.overflowed:
+            estimate = estimate.flagged(Status.HEAVY_TAILED, HEAVY_TAIL)
+    return estimate, design
+
+
+def estimate_recorded(
+    design: Design, integrand: Evaluator, rows: slice | np.ndarray = slice(None)
+) -> Estimate:
+    """A design's estimate, once these rows of the evaluator hold its values."""
+    if not integrand.failed.any():
+        return design.estimate(integrand.values[rows], integrand.domain)
+    # hit-or-miss refuses any value outside the range that it was promised.
+    integrand.impute(afresh=True, within_range=not design.estimator.scales_with_f)
+    return _widened(design.estimate(integrand.values[rows], integrand.domain), integrand, rows)
+
+
+def by_growing_designs(
+    draw: Callable[[Task], Any], task: Task, first: int, margin: float = 1.0
+) -> tuple[Estimate, Design]:
+    """Doubles a design until the tolerance is met; without one, spends what is left of M at once.
+
+    Every size is drawn from the same random stream. So a sequence repeats its earlier points, and
+    those are not evaluated again.
+    """
+    evaluator, found = task.evaluator, None
+    size = min(first, task.budget) if task.has_tolerance else task.budget
+    while True:
+        design = _affordable(draw, task, size, 0 if found is None else len(found[1].points))
+        if design is None and found is None:
+            raise TooFewSamples(f"M = {task.M} leaves no room for failed runs. Raise M.")
+        if design is not None:
+            rows = evaluator.observe_once(design.points, design.closed)
+            # A small design may pass the allowance by chance, so only the last one is held to it.
+            if size == task.budget or evaluator.is_within_allowance:
+                found = estimate_recorded(design, evaluator, rows), design
+                if size < task.budget and _may_stop(found[0], task, margin):
+                    return found
+        if found is not None and (design is None or size == task.budget):
+            return found
+        size = min(2 * size, task.budget)
+
+
+def _affordable(draw: Callable[[Task], Any], task: Task, size: int, least: int) -> Design | None:
+    """The largest design up to `size`, and above `least`, whose new points M still pays for."""
+    evaluator, fixed = task.evaluator, {"integrand": None, "rtol": None, "atol": None}
+    while True:
+        design = draw(dataclasses.replace(task, M=size, rng=copy.deepcopy(task.rng), **fixed))  # type: ignore[arg-type]
+        new = np.count_nonzero(evaluator.rows_of(design.points) < 0)
+        excess = evaluator.evaluations + new - task.budget
+        if excess <= 0:
+            return design
+        size = len(design.points) - int(excess)
+        if size <= max(least, 1):
+            return None
+
+
+def _may_stop(estimate: Estimate, task: Task, margin: float) -> bool:
+    """Not while f looks constant, nor where replicates agree exactly, as they may at a jump."""
+    if estimate.status != Status.OK or not task.stop.is_met(estimate, margin):
+        return False
+    return bool(estimate.stderr.any() and not task.evaluator.looks_constant(FEW).all())
+
+
+def _widened(estimate: Estimate, evaluator: Evaluator, rows: slice | np.ndarray) -> Estimate:
+    assert evaluator.errors is not None
+    shares = _shares(evaluator.domain.to_cube(evaluator.points[rows]))
+    # An imputed value lies on a fit, and so adds nothing to the spread that the method sees.
+    stderr = estimate.stderr / (1 - evaluator.failed[rows].mean()) + shares @ evaluator.errors[rows]
+    return dataclasses.replace(estimate, stderr=stderr, covers_failures=True)
+
+
+def _shares(u: np.ndarray) -> np.ndarray:
+    """The share of the cube that is nearest to each point, and at least an equal share.
+
+    Whatever the method, that is about the weight that it gives the point.
+    """
+    from scipy.spatial import KDTree
+
+    equal = np.full(len(u), 1 / len(u))
+    if len(u) > _MOST_RUNS_FOR_SHARES:
+        return equal
+    probes = np.random.default_rng(0).random((_SHARE_POINTS, u.shape[1]))
+    counts = np.bincount(KDTree(u).query(probes)[1], minlength=len(u))
+    return np.maximum(counts / _SHARE_POINTS, equal)
