@@ -5,18 +5,26 @@ from typing import Any
 
 from mcls.errors import InputError
 from mcls.evaluation.programs import Program
+from mcls.parsing.lists import list_items
 from mcls.parsing.spec import parse_value
 
 _OF_A_PROGRAM = ("template", "output", "pattern", "timeout", "folder")
 
 
-def add_evaluation(parser: argparse.ArgumentParser, failed_runs: bool = True) -> None:
+def add_evaluation(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running the model")
     group.add_argument(
         "--vectorized",
         action=argparse.BooleanOptionalAction,
         default=True,
         help="whether the function is first tried on arrays, as by default, or gets single points",
+    )
+    group.add_argument(
+        "--args",
+        action="append",
+        default=[],
+        metavar="VALUES",
+        help='a further argument of the function, or a list of them: "[2, 0.5]"',
     )
     group.add_argument("--workers", default="1", help="processes that evaluate f; -1: one per core")
     group.add_argument("--cache", metavar="FOLDER", help="keep the values of f here, to resume")
@@ -26,11 +34,10 @@ def add_evaluation(parser: argparse.ArgumentParser, failed_runs: bool = True) ->
         default=True,
         help="whether three cached points are run again, as by default, to see that f is unchanged",
     )
-    if failed_runs:
-        add_allow_failed(group, "may fail")
-        group.add_argument(
-            "--retry-failed", action="store_true", help="run the cache's failed runs again"
-        )
+    add_allow_failed(group, "may fail")
+    group.add_argument(
+        "--retry-failed", action="store_true", help="run the cache's failed runs again"
+    )
     group = parser.add_argument_group("an external program, in place of the integrand")
     group.add_argument("--command", help='the program and its arguments: "solver --load {load}"')
     group.add_argument(
@@ -62,11 +69,15 @@ def add_allow_failed(parser: Any, what: str) -> None:
 
 def evaluation_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """What `add_evaluation` collected, as keyword arguments; but for `vectorized`."""
-    given = {name: getattr(arguments, name) for name in ("cache", "recheck")}
-    given["workers"] = parse_value(arguments.workers)
-    if hasattr(arguments, "allow_failed"):
-        given |= {"allow_failed": arguments.allow_failed, "retry_failed": arguments.retry_failed}
-    return given
+    names = ("cache", "recheck", "allow_failed", "retry_failed")
+    given = {name: getattr(arguments, name) for name in names}
+    texts = [item for text in arguments.args for item in list_items(text) or [text]]
+    return given | {"workers": parse_value(arguments.workers), "args": tuple(map(_plain, texts))}
+
+
+def _plain(text: str) -> Any:
+    items = list_items(text)
+    return parse_value(text.strip()) if items is None else list(map(_plain, items))
 
 
 def program(arguments: argparse.Namespace) -> Program | None:

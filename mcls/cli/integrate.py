@@ -2,7 +2,6 @@
 
 import argparse
 import re
-from typing import Any
 
 from mcls.cli import answers, evaluation, options
 from mcls.cli.printing import chatter_to_stderr, plain_warnings
@@ -11,7 +10,6 @@ from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.sources import FileFunction
 from mcls.integration import integrate
 from mcls.integration.result import Result
-from mcls.parsing.spec import parse_value
 from mcls.problems import PROBLEMS, Problem, builtin_problem
 
 parse = options.parse
@@ -20,11 +18,8 @@ parse = options.parse
 def configure(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
     options.add_sampling(parser)
-    parser.add_argument("--rtol", help="stop at this relative error, or at M evaluations")
-    parser.add_argument("--atol", help="stop at this absolute error, or at M evaluations")
-    parser.add_argument(
-        "--log", action="store_true", help="the integrand is a logarithm, and so is the result"
-    )
+    options.add_tolerances(parser)
+    options.add_log(parser)
     evaluation.add_evaluation(parser)
     answers.add_answers(parser)
     options.add_reporting(parser)
@@ -38,13 +33,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _integrate(arguments: argparse.Namespace) -> Result:
-    numbers: dict[str, Any] = {
-        name: parse_value(text)
-        for name in ("level", "rtol", "atol")
-        if (text := getattr(arguments, name)) is not None
-    }
     problem = read_problem(arguments)
-    if problem.below is not None or problem.above is not None:
+    if problem.is_probability:
         raise InputError(
             f"the problem {problem.name} asks for a probability: run mcls probability."
         )
@@ -54,7 +44,8 @@ def _integrate(arguments: argparse.Namespace) -> Result:
         vectorized=problem.vectorized,
         log=arguments.log or problem.log,
         **evaluation.evaluation_arguments(arguments),
-        **(options.sampling_arguments(arguments) | numbers),
+        **options.sampling_arguments(arguments),
+        **options.given(arguments, "level", "rtol", "atol"),
     )
 
 

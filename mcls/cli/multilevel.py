@@ -20,15 +20,15 @@ _PASSED_ON = ("rtol", "atol", "method", "cost", "M", "max_level", "single", "n",
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "The model gets the level 0, 1, 2, ... as a function's last argument, as `level` in a "
+        "The model gets the level 0, 1, 2, ... after a function's inputs, as `level` in a "
         "formula, or as {level} in a program's command and templates."
     )
     add_problem(parser)
     parser.add_argument(
         "finer", nargs="*", help="further models, from coarse to fine, if none takes a level"
     )
-    parser.add_argument("--rtol", help="stop at this relative error, the bias included")
-    parser.add_argument("--atol", help="stop at this absolute error, the bias included")
+    options.add_tolerances(parser, "the bias included")
+    options.add_log(parser)
     parser.add_argument("--method", default="auto", help="for each level (default: auto)")
     parser.add_argument(
         "--cost", help='of one run: a formula, or a list such as "[1, 8, 70]" (default: 2^level)'
@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_degree(parser, "the method's choice")
     parser.add_argument("--seed", help="a whole number that makes the run repeatable")
-    evaluation.add_evaluation(parser, failed_runs=False)
+    evaluation.add_evaluation(parser)
     options.add_reporting(parser)
 
 
@@ -53,6 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
             f,
             problem.domain,
             vectorized=problem.vectorized,
+            log=arguments.log,
             **evaluation.evaluation_arguments(arguments),
             **given,
         )

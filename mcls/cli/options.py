@@ -88,6 +88,22 @@ def add_sampling(parser: argparse.ArgumentParser) -> None:
         )
 
 
+def add_tolerances(parser: argparse.ArgumentParser, remark: str = "or at M evaluations") -> None:
+    parser.add_argument("--rtol", help=f"stop at this relative error, {remark}")
+    parser.add_argument("--atol", help=f"stop at this absolute error, {remark}")
+
+
+def add_log(parser: argparse.ArgumentParser) -> None:
+    help_text = "the values of f are logarithms, and so is the result"
+    parser.add_argument("--log", action="store_true", help=help_text)
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The values of those of these options that have one."""
+    texts = {name: getattr(arguments, name) for name in names}
+    return {name: parse_value(text) for name, text in texts.items() if text is not None}
+
+
 def add_reporting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", default="0.95", help="of the interval (default: 0.95)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -95,8 +111,7 @@ def add_reporting(parser: argparse.ArgumentParser) -> None:
 
 def sampling_arguments(arguments: argparse.Namespace) -> dict[str, Any]:
     """What `add_sampling` collected, as keyword arguments."""
-    given = {"M": arguments.M, "n": arguments.n, "seed": arguments.seed}
-    values = {name: parse_value(text) for name, text in given.items() if text is not None}
+    values = given(arguments, "M", "n", "seed")
     return {"method": arguments.method, **values, **method_options(arguments)}
 
 

@@ -18,14 +18,14 @@ from mcls.evaluation.evaluator import Evaluator
 from mcls.methods.design import Design, Estimate
 from mcls.methods.registry import MethodChoice
 from mcls.methods.tails import HEAVY_TAIL
-from mcls.methods.task import EARLY_STOP_MARGIN, Task
+from mcls.methods.task import Task
 from mcls.parsing.arguments import whole_number
 from mcls.parsing.n_rules import DegreeRule
 from mcls.sampling.streams import generator
 from mcls.status import Status
 
-# A smaller first design says too little about its own error to stop at.
-_FIRST_DESIGN = 256
+# A smaller first design says too little about its own error.
+_FIRST_DESIGN = 128
 # With at most this many values that stand out, the spread says little about the error.
 FEW = 5
 # Shares of the domain are counted with this many points, for up to this many runs.
@@ -56,7 +56,7 @@ def run_method(
     if choice.method.grows and task.has_tolerance:
         # A stream of its own, since every size must start it afresh.
         task = dataclasses.replace(task, rng=generator(int(task.rng.integers(2**63))))
-        estimate, design = by_growing_designs(choice.run, task, _FIRST_DESIGN, EARLY_STOP_MARGIN)
+        estimate, design = by_growing_designs(choice.run, task, _FIRST_DESIGN, has_margin=False)
     elif isinstance(outcome := choice.run(task), Design):
         integrand.observe(outcome.points, outcome.closed)
         rows = slice(-len(outcome.points), None)
@@ -86,48 +86,53 @@ def estimate_recorded(
 
 
 def by_growing_designs(
-    draw: Callable[[Task], Any], task: Task, first: int, margin: float = 1.0
+    draw: Callable[[Task], Any], task: Task, first: int, has_margin: bool
 ) -> tuple[Estimate, Design]:
     """Doubles a design until the tolerance is met; without one, spends what is left of M at once.
 
     Every size is drawn from the same random stream. So a sequence repeats its earlier points, and
-    those are not evaluated again.
+    those are not evaluated again. The first error bar that is narrow enough is often narrow by
+    luck. So unless it `has_margin` for that, it may fall no faster than that of Monte Carlo.
     """
-    evaluator, found = task.evaluator, None
+    evaluator, found, earlier = task.evaluator, None, np.inf
     size = min(first, task.budget) if task.has_tolerance else task.budget
-    while True:
-        design = _affordable(draw, task, size, 0 if found is None else len(found[1].points))
-        if design is None and found is None:
-            raise TooFewSamples(f"M = {task.M} leaves no room for failed runs. Raise M.")
-        if design is not None:
-            rows = evaluator.observe_once(design.points, design.closed)
-            # A small design may pass the allowance by chance, so only the last one is held to it.
-            if size == task.budget or evaluator.is_within_allowance:
-                found = estimate_recorded(design, evaluator, rows), design
-                if size < task.budget and _may_stop(found[0], task, margin):
-                    return found
-        if found is not None and (design is None or size == task.budget):
-            return found
+    while design := _affordable(draw, task, size, len(found[1].points) if found else 1):
+        rows = evaluator.observe_once(design.points, design.closed)
+        # A small design may pass the allowance by chance, so only the last one is held to it.
+        if size == task.budget or evaluator.is_within_allowance:
+            estimate, root = estimate_recorded(design, evaluator, rows), len(rows) ** 0.5
+            found, least = (estimate, design), 0 if has_margin else earlier / root
+            cautious = dataclasses.replace(estimate, stderr=np.maximum(estimate.stderr, least))
+            if _may_stop(cautious, task):
+                return cautious, design
+            earlier = estimate.stderr * root
+        if size == task.budget:
+            break
         size = min(2 * size, task.budget)
+    if found is None:
+        evaluator.require_allowed()
+        raise TooFewSamples(f"M = {task.M} leaves no room for failed runs. Raise M.")
+    return found
 
 
 def _affordable(draw: Callable[[Task], Any], task: Task, size: int, least: int) -> Design | None:
     """The largest design up to `size`, and above `least`, whose new points M still pays for."""
-    evaluator, fixed = task.evaluator, {"integrand": None, "rtol": None, "atol": None}
+    evaluator = task.evaluator
+    fixed = dataclasses.replace(task, integrand=None, rtol=None, atol=None)
     while True:
-        design = draw(dataclasses.replace(task, M=size, rng=copy.deepcopy(task.rng), **fixed))  # type: ignore[arg-type]
+        design = draw(dataclasses.replace(fixed, M=size, rng=copy.deepcopy(task.rng)))
         new = np.count_nonzero(evaluator.rows_of(design.points) < 0)
         excess = evaluator.evaluations + new - task.budget
         if excess <= 0:
             return design
         size = len(design.points) - int(excess)
-        if size <= max(least, 1):
+        if size <= least:
             return None
 
 
-def _may_stop(estimate: Estimate, task: Task, margin: float) -> bool:
+def _may_stop(estimate: Estimate, task: Task) -> bool:
     """Not while f looks constant, nor where replicates agree exactly, as they may at a jump."""
-    if estimate.status != Status.OK or not task.stop.is_met(estimate, margin):
+    if estimate.status != Status.OK or not task.stop.is_met(estimate):
         return False
     return bool(estimate.stderr.any() and not task.evaluator.looks_constant(FEW).all())
 

@@ -15,8 +15,6 @@ from mcls.parsing.n_rules import DegreeRule
 from mcls.sampling.points import integer_root, uniform_points
 
 DEFAULT_REPLICATES = 8
-# The first interval that is narrow enough is often narrow by luck.
-EARLY_STOP_MARGIN = 1.3
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ import numpy as np
 from mcls.domain.measures import Measure, converted
 from mcls.evaluation.failures import Interruption, Probe
 from mcls.methods.design import Estimate
-from mcls.methods.task import EARLY_STOP_MARGIN, Task
+from mcls.methods.task import Task
 from mcls.status import Status
 from mcls.surrogates.interface import ROUNDING, has_tail, unit_scale
 
+# The first interval that is narrow enough is often narrow by luck.
+EARLY_STOP_MARGIN = 1.3
 # A failure of f is forgiven in a tail that a plain sample meets so many times on average: seldom
 # for a rule that needs its nodes there, and more often where plain points would do as well.
 FAR_FOR_A_RULE = 0.1

@@ -119,7 +119,7 @@ def _despite_failures(task: Task) -> Estimate:
         found = _through_peaks(replace(task, rng=copy.deepcopy(task.rng)), finished(count))
         if found is not None:
             return found
-    return by_growing_designs(sobol_design, task, FEWEST_PILOT_POINTS)[0]
+    return by_growing_designs(sobol_design, task, FEWEST_PILOT_POINTS, has_margin=True)[0]
 
 
 def by_hidden_peaks(attempt: Attempt) -> Estimate | None:

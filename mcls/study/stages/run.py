@@ -34,8 +34,8 @@ def run_cells(
     curve = Curve(problem.name, method.label, n_rule)
     d = problem.domain.d
     shared = {**curve._asdict(), "d": d, "expected_slope": method.slope(d)}
-    # The seeds of a study give the spread, so all of M goes into one set of points.
-    method = method.with_default("replicates", 1)
+    # The seeds give the spread, so M goes into one set of points, unless a tolerance needs a bar.
+    method = method if method.tolerances else method.with_default("replicates", 1)
     called = method
     if is_multilevel(curve.method):  # the method inside it may be the user's
         inner = settings.method(method.options["method"])
