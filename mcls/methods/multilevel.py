@@ -21,7 +21,7 @@ from scipy.special import bdtrc
 from mcls.domain import Domain
 from mcls.errors import InputError, IntegrandError, LimitError, TooFewSamples
 from mcls.evaluation.evaluator import Evaluator, Imputer, PointIndex, SignedLogs, signed_log_sum
-from mcls.evaluation.failures import Interruption
+from mcls.evaluation.failures import Interruption, TooManyFailures
 from mcls.evaluation.model import Model
 from mcls.methods.design import ROUNDING_FLOOR, Estimate, satterthwaite, t_quantile
 from mcls.methods.registry import UNLISTED, Method, MethodChoice, choose_method
@@ -71,6 +71,7 @@ _LEAST_SHARE = 0.01
 _SHARE_OF_MISSES = 1 / 3
 # More runs are taken while the failed ones exceed `allow_failed` with at least this chance.
 _BAD_LUCK = 1e-3
+_SIGNS = np.array([[1.0], [-1.0]])  # of a level and the one below
 
 
 class OutOfWork(Interruption):
@@ -95,8 +96,8 @@ class Levels(Evaluator):
         self.limit = _USUAL_WORK * self.cost_of(0) if limit is None else positive_number(limit, "M")
         super().__init__(self._model_at(0), domain, log, imputer)
         self.work = 0.0
-        # The widest gap seen in each output that takes only a few values, as an indicator does.
-        self.jump: Any = 0.0
+        # Of the widest gap seen in each output that takes only a few values, as an indicator does.
+        self.log_jump: Any = -np.inf
         self.log_unit: Any = -np.inf  # that all terms share
 
     def at_level(self, level: int, x: np.ndarray) -> np.ndarray:
@@ -116,10 +117,14 @@ class Levels(Evaluator):
                 f"f returned shape {model.shape} per point at level {level}, and {last.shape} at "
                 "another. Every level must return the same quantities."
             )
-        if not self.log:
-            some = np.sort(y[:_SAMPLE], axis=0)
-            is_stepped = np.count_nonzero(np.diff(some, axis=0) > 0, axis=0) < len(some) / 2
-            self.jump = np.fmax(self.jump, is_stepped * (np.fmax.reduce(some) - some[0]))
+        some = np.sort(y[:_SAMPLE], axis=0)
+        is_stepped = np.count_nonzero(some[1:] > some[:-1], axis=0) < len(some) / 2
+        ends = np.array([np.fmax.reduce(some), some[0]])
+        with np.errstate(divide="ignore"):
+            gap = (
+                signed_log_sum(_SIGNS, ends[None])[1][0] if self.log else np.log(ends[0] - ends[1])
+            )
+        self.log_jump = np.fmax(self.log_jump, np.where(is_stepped, gap, -np.inf))
         return y
 
 
@@ -161,7 +166,7 @@ class Difference(Evaluator):
         if not self.log:
             return super()._signed_columns(x)
         logs = self._pair(x)
-        return signed_log_sum(np.array([[1.0], [-1.0]])[: logs.shape[1]], logs)
+        return signed_log_sum(_SIGNS[: logs.shape[1]], logs)
 
 
 class Term:
@@ -226,7 +231,6 @@ class Term:
             if not np.isnan(estimate.stderr).any():
                 break
         if np.isnan(estimate.stderr).any():  # the change stands in for a missing error bar
-            estimate = self._in_shared_unit(estimate)
             change = np.abs(estimate.value - self.estimate.value)
             estimate = replace(estimate, stderr=change, dof=math.inf)
         # A method that declines to use a larger M has reached rounding.
@@ -238,21 +242,27 @@ class Term:
         # The points of a discrete input repeat, cost nothing, and would never exhaust the work.
         if size * self.pair.cost > 2 * levels.limit:
             raise OutOfWork
-        estimate = run_method(self._choice, self._task_of(size), evaluator)[0]
+        try:
+            estimate = run_method(self._choice, self._task_of(size), evaluator)[0]
+        except TooManyFailures as error:
+            raise TooManyFailures(f"at level {self.pair.level}, {error}") from None
+        values, count = evaluator.values, evaluator.evaluations
         if not estimate.is_focused:
-            values, count = evaluator.values, evaluator.evaluations
-            # An indicator's levels seldom differ, and its replicates can agree by chance. Either
-            # way a few points show no spread, though the mean is known only to about one jump.
-            is_blind = (np.count_nonzero(values, axis=0) <= _FEW_NONZERO) | (estimate.stderr == 0)
-            floor = is_blind * (not estimate.is_exhaustive) * levels.jump / count
-            spread = np.hypot.reduce(values, axis=0) / math.sqrt(count)
-            estimate = replace(
-                estimate, stderr=np.maximum(estimate.stderr, floor), magnitude=np.abs(spread)
-            )
+            spread = np.hypot.reduce(np.abs(values), axis=0) / math.sqrt(count)
+            estimate = replace(estimate, magnitude=spread, expansion=None)
         if estimate.log_unit is not None:
             own = np.where(estimate.magnitude == 0, -np.inf, estimate.log_unit)
             levels.log_unit = np.maximum(levels.log_unit, own)
-        return replace(estimate, expansion=None), evaluator
+            estimate = self._in_shared_unit(estimate)
+        if estimate.is_focused or estimate.is_exhaustive:
+            return estimate, evaluator
+        # An indicator's levels seldom differ, and its replicates can agree by chance. Either way a
+        # few points show no spread, though the mean is known only to about one jump in all of them.
+        is_blind = (np.count_nonzero(values, axis=0) <= _FEW_NONZERO) | (estimate.stderr == 0)
+        jump = np.exp(levels.log_jump - (0 if estimate.log_unit is None else estimate.log_unit))
+        return replace(
+            estimate, stderr=np.maximum(estimate.stderr, is_blind * jump / count)
+        ), evaluator
 
     def _in_shared_unit(self, estimate: Estimate) -> Estimate:
         if estimate.log_unit is None:

@@ -110,7 +110,6 @@ def by_growing_designs(
             break
         size = min(2 * size, task.budget)
     if found is None:
-        evaluator.require_allowed()
         raise TooFewSamples(f"M = {task.M} leaves no room for failed runs. Raise M.")
     return found
 

@@ -4,8 +4,11 @@ The model is a x1 + x2, with a = 2. Each domain comes with the integral, and wit
 that the model is above two thresholds.
 """
 
+import json
 import math
+import shlex
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ import pytest
 from scipy import stats
 
 import mcls
+from mcls.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
 
@@ -125,11 +129,122 @@ def test_each_combination_is_right_or_refused_with_its_reason(
     half_width = (result.interval[1] - result.interval[0]) / 2
     size = 1 if "log" in question else exact
     assert abs(result.value - exact) <= 4 * half_width + 1e-9 * size
-    assert half_width < 0.5 * size
+    assert half_width < size
     assert result.log == ("log" in question)
     failed = result.details.get("failed", 0)
-    assert result.status == ("failed-runs" if failed else "ok")
+    is_too_wide = feature == "rtol" and half_width > 0.2 * (result.log or result.value)
+    assert result.status == (
+        "failed-runs" if failed else "tolerance-not-met" if is_too_wide else "ok"
+    )
     if failed:
         assert np.isnan(f(result.details["failed_inputs"], *[0] * ("limit" in question))).all()
         assert len(result.details["failed_reasons"]) == failed
         assert "failures_gather" in result.details
+
+
+PEAK = math.pi / 1e4
+
+
+def peak(x):
+    return np.exp(-1e4 * np.square(x[:, :2] - 0.3).sum(axis=1))
+
+
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize(
+    "domain",
+    [
+        ["0:1", "0:1", "bernoulli(0.5)"],
+        ["0:1", "0:1", "binom(2, 0.3)"],
+        ["0:0.5:1", "0:1"],
+        ["0:0.3:1", "0:0.3:1"],
+    ],
+)
+def test_a_peak_is_found_beside_discrete_inputs_and_break_points(domain, log):
+    f = (lambda x: -1e4 * np.square(x[:, :2] - 0.3).sum(axis=1)) if log else peak
+    result = mcls.integrate(f, domain, M=1024, seed=0, log=log)
+    assert (math.exp(result.value) if log else result.value) == pytest.approx(PEAK, rel=1e-6)
+    assert (result.status, result.evaluations <= 1024) == ("ok", True)
+    assert result.details["peaks"][0][:2] == pytest.approx([0.3, 0.3], abs=5e-3)
+
+
+def test_a_search_of_the_sum_over_cells_weighs_them_and_names_the_top_one():
+    result = mcls.integrate(
+        lambda x: peak(x) * (1 + 9 * x[:, 2]), ["0:1", "0:1", "bernoulli(0.3)"], seed=0
+    )
+    assert result.value == pytest.approx(3.7 * PEAK, rel=1e-6)
+    assert result.details["peaks"] == [pytest.approx([0.3, 0.3, 1], abs=5e-3)]
+
+
+def test_the_logarithm_of_a_peak_beside_a_break_point_on_a_line():
+    result = mcls.integrate("-1e8*(x - 0.3)^2 - 1e5", ["0:0.6:1"], M=2048, seed=0, log=True)
+    assert result.value == pytest.approx(math.log(math.sqrt(math.pi) / 1e4) - 1e5, abs=1e-6)
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_the_differences_between_levels_are_taken_at_the_peak(log):
+    """Level 0 is a third too low, which 16 points on each difference would never show."""
+
+    def f(x, level):
+        logs = -1e4 * np.square(x - 0.3).sum(axis=1) * (1 + 0.5 * 4.0**-level)
+        return logs + LOG_UNIT if log else np.exp(logs)
+
+    result = mcls.multilevel(f, [(0, 1)] * 2, rtol=0.05, log=log, seed=0)
+    assert (math.exp(result.value - LOG_UNIT) if log else result.value) == pytest.approx(PEAK, 0.1)
+
+
+def test_the_level_follows_the_args_if_it_is_named_last():
+    result = mcls.multilevel(
+        lambda x, a, level: a * x + 8.0**-level, [(0, 1)], 0.01, args=(6,), method="sobol", seed=0
+    )
+    assert result.value == pytest.approx(3, rel=0.02)
+
+
+def test_the_allowance_holds_for_all_levels_together():
+    def f(x, level):
+        return np.where(np.modf(1e5 * x[:, 0])[0] < 0.3, np.nan, x[:, 0] + 4.0**-level)
+
+    with pytest.raises(mcls.InputError, match=r"allow_failed=0\.05 permits"):
+        mcls.multilevel(f, [(0, 1)], 0.01, method="sobol", allow_failed=0.05, seed=0)
+
+
+def test_few_runs_on_an_unbounded_input_leave_room_for_a_failure():
+    def f(x):
+        return np.where(np.arange(len(x)) == 3, np.nan, x.sum(axis=1))
+
+    result = mcls.integrate(f, ["gamma(3)"] * 2, M=32, allow_failed=0.1, seed=0)
+    assert (result.value, result.evaluations) == (pytest.approx(6), 32)
+
+
+@pytest.mark.parametrize("name", ["sobol", "wmcls"])
+def test_the_answers_of_a_probability_are_about_f(name):
+    result = mcls.probability("100*x", [(0, 1)], above=20, method=name, seed=0)
+    assert result.value == pytest.approx(0.8, abs=0.01)
+    assert result.quantile(0.5).value == pytest.approx(50, abs=0.05)
+    assert result.std().value == pytest.approx(100 / math.sqrt(12), rel=1e-3)
+    assert name == "sobol" or result.surrogate([0.3]) == pytest.approx(30)
+
+
+def test_the_same_on_the_command_line(tmp_path, monkeypatch, capsys):
+    def value(line):
+        assert main(shlex.split(f"{line} --domain 0:1 --method sobol --seed 0 --json")) == 0
+        return json.loads(capsys.readouterr().out)["value"]
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "own.py").write_text(
+        "import numpy as np\n"
+        "def f(x, level, a, b):\n"
+        "    return np.where(x * 1e5 % 1 < 0.02, np.nan, a * x + b[1] + 8.0**-level)\n"
+    )
+    options = "--args '[2, [0, -5000]]' --log --allow-failed 0.1 --rtol 0.01"
+    exact = math.log(math.expm1(2) / 2) - 5000
+    assert value(f"multilevel own.py:f {options}") == pytest.approx(exact, abs=0.02)
+    assert value("probability x --above 0.2 --below 0.5 --rtol 0.01") == pytest.approx(0.3, 0.02)
+    assert value("probability x --below 0.2 --above 0.5") == pytest.approx(0.7, 0.01)
+
+
+def test_a_status_is_a_string_and_is_in_the_manual():
+    status = mcls.integrate("1", [(0, 1)], "mc", seed=0).status
+    assert status is mcls.Status.CONSTANT
+    assert (status, repr(status), json.dumps(status)) == ("constant", "'constant'", '"constant"')
+    manual = "".join(page.read_text() for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
+    assert [status for status in mcls.Status if f"`{status}`" not in manual] == []

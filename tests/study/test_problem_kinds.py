@@ -35,6 +35,9 @@ def fine(x):
 def euler(x, level):
     return (1 - x[:, 0] / 2 ** (level + 1)) ** 2 ** (level + 1)
 
+def flaky_log(x, level, slope):
+    return np.where(x[:, 0] * 1000 % 1 < 0.02, np.nan, slope * x[:, 0] + 4.0**-level - 5000)
+
 def mine(f, d, M, rng):
     values = f(rng.random((M, d)))
     return values.mean(axis=0), values.std(axis=0, ddof=1) / M**0.5
@@ -149,6 +152,23 @@ def test_multilevel_meets_its_tolerance_and_counts_its_work(cells, problem, inne
     assert (row.status, row.rtol, row.method_method) == ("ok", 0.01, inner)
     assert row.error < 0.01 * row.reference
     assert row.work > row.evaluations
+
+
+def test_levels_go_with_args_a_logarithm_and_failed_runs(cells):
+    problem = (
+        "python: model.py:flaky_log, levels: true, args: [2], log: true, allow_failed: 0.1, "
+        "exact: log((e^2 - 1)/2) - 5000, domain: [[0, 1]]"
+    )
+    (row,) = cells(problem, "multilevel(method=sobol,rtol=0.01)", 10**9).itertuples()
+    assert (row.status, row.error < 0.02) == ("failed-runs", True)
+
+
+@pytest.mark.parametrize("name", ["sobol", "auto"])
+def test_a_range_as_the_event_and_a_tolerance_as_an_option(cells, name):
+    problem = "expression: x, above: 0.2, below: 0.5, exact: 0.3, domain: [[0, 1]]"
+    (row,) = cells(problem, f"{name}(rtol=0.02)", 10**6).itertuples()
+    assert (row.status, row.rtol, row.evaluations < 10**4) == ("ok", 0.02, True)
+    assert row.error < 0.015
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ _SHARE_TO_START_AFRESH = 0.5
 def adaptively(task: Task) -> Estimate:
     evaluator = task.evaluator
     start = copy.deepcopy(task.rng) if evaluator.model.allow_failed else task.rng
-    evaluator.halts_until = max(int(_SHARE_TO_START_AFRESH * task.M), FEWEST_PILOT_POINTS)
+    evaluator.halts_until = int(_SHARE_TO_START_AFRESH * task.M)
     try:
         cells = cell_sum(task)
         return _by_rules(Attempt(task)) if cells is None else _over_cells(task, cells)
