@@ -11,7 +11,7 @@ from mcls.cli.estimate import add_file_reading
 from mcls.cli.printing import plain_warnings
 from mcls.errors import InputError, IntegrationWarning
 from mcls.files.designs import RunPlan, design, read_design
-from mcls.files.designs.own_columns import header_for
+from mcls.files.designs.filled import header_for
 from mcls.methods import choose_method
 from mcls.parsing.spec import parse_value
 from mcls.status import Status

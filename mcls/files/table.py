@@ -1,4 +1,4 @@
-"""A file's columns as text, and their values with errors that name the row."""
+"""A file's columns as text, and their numbers, however a spreadsheet or a program spells them."""
 
 import functools
 import itertools
@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.errors import InputError, did_you_mean
-from mcls.files.numbers import decimal_marks, is_missing, is_number, read_number
 
 Cell = str | float | int
 
@@ -19,6 +18,10 @@ RECORD_START = re.compile(r"mcls(\d{1,6})-[0-9a-f]{8}", re.I)
 _UNIT = re.compile(r"(?<=.)(\(.*\)|\[.*\])$")
 _LISTED = 8
 _CELLS_EXAMINED = 1000
+# What stands in a cell for a value that is not there: NA, NaN, #N/A, #DIV/0!, Err:502, ...
+_MISSING = re.compile(r"|[-–—.?]+|n/?a|<na>|[+-]?nan|null|none|#[a-z/0]+[!?]?|err:\d+", re.I)
+_TRUTH = {"true": "1", "false": "0"}
+_SAME_CHARACTER = str.maketrans("−–\u00a0\u202f\u2009’dD．－＋", "--   'ee.-+")
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,10 @@ def is_record(cell: str) -> bool:
     return RECORD_START.match(cell) is not None
 
 
+def as_names(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
 def key_of(name: str) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
@@ -170,3 +177,36 @@ def _parse(cells: Sequence[str], decimal: str) -> np.ndarray:
         except ValueError:
             pass
     return np.array([read_number(cell, decimal) for cell in cells], dtype=float)
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
+    plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped}(?:[{decimal}]\d*)?)")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_LONGEST_NUMBER = 400
+
+
+def read_number(cell: str, decimal: str) -> float | None:
+    """The cell's value if `decimal` is its decimal mark, or None if it is then no number."""
+    cell = _TRUTH.get(cell.lower(), cell).removeprefix("'").translate(_SAME_CHARACTER)
+    if len(cell) > _LONGEST_NUMBER or not _NUMBER[decimal].fullmatch(cell):
+        return None
+    for group in (" ", "'", "," if decimal == "." else "."):
+        cell = cell.replace(group, "")
+    return float(cell.replace(",", "."))
+
+
+def decimal_marks(cell: str) -> list[str]:
+    """The decimal marks with which the cell is a number: none, one or both."""
+    return [mark for mark in ".," if read_number(cell, mark) is not None]
+
+
+def is_number(cell: str) -> bool:
+    return bool(decimal_marks(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TextIO
 
 from mcls.errors import InputError
-from mcls.files.numbers import is_missing
-from mcls.files.table import Cell
-from mcls.files.workbooks import write_workbook
+from mcls.files.table import Cell, is_missing
 
 _OTHER_FORMATS = (".parquet", ".xls", ".xlsm", ".ods", ".tsv")
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_MOST_ROWS, _LONGEST_TEXT = 2**20, 32_767
+_COLUMN_WIDTH = 20
 
 
 def write_rows(rows: Iterable[list[Cell]], name: str | os.PathLike[str]) -> None:
@@ -34,7 +34,7 @@ def write_rows(rows: Iterable[list[Cell]], name: str | os.PathLike[str]) -> None
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if suffix == ".xlsx":
-            write_workbook(rows, target)
+            _write_workbook(rows, target)
         else:
             with open(target, "w", encoding="utf-8", newline="") as file:
                 _write_csv(rows, file)
@@ -45,6 +45,29 @@ def write_rows(rows: Iterable[list[Cell]], name: str | os.PathLike[str]) -> None
     finally:
         if os.path.exists(partial):
             partial.unlink()
+
+
+def _write_workbook(rows: Iterable[list[Cell]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    page = book.active
+    page.title, page.freeze_panes = "runs", "A2"
+    for number, row in enumerate(rows, start=1):
+        if number > _MOST_ROWS or max(len(str(content)) for content in row) > _LONGEST_TEXT:
+            raise InputError("this design is too large for a workbook. Write it as CSV.")
+        for place, content in enumerate(row, start=1):
+            cell = page.cell(number, place)
+            if not isinstance(content, str):
+                # As text of the numeric type, since openpyxl would round a float to 16 digits.
+                cell.value, cell.data_type = repr(content), "n"
+            elif content:
+                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", content)
+                cell.data_type = "s"  # and not a formula, whatever it begins with
+            if number == 1:
+                page.column_dimensions[cell.column_letter].width = _COLUMN_WIDTH
+    book.save(path)
 
 
 def _write_csv(rows: Iterable[list[Cell]], file: TextIO) -> None:

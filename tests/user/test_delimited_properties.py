@@ -9,8 +9,8 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from mcls.errors import InputError
-from mcls.files.delimited import parse_delimited
-from mcls.files.numbers import read_number
+from mcls.files.reading import parse_delimited
+from mcls.files.table import read_number
 from mcls.parsing.encodings import decode
 
 QUICK = settings(max_examples=100, deadline=None, database=None)

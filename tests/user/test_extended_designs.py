@@ -10,7 +10,7 @@ from scipy import stats
 
 from mcls import Domain, design, estimate, read_design
 from mcls.errors import InputError
-from mcls.files.designs.sobol import continued
+from mcls.files.designs.extension import continued
 from mcls.sampling.points import uniform_points
 
 DOMAIN = {"load": stats.gamma(4), "span": (1, 2)}

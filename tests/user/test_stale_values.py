@@ -13,7 +13,7 @@ import pytest
 
 import mcls
 from mcls.evaluation.cache.fingerprint import fingerprint
-from mcls.evaluation.cache.recheck import find_difference
+from mcls.evaluation.cache.store import find_difference
 from mcls.evaluation.model import Model
 from mcls.evaluation.sources import FileFunction
 from mcls.problems import builtin_problem

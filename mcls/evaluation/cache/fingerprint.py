@@ -5,6 +5,7 @@ line numbers and its path, which differ from run to run.
 """
 
 import contextlib
+import copyreg
 import ctypes
 import dis
 import gc
@@ -24,7 +25,9 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.evaluation import sources
-from mcls.evaluation.cache.own_objects import FIRST_HOMES, OWN_VERSION, described
+from mcls.evaluation.formulas import FormulaFunction
+from mcls.evaluation.programs import Program
+from mcls.evaluation.sources import FileFunction
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.
@@ -37,6 +40,10 @@ _INTERPRETER_TYPES = {"PyCapsule"} | {
 _DIFFERENT_IN_EVERY_PROCESS = (os.environ, np.random.mtrand._rand, random._inst)
 # A job that resumes has another number and another scratch folder, but the same model.
 _OF_THE_JOB = re.compile(r"(SLURM|PBS|SGE|LSB)_|(JOB_ID|HOSTNAME|TMPDIR|TMP)$")
+# Stands for the version of mcls, whichever that is.
+OWN_VERSION = "0.1.0"
+# A function may hold an object of a class that has moved since. Its first home stands for it.
+FIRST_HOMES = {"mcls.integration.problem": "mcls.problems.problem"}
 
 
 class Fingerprint(NamedTuple):
@@ -77,7 +84,7 @@ class _Walk:
         else:
             if kind is not tuple:  # whether equal tuples are one object is up to the compiler
                 self._seen[id(thing)] = (len(self._seen), thing)
-            own = described(thing)
+            own = _described(thing)
             parts = own.parts if own else self._parts(thing)
             self._write(own.label if own else kind.__qualname__, b"%d" % len(parts))
             with thing.importing() if kind is sources.FileFunction else contextlib.nullcontext():
@@ -242,3 +249,49 @@ def _cannot_examine(what: str) -> InputError:
         f"cache= could not tell when f changes, because f uses {what}, which cannot be "
         "examined. Create it inside f, or leave out the cache."
     )
+
+
+class Described:
+    """Enters a fingerprint as an object of the type `label` that consists of `parts`."""
+
+    def __init__(self, label: str, *parts: Any) -> None:
+        self.label, self.parts = label, list(parts)
+
+
+_FORMULA = Described("type", "Formula", "mcls.formula", OWN_VERSION)
+_COORDINATE_FORMULA = Described("type", "CoordinateFormula", "mcls.formula", OWN_VERSION)
+_OUTPUTS = Described("type", "_Outputs", "mcls.evaluation.formulas", OWN_VERSION)
+
+
+def _described(thing: object) -> Described | None:
+    """The models that mcls itself makes, by what they mean and not by the classes behind them.
+
+    So a cache outlives any edit to those classes, any move of them, and any new version of mcls.
+    The names and the nesting are part of the cache's format: they are those that version 0.1.0
+    hashed. Never change them. tests/user/cache-version-1 holds caches that depend on them.
+    """
+    match thing:
+        case Described():
+            return thing
+        case FileFunction():
+            return Described("FileFunction", thing.digest, thing.function)
+        case Program():
+            return Described("Program", *thing.identity())
+        case FormulaFunction():
+            formulas = [_formula(text, thing.names) for text in thing.texts]
+            return _instance(_OUTPUTS, formulas=formulas) if thing.is_list else formulas[0]
+    return None
+
+
+def _formula(text: str, names: tuple[str, ...]) -> Described:
+    columns = {name: column for column, name in enumerate(names)}
+    if names == ("x1",):
+        columns["x"] = 0
+    formula = Described("Formula", _FORMULA, (text, tuple(columns)))
+    return _instance(_COORDINATE_FORMULA, _columns=columns, _formula=formula, text=text)
+
+
+def _instance(kind: Described, **attributes: Any) -> Described:
+    """As pickle would reduce it."""
+    create = copyreg.__newobj__  # type: ignore[attr-defined]
+    return Described(kind.parts[0], create, (kind,), attributes, None, None)

@@ -6,15 +6,14 @@ import hashlib
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcls.errors import InputError, IntegrationWarning
 from mcls.evaluation.cache.fingerprint import Fingerprint, fingerprint
-from mcls.evaluation.cache.recheck import POINTS, Evaluate, find_difference, spread_choice
 from mcls.evaluation.cache.records import FAILED, VALUES, Records, split_bytes
 from mcls.evaluation.cache.watched_files import FileDigests, Watch
 from mcls.evaluation.failures import show_point
@@ -24,6 +23,15 @@ _FORMAT = 1
 _before_it_ran: dict[Fingerprint, Fingerprint] = {}
 # A model may read a file once and remember it, so all its later values depend on that file too.
 _read_so_far: dict[Fingerprint, FileDigests] = {}
+# f's values at each of some points; None where a run failed.
+Evaluate = Callable[[np.ndarray], list[np.ndarray | None]]
+_RECHECKED = 3
+# Sums round differently in blocks of another size, and on another processor.
+_ROUNDING = 1e-12
+# How many standard deviations pass for noise after each further round of runs. The first limit is
+# low, since passing it only costs another round. With three points, the last wrongly condemns a
+# model with normal noise about once in 10,000 times.
+_LIMITS = (2.0, 3.0, 5.0)
 
 
 class Cache:
@@ -55,12 +63,12 @@ class Cache:
         """
         stored = self._records.values
         keys = [key for key in _keys(x) if key in stored]
-        if len(keys) < POINTS:
+        if len(keys) < _RECHECKED:
             keys = [key for key in stored if len(key) == 8 * x.shape[1]]
         if not keys:
             return
         self._ran = True
-        keys = [keys[place] for place in spread_choice([stored[key] for key in keys])]
+        keys = [keys[place] for place in _spread_choice([stored[key] for key in keys])]
         difference = find_difference(
             np.frombuffer(b"".join(keys), "<f8").reshape(len(keys), -1),
             [_decoded([stored[key]])[0] for key in keys],
@@ -138,3 +146,63 @@ def _decoded(entries: list[bytes]) -> np.ndarray:
     pairs = np.frombuffer(b"".join(entries), "<c16").reshape(len(entries), -1)
     real = np.isnan(pairs.imag)
     return pairs.real.copy() if real.all() else np.where(real, pairs.real, pairs)
+
+
+class Discrepancy(NamedTuple):
+    point: np.ndarray
+    stored: np.ndarray
+    now: np.ndarray
+
+
+def _spread_choice(values: Sequence[bytes]) -> list[int]:
+    """The places of a few stored values, far apart and if possible not all alike."""
+    chosen = sorted({round(place) for place in np.linspace(0, len(values) - 1, _RECHECKED)})
+    if len({values[place] for place in chosen}) == 1:  # zero nearly everywhere, perhaps
+        others = (place for place, value in enumerate(values) if value != values[0])
+        chosen[-1] = next(others, chosen[-1])
+    return chosen
+
+
+def find_difference(
+    x: np.ndarray,
+    stored: list[np.ndarray],
+    evaluate: Evaluate,
+    is_stored_somewhere: Callable[[np.ndarray], bool],
+) -> Discrepancy | None:
+    """A point at which f no longer gives the stored value, or None.
+
+    No inspection of f can see all that it depends on. But a noisy model never repeats itself, so a
+    difference counts only if it is large beside those between further runs at the same points.
+    """
+    # First one at a time and later together, so that a dependence on the block shows as noise too.
+    checked = [
+        Discrepancy(point, old, new)
+        for point, old in zip(x, stored, strict=True)
+        if (new := evaluate(point[None])[0]) is not None
+    ]
+    for difference in checked:
+        if difference.stored.shape != difference.now.shape or np.isnan(difference.now).any():
+            return difference
+    if not checked:
+        return None
+    x, old, new = map(np.array, zip(*checked, strict=True))
+    old, runs = _finite(old), [_finite(new)]
+    rounding = _ROUNDING * np.abs(old).max(axis=0, where=np.abs(old) < 1e100, initial=0)
+    distance = np.abs(runs[0] - old)
+    if (distance <= rounding).all():
+        return None
+    for limit in _LIMITS:
+        again = [a if b is None else b for a, b in zip(new, evaluate(x), strict=True)]
+        runs.append(_finite(np.array(again)))
+        variance = np.var(runs, axis=0, ddof=1).mean(axis=0) * (1 + 1 / len(runs))
+        squares = np.square(np.abs(np.mean(runs, axis=0) - old)).mean(axis=0)
+        if (np.sqrt(squares) <= limit * np.sqrt(variance) + rounding).all():
+            return None
+        # A model with few possible values, such as 0 and 1, often repeats itself by chance.
+        if (np.sqrt(variance) <= rounding).all() and not all(map(is_stored_somewhere, new)):
+            break
+    return checked[int(distance.max(axis=1).argmax())]
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(values, posinf=1e100, neginf=-1e100)

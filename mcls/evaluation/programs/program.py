@@ -1,4 +1,4 @@
-"""`Program`: a model that is a command."""
+"""`Program`: a model that is a command. It fills in templates, runs, and reads the results."""
 
 import copy
 import math
@@ -17,8 +17,6 @@ import numpy as np
 from mcls.errors import InputError, IntegrationWarning, did_you_mean
 from mcls.evaluation.failures import RunFailed
 from mcls.evaluation.forms import Form, Slot
-from mcls.evaluation.programs.outputs import NoOutput, compiled_patterns, read_outputs
-from mcls.evaluation.programs.placeholders import fill, placeholders
 from mcls.evaluation.programs.processes import ERRORS, PRINTED, run_process
 from mcls.evaluation.sources import files_digest, with_imports
 from mcls.parsing.arguments import positive_number
@@ -26,6 +24,15 @@ from mcls.parsing.encodings import read_bytes
 
 PathLike = str | os.PathLike[str]
 _SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".r", ".jl", ".m", ".js", ".lua", ".tcl", ".jar")
+_PLACEHOLDER = re.compile(
+    rb"\{([A-Za-z_\x80-\xff][\w\x80-\xff]*)(?::([<>^+\- #0-9.]*[deEfFgG]))?\}"
+)
+# NaN counts as a number, so that an earlier line is never taken for the result of a failed run.
+# Fortran writes 1.5D-3, and 1.5-100 where the exponent has three digits.
+_NUMBER = re.compile(
+    r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|\d*\.\d+[+-]\d{3}|nan|inf|infinity)", re.I | re.A
+)
+_SEPARATORS = re.compile(r"[\s,;\[\]]+")
 
 
 class _Template(NamedTuple):
@@ -89,7 +96,7 @@ class Program:
     ) -> None:
         if pattern is None and _is_pattern(output):
             output, pattern = None, output  # type: ignore[assignment]
-        self._patterns = () if pattern is None else compiled_patterns(pattern)
+        self._patterns = () if pattern is None else _compiled_patterns(pattern)
         self._output = PRINTED if output is None else _inside_run(output, "output")
         self._timeout = None if timeout is None else positive_number(timeout, "timeout")
         self._folder = None if folder is None else Path(folder).expanduser().absolute()
@@ -109,7 +116,7 @@ class Program:
         values = inputs | self._fixed
         if "x1" in values and "x2" not in values:
             values.setdefault("x", values["x1"])
-        command = [os.fsdecode(fill(os.fsencode(word), values)) for word in self._command]
+        command = [os.fsdecode(_fill(os.fsencode(word), values)) for word in self._command]
         folder = self._prepared_folder(values)
         try:
             fault = run_process(command, folder, self._timeout)
@@ -158,7 +165,8 @@ class Program:
         if args:
             raise InputError("a Program takes no args: write them into its command.")
         texts = [*map(os.fsencode, self._words), *(t.content for t in self._templates.values())]
-        found = set().union(*map(placeholders, texts)) - self._fixed.keys()
+        found = {_name(match) for text in texts for match in _PLACEHOLDER.finditer(text)}
+        found -= self._fixed.keys()
         if list(names) == ["x1"] and "x" in found:
             found = found - {"x"} | {"x1"}
         if unused := [name for name in names if name not in found]:
@@ -184,7 +192,8 @@ class Program:
         if not os.path.isfile(name) or os.path.normpath(name) in (*self._templates, self._output):
             return word
         path = Path(os.path.abspath(name))
-        if path.suffix.lower() in _SCRIPTS or (place == 1 and not path.suffix and _is_script(path)):
+        is_bare_script = place == 1 and not path.suffix and os.access(path, os.X_OK)
+        if is_bare_script or path.suffix.lower() in _SCRIPTS:
             self._code.append(path)
             return f"{option}{equals}{path}"
         self._data.append(path)
@@ -201,7 +210,7 @@ class Program:
 
     def _prepared_folder(self, values: Mapping[str, float]) -> Path:
         filled = {
-            name: fill(template.content, values) for name, template in self._templates.items()
+            name: _fill(template.content, values) for name, template in self._templates.items()
         }
         try:
             if self._folder is not None:
@@ -225,7 +234,7 @@ class Program:
         source = "what it printed" if self._output == PRINTED else self._output
         try:
             text = (folder / self._output).read_text("utf-8-sig", errors="replace")
-            outputs = read_outputs(text, self._patterns)
+            outputs = _read_outputs(text, self._patterns)
         except OSError:
             raise NoOutput(f"wrote no file {self._output}") from None
         except NoOutput as lack:
@@ -239,10 +248,6 @@ def _is_pattern(output: object) -> bool:
     return isinstance(output, re.Pattern | list | tuple) or (
         isinstance(output, str) and "(" in output
     )
-
-
-def _is_script(path: Path) -> bool:
-    return os.access(path, os.X_OK)
 
 
 def _split(command: object) -> list[str]:
@@ -307,3 +312,81 @@ def _last_words(folder: Path) -> str:
     except OSError:
         return ""
     return f" (its last message was {lines[-1][-200:]!r})" if lines else ""
+
+
+def _fill(text: bytes, values: Mapping[str, float]) -> bytes:
+    """Fills in {name} and {name:format}, in bytes, which keep their encoding and line ends.
+
+    Many solvers' own input languages use braces, so str.format will not serve.
+    """
+
+    def replace(found: re.Match[bytes]) -> bytes:
+        name = _name(found)
+        if name not in values:
+            return found[0]
+        return _written(name, float(values[name]), (found[2] or b"").decode()).encode()
+
+    return _PLACEHOLDER.sub(replace, text)
+
+
+def _name(found: re.Match[bytes]) -> str:
+    return found[1].decode(errors="replace")
+
+
+def _written(name: str, value: float, specification: str) -> str:
+    """By default, the shortest text that reads back as the same number: 0.1, 3, 4.7e-09."""
+    if not specification:
+        return repr(value).removesuffix(".0")
+    try:
+        return format(int(value) if value.is_integer() else value, specification)
+    except ValueError:
+        raise InputError(
+            f"{{{name}:{specification}}} cannot write {value}. Use a format such as 12.6e, or "
+            "none for full precision."
+        ) from None
+
+
+class NoOutput(Exception):
+    """The message says what is lacking."""
+
+
+def _compiled_patterns(given: Any) -> tuple[re.Pattern[str], ...]:
+    patterns = []
+    for item in given if isinstance(given, list | tuple) else [given]:
+        try:
+            pattern = item if isinstance(item, re.Pattern) else re.compile(item, re.MULTILINE)
+        except (re.error, TypeError) as error:
+            raise InputError(f"the pattern {item!r} is no regular expression: {error}.") from None
+        if not pattern.groups or not isinstance(pattern.pattern, str):
+            raise InputError(
+                f"the pattern {pattern.pattern!r} must be text with each number in parentheses, "
+                r"such as 'stress = (\S+)'."
+            )
+        patterns.append(pattern)
+    return tuple(patterns)
+
+
+def _read_outputs(text: str, patterns: Sequence[re.Pattern[str]]) -> list[float]:
+    """The groups of each pattern's last match; without patterns, the last line of numbers."""
+    if patterns:
+        return [number for pattern in patterns for number in _last_match(text, pattern)]
+    for line in reversed(text.splitlines()):
+        words = [word for word in _SEPARATORS.split(line) if word]
+        if words and all(map(_NUMBER.fullmatch, words)):
+            return list(map(_number, words))
+    raise NoOutput("has no line that holds only numbers (a pattern can pick one out of a line)")
+
+
+def _last_match(text: str, pattern: re.Pattern[str]) -> list[float]:
+    matches = list(pattern.finditer(text))
+    if not matches:
+        raise NoOutput(f"does not match the pattern '{pattern.pattern}'")
+    words = [(group or "").strip().rstrip(",;") for group in matches[-1].groups()]
+    for word in words:
+        if not _NUMBER.fullmatch(word):
+            raise NoOutput(f"has {word[:40]!r} where the pattern '{pattern.pattern}' has a number")
+    return list(map(_number, words))
+
+
+def _number(word: str) -> float:
+    return float(re.sub(r"d|(?<=\d)(?=[+-])", "e", word.lower()))

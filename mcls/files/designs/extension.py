@@ -2,12 +2,14 @@
 
 import dataclasses
 import itertools
+import warnings
 
 import numpy as np
+from scipy.stats import qmc
 
+from mcls.domain.measures import inside_unit
 from mcls.errors import InputError
 from mcls.files.designs.records import StoredDesign
-from mcls.files.designs.sobol import continued
 from mcls.integration import draw_design
 from mcls.methods import Design, choose_method
 from mcls.methods.auto import CrossFitted
@@ -15,6 +17,9 @@ from mcls.surrogates.cross_validation import Folds
 
 # Their rows are independent and alike if their points are, so more can simply follow.
 _ONE_ROW_PER_DRAW = ("mc", "mcls-c0", "wmcls-c0", "hit-or-miss")
+_DIGITS = 53
+# The points come back through a distribution function, which garbles their last digits.
+_AGREEMENT = 1e-6
 
 
 def extended(stored: StoredDesign, M: int, rng: np.random.Generator) -> StoredDesign:
@@ -85,3 +90,36 @@ def _lengths(design: Design) -> list[int]:
         return Folds(estimator.block, count // estimator.block).lengths
     groups = getattr(estimator, "groups", 1)
     return [count // groups] * groups
+
+
+def continued(u: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray | None:
+    """The points that follow u in its scrambled Sobol' sequence, up to `count` in all, or None.
+
+    scipy scrambles the binary digits t of each coordinate to L t + s (mod 2), where s is a random
+    shift and L a random lower triangular matrix with ones on its diagonal. The first 2^m points use
+    only the first m digits of t, so they reveal s and the first m columns of L, and no more.
+    Drawing the other columns afresh gives just the law of a sequence that was longer from the
+    start. No seed is needed, and no later change to a random generator can break it.
+    """
+    known, d = u.shape
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        plain = _digits(qmc.Sobol(d, scramble=False, bits=_DIGITS).random(count))
+    given = _digits(u)
+    shift = given[0] if known else rng.integers(2**_DIGITS, size=d)
+    scrambled = np.tile(shift, (count, 1))
+    for place in range((count - 1).bit_length()):
+        digit, first_use = 1 << (_DIGITS - 1 - place), 1 << place
+        if first_use < known:
+            column = given[first_use] ^ scrambled[first_use]
+        else:
+            column = digit | rng.integers(digit, size=d)
+        scrambled ^= np.where(plain & digit, column, 0)
+    points = np.ldexp(scrambled, -_DIGITS)
+    if known and np.abs(points[:known] - u).max() > _AGREEMENT:
+        return None
+    return inside_unit(points[known:])
+
+
+def _digits(u: np.ndarray) -> np.ndarray:
+    return np.minimum(np.ldexp(u, _DIGITS).astype(np.int64), 2**_DIGITS - 1)

@@ -10,13 +10,12 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.files.designs.filled import design_column, filled_design
-from mcls.files.designs.own_columns import header_for
+from mcls.files.designs.filled import design_column, filled_design, header_for
 from mcls.files.designs.records import StoredDesign, encode
 from mcls.files.reading import read_file_table
-from mcls.files.table import Cell
+from mcls.files.table import Cell, as_names
 from mcls.files.writing import write_rows
-from mcls.integration import draw_design, estimate_design
+from mcls.integration import draw_design
 from mcls.integration.result import Result
 from mcls.methods import choose_method
 from mcls.parsing.arguments import whole_number
@@ -80,7 +79,7 @@ class RunPlan:
                 "value. Leaving them out would bias the integral: find their values, or give "
                 "allow_failed to let a fit stand in for them."
             )
-        return estimate_stored(self._stored, values, level, allow_failed)
+        return self._stored.estimate(values, level, allow_failed)
 
     def extend(self, M: int | float | str, seed: Any = None) -> "RunPlan":
         """A design of M points in all, which begins with these points and keeps their values.
@@ -161,7 +160,7 @@ class RunPlan:
         if not os.path.isfile(path) or path.stat().st_size == 0:
             return True
         try:
-            other = _read(path, None if self.domain.has_text else self.domain, (), None, None)
+            other = read_design(path, None if self.domain.has_text else self.domain)
         except InputError:
             return False
         filled = [(name, cells) for name, cells in other._added if set(cells) != {""}]
@@ -245,28 +244,11 @@ def read_design(
     ...     read_design(path).extend(64)
     <RunPlan of auto: 64 runs, 0 with values>
     """
-    names = [y] if isinstance(y, str) else list(y)
-    return _read(path, None if domain is None else Domain(domain), names, decimal, sheet)
-
-
-def estimate_stored(
-    stored: StoredDesign, values: np.ndarray, level: float, allow_failed: float
-) -> Result:
-    """`values` are in the order of the point numbers."""
-    ordered = values[np.argsort(stored.rows)]
-    return estimate_design(
-        stored.design, ordered, stored.domain, level, stored.method, allow_failed
-    )
-
-
-def _read(
-    path: PathLike, domain: Domain | None, y: Sequence[str], decimal: str | None, sheet: str | None
-) -> RunPlan:
     table = read_file_table(path, decimal, sheet)
     column = design_column(table)
     if column is None:
         raise InputError(f"{table.source} is no design: it has no design column.")
-    stored, order, own, outputs = filled_design(table, column, domain, y)
+    stored, order, own, outputs = filled_design(table, column, domain, as_names(y))
     others = [i for i in range(len(table.names)) if i not in own.columns or i in outputs]
     others = [i for i in others if table.names[i] or i > min(own.columns)]  # not pandas' index
     cells = {i: table.cells(i) for i in others}

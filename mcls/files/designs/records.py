@@ -23,6 +23,8 @@ import numpy as np
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.files.table import RECORD_START, Table, listed
+from mcls.integration import estimate_design
+from mcls.integration.result import Result
 from mcls.methods.design import Design, load_estimator
 
 VERSION = 2
@@ -40,6 +42,11 @@ class StoredDesign:
 
     def user_points(self) -> np.ndarray:
         return self.domain.to_user(self.design.points[self.rows], closed=self.design.closed)
+
+    def estimate(self, values: np.ndarray, level: float, allow_failed: float) -> Result:
+        """`values` are in the order of the point numbers."""
+        y = values[np.argsort(self.rows)]
+        return estimate_design(self.design, y, self.domain, level, self.method, allow_failed)
 
 
 def encode(stored: StoredDesign) -> list[str]:
