@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shlex
 import sys
 import warnings
@@ -12,11 +13,19 @@ from mcls.cli.printing import plain_warnings
 from mcls.errors import InputError, IntegrationWarning
 from mcls.files.designs import RunPlan, design, read_design
 from mcls.files.designs.filled import header_for
+from mcls.files.designs.plans import refuse_misplaced
 from mcls.methods import choose_method
 from mcls.parsing.spec import parse_value
 from mcls.status import Status
 
-parse = options.parse
+
+def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    try:
+        return options.parse(parser, words)
+    except InputError:
+        flags = filter(None, map(re.compile(r"--(?:no-)?([\w-]+)").match, words))
+        refuse_misplaced(flag[1].replace("-", "_") for flag in flags)
+        raise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -1,8 +1,10 @@
 """A design in Python: draw it, write it, read it, extend it, and estimate from it."""
 
 import hashlib
+import itertools
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +19,21 @@ from mcls.files.table import Cell, as_names
 from mcls.files.writing import write_rows
 from mcls.integration import draw_design
 from mcls.integration.result import Result
-from mcls.methods import choose_method
+from mcls.integration.solve import checked_method, checked_seed
 from mcls.parsing.arguments import whole_number
 from mcls.sampling.streams import generator
 
 PathLike = str | os.PathLike[str]
 # A column that the user added to a file: its name, and its cells in the order of the points.
 Added = tuple[str, list[Cell]]
+# Arguments of `integrate` that a design cannot have, and where each belongs.
+_ELSEWHERE = {
+    "rtol atol": "it is fixed before any value is known, so it cannot stop at a tolerance. "
+    "Estimate it, and extend it if its interval is too wide",
+    "allow_failed level": "give that to `estimate`, once the values are in",
+    "workers cache recheck retry_failed vectorized args": "you run the model yourself. That "
+    "belongs to `integrate`, which calls the model for you",
+}
 
 
 class RunPlan:
@@ -81,19 +91,19 @@ class RunPlan:
             )
         return self._stored.estimate(values, level, allow_failed)
 
-    def extend(self, M: int | float | str, seed: Any = None) -> "RunPlan":
+    def extend(self, M: int | float | str, seed: Any = None, *, rng: Any = None) -> "RunPlan":
         """A design of M points in all, which begins with these points and keeps their values.
 
         Parameters
         ----------
         M : int
             The new total.
-        seed : int, optional
+        seed, rng : int or Generator, optional
             For the new points. By default it comes from the old ones, so the result is repeatable.
         """
         from mcls.files.designs.extension import extended
 
-        if seed is None:
+        if (seed := checked_seed(seed, rng, None)) is None:
             seed = int(hashlib.sha256(self._stored.design.points.tobytes()).hexdigest(), 16)
         # A child, since the seed may be the very one that drew the old points.
         rng = np.random.default_rng(generator(seed).integers(2**63, size=4))
@@ -181,13 +191,15 @@ def design(
     M: int | float | str = 4096,
     n: int | str | None = None,
     seed: Any = None,
+    *,
+    rng: Any = None,
     **method_options: Any,
 ) -> RunPlan:
     """The points at which to run a model elsewhere, as `mcls design` draws them.
 
     Parameters
     ----------
-    domain, method, M, n, seed, **method_options
+    domain, method, M, n, seed, rng, **method_options
         As for `mcls.integrate`. The method must be one that fixes its points in advance.
 
     Returns
@@ -202,7 +214,13 @@ def design(
     >>> round(plan.estimate(load + span).value, 9)
     5.0
     """
-    domain, choice = Domain(domain), choose_method(method, **method_options)
+    try:
+        choice = checked_method(method, method_options)
+    except InputError:  # only then, since a user's method may have an option of such a name
+        refuse_misplaced([*method_options, *re.findall(r"(\w+) *=", str(method))])
+        raise
+    refuse_misplaced(choice.tolerances)
+    domain, seed = Domain(domain), checked_seed(seed, rng, None)
     drawn = draw_design(domain, choice, M, n, seed)
     return RunPlan(StoredDesign(drawn, domain, choice.label, np.arange(len(drawn.points))))
 
@@ -258,6 +276,12 @@ def read_design(
         values = table.numbers(outputs, blanks=True)[order]
         plan.y = values[:, 0] if len(outputs) == 1 else values
     return plan
+
+
+def refuse_misplaced(arguments: Iterable[str]) -> None:
+    for name, (names, reason) in itertools.product(arguments, _ELSEWHERE.items()):
+        if name in names.split():
+            raise InputError(f"a design takes no {name}: {reason}.")
 
 
 def _one_row_per_point(y: Any, count: int) -> np.ndarray:
