@@ -23,6 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, action="append", default=[], metavar="COLUMN", help=meaning)
     options.add_degree(parser, "by cross-validation")
     add_allow_failed(parser, "may have no value")
+    parser.add_argument(
+        "--log", action="store_true", help="the values are logarithms, and so is the result"
+    )
     add_file_reading(parser)
     options.add_reporting(parser)
     answers.add_answers(parser)
@@ -42,7 +45,14 @@ def run(arguments: argparse.Namespace) -> None:
     table = read_file_table(arguments.file, arguments.decimal, arguments.sheet)
     with plain_warnings():
         found = estimate_table(
-            table, domain, arguments.x, arguments.y, arguments.n, level, arguments.allow_failed
+            table,
+            domain,
+            arguments.x,
+            arguments.y,
+            arguments.n,
+            level,
+            arguments.allow_failed,
+            arguments.log,
         )
     for note in found.notes:
         print(f"mcls: note: {note}", file=sys.stderr)

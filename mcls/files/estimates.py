@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from mcls.files.reading import read_file_table
 from mcls.files.table import Table, as_names, key_of
 from mcls.integration import from_samples
 from mcls.integration.result import Result, flagged
+from mcls.parsing.arguments import true_or_false
 from mcls.status import Status
 
 # Coordinates rounded by more than this share of their spread may have misled the model.
@@ -43,6 +45,7 @@ def estimate(
     allow_failed: float = 0.0,
     decimal: str | None = None,
     sheet: str | None = None,
+    log: bool = False,
 ) -> Result:
     """The integral from a file, as `mcls estimate` computes it.
 
@@ -66,6 +69,8 @@ def estimate(
         The decimal mark, where the numbers leave it open.
     sheet : str, optional
         The sheet of a workbook, where several hold data.
+    log : bool
+        With True, the values are logarithms, which may be -inf, and so is the result.
 
     Returns
     -------
@@ -83,7 +88,9 @@ def estimate(
     6.0
     """
     table = read_file_table(path, decimal, sheet)
-    return estimate_table(table, domain, as_names(x), as_names(y), n, level, allow_failed).result
+    return estimate_table(
+        table, domain, as_names(x), as_names(y), n, level, allow_failed, log
+    ).result
 
 
 def estimate_table(
@@ -94,14 +101,16 @@ def estimate_table(
     n: int | str | None,
     level: float,
     allow_failed: object,
+    log: bool,
 ) -> FileEstimate:
     share, column, notes = allowed_share(allow_failed), design_column(table), []
+    log = true_or_false(log, "log")
     if column is not None:
         if x:
             raise InputError(f"{table.source} is a design, which knows its inputs: leave out --x.")
-        filled = filled_design(table, column, domain, y)
+        filled = filled_design(table, column, domain, y, log)
         inputs, outputs = filled.own.columns, filled.outputs
-        result = _from_design(table, filled, level, share)
+        result = _from_design(filled, level, share)
         if n is not None and str(n) != str(result.n):
             raise InputError(
                 f"{table.source} is a design, whose degree was settled when it was drawn: give "
@@ -115,9 +124,10 @@ def estimate_table(
             "were drawn: one --domain for each input, such as --domain 0:1."
         )
     else:
-        inputs, outputs = _sample_columns(table, Domain(domain), x, y)
-        points, values = table.numbers(inputs), _values(table, outputs, share)
-        result = from_samples(points, values, domain, n, level, allow_failed=share)
+        of_values = replace(table, log=log)  # an input is never -inf
+        inputs, outputs = _sample_columns(of_values, Domain(domain), x, y)
+        points, values = table.numbers(inputs), _values(of_values, outputs, share)
+        result = from_samples(points, values, domain, n, level, allow_failed=share, log=log)
     labels = list(map(table.label, outputs))
     others = [i for i, key in enumerate(table.keys) if not _ROW_NUMBERS.fullmatch(key)]
     unused = [i for i in others if i not in inputs + outputs and table.has_numbers(i)]
@@ -133,19 +143,20 @@ def _values(table: Table, outputs: list[int], allow_failed: float) -> np.ndarray
     remedy = (
         "Leaving points out would bias the integral: find their values, or give --allow-failed "
         "with the share of the runs that a fit may stand in for."
-    )
+    ) + " Where f is 0, write -inf; in a spreadsheet, '-inf." * table.log
     values = table.numbers(outputs, allow_failed > 0, remedy)
     blank = np.flatnonzero(np.isnan(values).any(axis=1)).tolist()
-    if len(blank) > permitted_failures(allow_failed, len(values)):
+    if len(blank) > (permitted := permitted_failures(allow_failed, len(values))):
         raise InputError(
             f"{table.source}: {len(blank)} of {len(values)} runs have no value, in "
-            f"{table.rows(blank)}, and --allow-failed {allow_failed:g} permits "
-            f"{permitted_failures(allow_failed, len(values))}. Run them again, or allow more."
+            f"{table.rows(blank)}, and --allow-failed {allow_failed:g} permits {permitted}. "
+            "Run them again, or allow more."
         )
     return values
 
 
-def _from_design(table: Table, filled: FilledDesign, level: float, allow_failed: float) -> Result:
+def _from_design(filled: FilledDesign, level: float, allow_failed: float) -> Result:
+    table = filled.table
     if not filled.outputs:
         name = header_for(filled.stored.domain.names).value
         raise InputError(
@@ -153,7 +164,7 @@ def _from_design(table: Table, filled: FilledDesign, level: float, allow_failed:
             f"value in the column {name}, and save the file."
         )
     values = _values(table, filled.outputs, allow_failed)[filled.order]
-    result = filled.stored.estimate(values, level, allow_failed)
+    result = filled.stored.estimate(values, level, allow_failed, table.log)
     if filled.own.moved <= _COARSE_ROUNDING:
         return result
     message = (

@@ -20,7 +20,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from mcls.errors import InputError, did_you_mean
-from mcls.files.table import Table, is_missing, is_number, is_record, key_of
+from mcls.files.table import MINUS_INFINITY, Table, is_missing, is_number, is_record, key_of
 from mcls.parsing.encodings import decode, read_bytes
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -268,7 +268,8 @@ def _header_and_data(rows: list[Row], source: str) -> tuple[list[str] | None, li
     headers = [row for row in rows[:start] if not row.numbers and row.words >= fewest]
     if not headers:
         _require_not_a_header(first, source)
-        above = [row for row in rows[:start] if row.cells[0] and is_number(row.cells[0])]
+        starts = ((row, row.cells[0]) for row in rows[:start])
+        above = [row for row, cell in starts if is_number(cell) or MINUS_INFINITY.fullmatch(cell)]
         return None, [row for row in above + rows[start:] if not row.is_comment]
     # Of several, the one with our own names; the others are a title, or a row of units.
     header = max(reversed(headers), key=lambda row: _likeness(row, len(first.cells)))

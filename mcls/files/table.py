@@ -1,5 +1,6 @@
 """A file's columns as text, and their numbers, however a spreadsheet or a program spells them."""
 
+import contextlib
 import functools
 import itertools
 import re
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.errors import InputError, did_you_mean
+from mcls.evaluation.values import is_valid
 
 Cell = str | float | int
 
@@ -20,6 +22,8 @@ _LISTED = 8
 _CELLS_EXAMINED = 1000
 # What stands in a cell for a value that is not there: NA, NaN, #N/A, #DIV/0!, Err:502, ...
 _MISSING = re.compile(r"|[-–—.?]+|n/?a|<na>|[+-]?nan|null|none|#[a-z/0]+[!?]?|err:\d+", re.I)
+# A spreadsheet keeps the text with ' before it, or takes it for a formula. Old C prints -1.#INF.
+MINUS_INFINITY = re.compile(r"'?=?[-−–－]\s*(\.?inf|infinity|∞|1[.,]#inf0*(e\+0+)?)", re.I)
 _TRUTH = {"true": "1", "false": "0"}
 _SAME_CHARACTER = str.maketrans("−–\u00a0\u202f\u2009’dD．－＋", "--   'ee.-+")
 
@@ -28,6 +32,7 @@ _SAME_CHARACTER = str.maketrans("−–\u00a0\u202f\u2009’dD．－＋", "--   
 class Table:
     """`lines` holds each row's line in a text file. `decimal` is the user's word for the decimal
     mark; `usual_decimal` is the one that the kind of file implies where the numbers leave it open.
+    With `log`, -inf is a number.
     """
 
     source: str
@@ -36,6 +41,7 @@ class Table:
     lines: Sequence[int] | None = None
     decimal: str | None = None
     usual_decimal: str | None = "."
+    log: bool = False
 
     @functools.cached_property
     def keys(self) -> list[str]:
@@ -70,7 +76,8 @@ class Table:
         return all(map(is_missing, self.columns[column]))
 
     def has_numbers(self, column: int) -> bool:
-        return any(map(is_number, self.columns[column][:_CELLS_EXAMINED]))
+        cells = self.columns[column][:_CELLS_EXAMINED]
+        return any(is_number(c) or (self.log and MINUS_INFINITY.fullmatch(c)) for c in cells)
 
     def rows(self, rows: Sequence[int]) -> str:
         """Such as "rows 2, 5 (lines 3, 6)": counted in the data, and then in the file."""
@@ -90,17 +97,16 @@ class Table:
     def cells(self, column: int) -> list[Cell]:
         """Numbers as numbers, and all else as it is."""
         texts = self.columns[column]
-        values = _parse(texts, self._decimal_mark(column)).tolist()
+        values = _parse(texts, self._decimal_mark(column), self.log).tolist()
         return [_cell(text, value) for text, value in zip(texts, values, strict=True)]
 
     def _column_numbers(self, column: int, blanks: bool, remedy: str) -> np.ndarray:
         cells, label = self.columns[column], self.label(column)
         decimal = self._decimal_mark(column)
-        values = _parse(cells, decimal)
-        bad = np.flatnonzero(~np.isfinite(values)).tolist()
+        values = _parse(cells, decimal, self.log)
+        bad = np.flatnonzero(np.isnan(values)).tolist()
         missing = [row for row in bad if is_missing(cells[row])]
         if blanks:
-            values[bad] = np.nan
             bad = [
                 row for row in bad if re.search(r"\d", cells[row]) and not is_missing(cells[row])
             ]
@@ -157,7 +163,7 @@ def listed(numbers: Iterable[int], count: int) -> str:
 
 def _cell(text: str, value: float) -> Cell:
     # A label such as 007 or TRUE is no quantity.
-    if not np.isfinite(value) or re.match(r"0\d|[A-Za-z]", text):
+    if np.isnan(value) or re.match(r"0\d|[A-Za-z]", text):
         return text
     return int(text) if re.fullmatch(r"-?\d+", text) else value
 
@@ -169,14 +175,16 @@ def _mark_shown(cells: Iterable[str]) -> str:
     return ""
 
 
-def _parse(cells: Sequence[str], decimal: str) -> np.ndarray:
-    """NaN where a cell is no number."""
+def _parse(cells: Sequence[str], decimal: str, log: bool) -> np.ndarray:
+    """NaN where a cell is no finite number, nor the logarithm of 0."""
+    values = None
     if decimal == "." and "_" not in "".join(cells):  # float() would take 1_0 for 10
-        try:
-            return np.array(list(map(float, cells)))
-        except ValueError:
-            pass
-    return np.array([read_number(cell, decimal) for cell in cells], dtype=float)
+        with contextlib.suppress(ValueError):
+            values = np.array(list(map(float, cells)))
+    if values is None:
+        values = np.array([read_number(cell, decimal) for cell in cells], dtype=float)
+        values[[MINUS_INFINITY.fullmatch(cell) is not None for cell in cells]] = -np.inf
+    return np.where(is_valid(values, log), values, np.nan)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

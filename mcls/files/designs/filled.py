@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class OwnColumns(NamedTuple):
 class FilledDesign(NamedTuple):
     """`order` holds each point's row of the table. `outputs` is empty if nothing is filled in."""
 
+    table: Table  # which now knows whether it holds logarithms
     stored: records.StoredDesign
     order: np.ndarray
     own: OwnColumns
@@ -54,7 +56,9 @@ def design_column(table: Table) -> int | None:
     return None
 
 
-def filled_design(table: Table, column: int, domain: Any, y: Sequence[str]) -> FilledDesign:
+def filled_design(
+    table: Table, column: int, domain: Any, y: Sequence[str], log: bool = False
+) -> FilledDesign:
     """`domain` is needed only if the design's own was written in Python. `y` names the outputs."""
     domain = None if domain is None else Domain(domain)
     stored, order = records.decode(table, column, domain)
@@ -64,9 +68,9 @@ def filled_design(table: Table, column: int, domain: Any, y: Sequence[str]) -> F
             f"not on {'  '.join(domain.describe())}. Leave out the domain, or draw a new design."
         )
     own = _own_columns(table, column, stored, np.argsort(order), y)
-    value = header_for(stored.domain.names).value
+    table, value = replace(table, log=log), header_for(stored.domain.names).value
     outputs = [table.find(name) for name in y] or _outputs(table, own, value)
-    return FilledDesign(stored, order, own, outputs)
+    return FilledDesign(table, stored, order, own, outputs)
 
 
 def _outputs(table: Table, own: OwnColumns, value: str) -> list[int]:

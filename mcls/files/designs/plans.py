@@ -12,15 +12,16 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.evaluation.evaluator import Recorded
 from mcls.files.designs.filled import design_column, filled_design, header_for
 from mcls.files.designs.records import StoredDesign, encode
 from mcls.files.reading import read_file_table
-from mcls.files.table import Cell, as_names
+from mcls.files.table import MINUS_INFINITY, Cell, as_names
 from mcls.files.writing import write_rows
 from mcls.integration import draw_design
 from mcls.integration.result import Result
 from mcls.integration.solve import checked_method, checked_seed
-from mcls.parsing.arguments import whole_number
+from mcls.parsing.arguments import true_or_false, whole_number
 from mcls.sampling.streams import generator
 
 PathLike = str | os.PathLike[str]
@@ -69,7 +70,9 @@ class RunPlan:
         finished = np.isfinite(self._values()).all(axis=1).sum()
         return f"<RunPlan of {self.method}: {len(self)} runs, {finished} with values>"
 
-    def estimate(self, y: Any = None, level: float = 0.95, allow_failed: float = 0.0) -> Result:
+    def estimate(
+        self, y: Any = None, level: float = 0.95, allow_failed: float = 0.0, *, log: bool = False
+    ) -> Result:
         """The integral from the values at the points.
 
         Parameters
@@ -80,16 +83,18 @@ class RunPlan:
             The probability with which the interval should hold the integral.
         allow_failed : float
             The share of the values that may be NaN. A fit then stands in for them.
+        log : bool
+            With True, the values are logarithms, which may be -inf, and so is the result.
         """
+        log = true_or_false(log, "log")
         values = _one_row_per_point(self.y if y is None else y, len(self))
-        missing = np.flatnonzero(~np.isfinite(values.reshape(len(self), -1)).all(axis=1))
-        if len(missing) and not allow_failed:
-            raise InputError(
-                f"y[{missing[0]}] is not finite; {len(missing)} of the {len(self)} runs have no "
-                "value. Leaving them out would bias the integral: find their values, or give "
-                "allow_failed to let a fit stand in for them."
-            )
-        return self._stored.estimate(values, level, allow_failed)
+        if log and y is None:  # a file that was read without log has left -inf as a remark
+            for output, place in zip(values.reshape(len(self), -1).T, self._outputs, strict=False):
+                zeros = [bool(MINUS_INFINITY.fullmatch(str(c))) for c in self._added[place][1]]
+                output[np.isnan(output) & zeros] = -np.inf
+        # Here it names a missing value by its row of x, which an extended design reorders.
+        Recorded(values, len(self), log, allow_failed)(self.x)
+        return self._stored.estimate(values, level, allow_failed, log)
 
     def extend(self, M: int | float | str, seed: Any = None, *, rng: Any = None) -> "RunPlan":
         """A design of M points in all, which begins with these points and keeps their values.
@@ -266,7 +271,7 @@ def read_design(
     column = design_column(table)
     if column is None:
         raise InputError(f"{table.source} is no design: it has no design column.")
-    stored, order, own, outputs = filled_design(table, column, domain, as_names(y))
+    table, stored, order, own, outputs = filled_design(table, column, domain, as_names(y))
     others = [i for i in range(len(table.names)) if i not in own.columns or i in outputs]
     others = [i for i in others if table.names[i] or i > min(own.columns)]  # not pandas' index
     cells = {i: table.cells(i) for i in others}
@@ -286,7 +291,7 @@ def refuse_misplaced(arguments: Iterable[str]) -> None:
 
 def _one_row_per_point(y: Any, count: int) -> np.ndarray:
     try:
-        values = np.asarray(y, dtype=complex if np.iscomplexobj(y) else float)
+        values = np.array(y, order="C", dtype=complex if np.iscomplexobj(y) else float)
     except (TypeError, ValueError):
         raise InputError("y must be an array of numbers, with NaN where a run has none.") from None
     if values.shape[:1] != (count,) or values.size == 0:

@@ -43,10 +43,12 @@ class StoredDesign:
     def user_points(self) -> np.ndarray:
         return self.domain.to_user(self.design.points[self.rows], closed=self.design.closed)
 
-    def estimate(self, values: np.ndarray, level: float, allow_failed: float) -> Result:
+    def estimate(self, values: np.ndarray, level: float, allow_failed: float, log: bool) -> Result:
         """`values` are in the order of the point numbers."""
+        if log and self.method.startswith("hit-or-miss"):
+            raise InputError("hit-or-miss needs the values of f, not their logarithms.")
         y = values[np.argsort(self.rows)]
-        return estimate_design(self.design, y, self.domain, level, self.method, allow_failed)
+        return estimate_design(self.design, y, self.domain, level, self.method, allow_failed, log)
 
 
 def encode(stored: StoredDesign) -> list[str]:
