@@ -33,6 +33,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_sampling(parser)
     parser.set_defaults(method=None, M=None)  # so that --extend can tell whether they were given
     parser.add_argument(
+        "--log", action="store_true", help="the values will be logarithms, and so will the result"
+    )
+    parser.add_argument(
         "--extend",
         metavar="FILE",
         help="keep this design's rows and values, and add new rows up to M in all",
@@ -56,9 +59,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output == "-":
         return
     new = f" Points {kept + 1} to {len(plan)} are new." if kept else ""
+    what = " with the logarithm of f" if plan.log else ""
     print(
         f"Wrote {len(plan)} points to {arguments.output}{replaced}.{new} Fill in the column "
-        f"{header_for(plan.names).value}, keep the others, and run: mcls estimate "
+        f"{header_for(plan.names).value}{what}, keep the others, and run: mcls estimate "
         f"{shlex.quote(arguments.output)}",
         file=sys.stderr,
     )
@@ -70,7 +74,7 @@ def _drawn(arguments: argparse.Namespace) -> RunPlan:
         raise InputError(
             "--domain is required, once for each input, unless --extend names an earlier design."
         )
-    given = options.sampling_arguments(arguments)
+    given = options.sampling_arguments(arguments) | {"log": arguments.log}
     plan = design(domain, **{name: value for name, value in given.items() if value is not None})
     if choose_method(plan.method).method.uses_degree:
         _warn_of_a_poor_fit(plan)
@@ -95,6 +99,11 @@ def _extended(arguments: argparse.Namespace) -> tuple[RunPlan, int]:
             f"--extend keeps the design's method, {plan.method}, with its options and its degree: "
             "leave them out."
         )
+    if arguments.log and not plan.log:
+        raise InputError(
+            f"{arguments.extend} was drawn without --log, and --extend keeps that. If its values "
+            "are logarithms, give --log to `mcls estimate`."
+        )
     seed = arguments.seed and parse_value(arguments.seed)
     return plan.extend(parse_value(arguments.M), seed), len(plan)
 
@@ -102,6 +111,6 @@ def _extended(arguments: argparse.Namespace) -> tuple[RunPlan, int]:
 def _warn_of_a_poor_fit(plan: RunPlan) -> None:
     """The points alone decide the fit's rank and condition, so say it before the runs are paid."""
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
-        trial = plan.estimate(plan.x[:, 0])
+        trial = plan.estimate(plan.x[:, 0] / (abs(plan.x[:, 0]).max() or 1))  # mild under log too
     if trial.status in (Status.UNDERDETERMINED, Status.ILL_CONDITIONED):
         print(f"mcls: warning: {trial.status}: {trial.message}", file=sys.stderr)

@@ -70,7 +70,8 @@ def estimate(
     sheet : str, optional
         The sheet of a workbook, where several hold data.
     log : bool
-        With True, the values are logarithms, which may be -inf, and so is the result.
+        With True, the values are logarithms, which may be -inf, and so is the result. A design
+        that was drawn with `log` knows this itself.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """Writes rows of numbers and text as CSV or as a workbook. A file appears whole or not at all."""
 
 import csv
+import math
 import os
 import sys
 from collections.abc import Iterable
@@ -59,11 +60,11 @@ def _write_workbook(rows: Iterable[list[Cell]], path: Path) -> None:
             raise InputError("this design is too large for a workbook. Write it as CSV.")
         for place, content in enumerate(row, start=1):
             cell = page.cell(number, place)
-            if not isinstance(content, str):
+            if not isinstance(content, str) and content != -math.inf:  # which no workbook can hold
                 # As text of the numeric type, since openpyxl would round a float to 16 digits.
                 cell.value, cell.data_type = repr(content), "n"
             elif content:
-                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", content)
+                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", str(content))
                 cell.data_type = "s"  # and not a formula, whatever it begins with
             if number == 1:
                 page.column_dimensions[cell.column_letter].width = _COLUMN_WIDTH

@@ -68,7 +68,7 @@ def filled_design(
             f"not on {'  '.join(domain.describe())}. Leave out the domain, or draw a new design."
         )
     own = _own_columns(table, column, stored, np.argsort(order), y)
-    table, value = replace(table, log=log), header_for(stored.domain.names).value
+    table, value = replace(table, log=log or stored.log), header_for(stored.domain.names).value
     outputs = [table.find(name) for name in y] or _outputs(table, own, value)
     return FilledDesign(table, stored, order, own, outputs)
 

@@ -13,8 +13,9 @@ import numpy as np
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.evaluation.evaluator import Recorded
+from mcls.evaluation.values import is_valid
 from mcls.files.designs.filled import design_column, filled_design, header_for
-from mcls.files.designs.records import StoredDesign, encode
+from mcls.files.designs.records import LogDesign, StoredDesign, encode
 from mcls.files.reading import read_file_table
 from mcls.files.table import MINUS_INFINITY, Cell, as_names
 from mcls.files.writing import write_rows
@@ -52,6 +53,8 @@ class RunPlan:
         The model's values, with NaN where there is none yet. Assign to it, or to some of its rows.
     domain : Domain
     method : str
+    log : bool
+        Whether y holds logarithms. Then -inf is a value.
     """
 
     def __init__(
@@ -63,11 +66,15 @@ class RunPlan:
         self.x.flags.writeable = False  # the estimate uses the stored points
         self.y: Any = np.full(len(self.x), np.nan)
 
+    @property
+    def log(self) -> bool:
+        return self._stored.log
+
     def __len__(self) -> int:
         return len(self.x)
 
     def __repr__(self) -> str:
-        finished = np.isfinite(self._values()).all(axis=1).sum()
+        finished = is_valid(self._values(), self.log).all(axis=1).sum()
         return f"<RunPlan of {self.method}: {len(self)} runs, {finished} with values>"
 
     def estimate(
@@ -84,11 +91,11 @@ class RunPlan:
         allow_failed : float
             The share of the values that may be NaN. A fit then stands in for them.
         log : bool
-            With True, the values are logarithms, which may be -inf, and so is the result.
+            Whether the values are logarithms, although the design was drawn without `log`.
         """
-        log = true_or_false(log, "log")
+        log = true_or_false(log, "log") or self.log
         values = _one_row_per_point(self.y if y is None else y, len(self))
-        if log and y is None:  # a file that was read without log has left -inf as a remark
+        if log and not self.log and y is None:  # reading has left each -inf as a remark
             for output, place in zip(values.reshape(len(self), -1).T, self._outputs, strict=False):
                 zeros = [bool(MINUS_INFINITY.fullmatch(str(c))) for c in self._added[place][1]]
                 output[np.isnan(output) & zeros] = -np.inf
@@ -153,14 +160,11 @@ class RunPlan:
             empty: list[Added] = [(own, [""] * len(self)) for own in names]
             columns = empty + [column for column in columns if column[0] not in replaced]
             outputs = list(range(len(names)))
-        for place, output in zip(outputs, values.T.tolist(), strict=True):
+        for place, output in zip(outputs, values.T, strict=True):
             name, before = columns[place]
             remarks = [cell if isinstance(cell, str) else "" for cell in before]
-            pairs = zip(output, remarks, strict=True)
-            columns[place] = (
-                name,
-                [value if np.isfinite(value) else text for value, text in pairs],
-            )
+            cells = zip(output.tolist(), is_valid(output, self.log), remarks, strict=True)
+            columns[place] = name, [value if valid else text for value, valid, text in cells]
         return columns
 
     def _rows(self) -> Iterator[list[Cell]]:
@@ -183,7 +187,8 @@ class RunPlan:
         if not filled or path.suffix.lower() == ".xlsx":
             return not filled
         columns = dict(self._columns())
-        return np.array_equal(other.x, self.x[: len(other)]) and all(
+        is_same = other.log == self.log and np.array_equal(other.x, self.x[: len(other)])
+        return is_same and all(
             name in columns
             and all(a in ("", b) for a, b in zip(cells, columns[name], strict=False))
             for name, cells in filled
@@ -197,6 +202,7 @@ def design(
     n: int | str | None = None,
     seed: Any = None,
     *,
+    log: bool = False,
     rng: Any = None,
     **method_options: Any,
 ) -> RunPlan:
@@ -206,6 +212,8 @@ def design(
     ----------
     domain, method, M, n, seed, rng, **method_options
         As for `mcls.integrate`. The method must be one that fixes its points in advance.
+    log : bool
+        With True, the values to be filled in are logarithms, and so is the result.
 
     Returns
     -------
@@ -225,9 +233,10 @@ def design(
         refuse_misplaced([*method_options, *re.findall(r"(\w+) *=", str(method))])
         raise
     refuse_misplaced(choice.tolerances)
-    domain, seed = Domain(domain), checked_seed(seed, rng, None)
-    drawn = draw_design(domain, choice, M, n, seed)
-    return RunPlan(StoredDesign(drawn, domain, choice.label, np.arange(len(drawn.points))))
+    domain, log = Domain(domain), true_or_false(log, "log")
+    drawn = draw_design(domain, choice, M, n, checked_seed(seed, rng, None), log=log)
+    kind = LogDesign if log else StoredDesign
+    return RunPlan(kind(drawn, domain, choice.label, np.arange(len(drawn.points))))
 
 
 def read_design(

@@ -8,6 +8,9 @@ coordinates and its weight, if any, as little-endian doubles, followed by its sh
 Version 2 adds to the settings. The domain may have names and entries of any kind. `rows` gives the
 place of each point in the order that the estimator expects, as differences, since an extended
 design's new points belong among its old ones. `has_text` is false if the domain holds Python code.
+
+Version 3 adds `log`: the values are logarithms. An earlier release would ignore that, and must
+refuse the file. A design without it is still written as version 2, which they can read.
 """
 
 import hashlib
@@ -17,6 +20,7 @@ import re
 import zlib
 from collections import Counter
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,8 +31,8 @@ from mcls.integration import estimate_design
 from mcls.integration.result import Result
 from mcls.methods.design import Design, load_estimator
 
-VERSION = 2
-_RECORD = re.compile(r"mcls[12]-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
+VERSION = 3
+_RECORD = re.compile(r"mcls[123]-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class StoredDesign:
     domain: Domain
     method: str
     rows: np.ndarray
+    log: ClassVar[bool] = False  # as a field, it would change the cache key of an f that holds one
 
     def user_points(self) -> np.ndarray:
         return self.domain.to_user(self.design.points[self.rows], closed=self.design.closed)
@@ -51,6 +56,10 @@ class StoredDesign:
         return estimate_design(self.design, y, self.domain, level, self.method, allow_failed, log)
 
 
+class LogDesign(StoredDesign):
+    log = True
+
+
 def encode(stored: StoredDesign) -> list[str]:
     design = stored.design
     settings = {
@@ -61,7 +70,7 @@ def encode(stored: StoredDesign) -> list[str]:
         "details": design.details,
         "has_text": stored.domain.has_text,
         "rows": np.diff(stored.rows, prepend=0).tolist(),
-    }
+    } | ({"log": True} if stored.log else {})
     packed = zlib.compress(json.dumps(settings).encode())
     count = len(design.points)
     share = math.ceil(len(packed) / count)
@@ -71,7 +80,7 @@ def encode(stored: StoredDesign) -> list[str]:
     )
     shares = np.frombuffer(packed.ljust(share * count, b"\0"), np.uint8).reshape(count, share)
     payloads = np.hstack([numbers.view(np.uint8), shares])
-    start = f"mcls{VERSION}-{_checksum(payloads.tobytes())}"
+    start = f"mcls{3 if stored.log else 2}-{_checksum(payloads.tobytes())}"
     return [
         f"{start}-{point}-{count}-{numbers.shape[1]}-{payload.tobytes().hex()}"
         for point, payload in enumerate(payloads, start=1)
@@ -106,7 +115,8 @@ def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesig
         closed=settings["closed"],
         details=settings["details"],
     )
-    return StoredDesign(design, domain, settings["method"], rows), order
+    kind = LogDesign if settings.get("log") else StoredDesign
+    return kind(design, domain, settings["method"], rows), order
 
 
 def _records(table: Table, column: int) -> list[tuple[str, ...]]:
