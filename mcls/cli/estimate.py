@@ -7,7 +7,7 @@ from mcls.cli import answers, options
 from mcls.cli.evaluation import add_allow_failed
 from mcls.cli.printing import plain_warnings
 from mcls.files.estimates import estimate_table
-from mcls.files.reading import read_file_table
+from mcls.files.formats import read_file_table
 from mcls.parsing.arguments import real_number
 
 parse = options.parse

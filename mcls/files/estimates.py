@@ -12,8 +12,8 @@ from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.evaluation.failures import permitted_failures
 from mcls.evaluation.model import allowed_share
-from mcls.files.designs.filled import FilledDesign, design_column, filled_design, header_for
-from mcls.files.reading import read_file_table
+from mcls.files.designs.filled import FilledDesign, filled_design, header_for
+from mcls.files.formats import read_file_table
 from mcls.files.table import Table, as_names, key_of
 from mcls.integration import from_samples
 from mcls.integration.result import Result, flagged
@@ -70,8 +70,7 @@ def estimate(
     sheet : str, optional
         The sheet of a workbook, where several hold data.
     log : bool
-        With True, the values are logarithms, which may be -inf, and so is the result. A design
-        that was drawn with `log` knows this itself.
+        Whether the values, and so the result, are logarithms. A design drawn with `log` knows.
 
     Returns
     -------
@@ -88,10 +87,8 @@ def estimate(
     ...     round(estimate(path).value, 9)
     6.0
     """
-    table = read_file_table(path, decimal, sheet)
-    return estimate_table(
-        table, domain, as_names(x), as_names(y), n, level, allow_failed, log
-    ).result
+    table, x, y = read_file_table(path, decimal, sheet), as_names(x), as_names(y)
+    return estimate_table(table, domain, x, y, n, level, allow_failed, log).result
 
 
 def estimate_table(
@@ -104,12 +101,10 @@ def estimate_table(
     allow_failed: object,
     log: bool,
 ) -> FileEstimate:
-    share, column, notes = allowed_share(allow_failed), design_column(table), []
-    log = true_or_false(log, "log")
-    if column is not None:
+    share, log, notes = allowed_share(allow_failed), true_or_false(log, "log"), []
+    if filled := filled_design(table, domain, y, log):
         if x:
             raise InputError(f"{table.source} is a design, which knows its inputs: leave out --x.")
-        filled = filled_design(table, column, domain, y, log)
         inputs, outputs = filled.own.columns, filled.outputs
         result = _from_design(filled, level, share)
         if n is not None and str(n) != str(result.n):
@@ -125,8 +120,8 @@ def estimate_table(
             "were drawn: one --domain for each input, such as --domain 0:1."
         )
     else:
-        of_values = replace(table, log=log)  # an input is never -inf
-        inputs, outputs = _sample_columns(of_values, Domain(domain), x, y)
+        domain, of_values = Domain(domain), replace(table, log=log)  # an input is never -inf
+        inputs, outputs = _sample_columns(of_values, domain, x, y)
         points, values = table.numbers(inputs), _values(of_values, outputs, share)
         result = from_samples(points, values, domain, n, level, allow_failed=share, log=log)
     labels = list(map(table.label, outputs))

@@ -143,10 +143,6 @@ class Table:
         )
 
 
-def is_record(cell: str) -> bool:
-    return RECORD_START.match(cell) is not None
-
-
 def as_names(given: str | Sequence[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
 

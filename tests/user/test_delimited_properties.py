@@ -9,7 +9,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from mcls.errors import InputError
-from mcls.files.reading import parse_delimited
+from mcls.files.formats import parse_delimited
 from mcls.files.table import read_number
 from mcls.parsing.encodings import decode
 

@@ -27,7 +27,6 @@ from mcls.errors import InputError
 from mcls.evaluation import sources
 from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.programs import Program
-from mcls.evaluation.sources import FileFunction
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.
@@ -43,7 +42,10 @@ _OF_THE_JOB = re.compile(r"(SLURM|PBS|SGE|LSB)_|(JOB_ID|HOSTNAME|TMPDIR|TMP)$")
 # Stands for the version of mcls, whichever that is.
 OWN_VERSION = "0.1.0"
 # A function may hold an object of a class that has moved since. Its first home stands for it.
-FIRST_HOMES = {"mcls.integration.problem": "mcls.problems.problem"}
+FIRST_HOMES = {
+    "mcls.integration.problem": "mcls.problems.problem",
+    "mcls.evaluation.programs": "mcls.evaluation.programs.program",
+}
 
 
 class Fingerprint(NamedTuple):
@@ -273,7 +275,7 @@ def _described(thing: object) -> Described | None:
     match thing:
         case Described():
             return thing
-        case FileFunction():
+        case sources.FileFunction():
             return Described("FileFunction", thing.digest, thing.function)
         case Program():
             return Described("Program", *thing.identity())

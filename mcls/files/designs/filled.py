@@ -1,5 +1,6 @@
 """A design file that has come back: its own columns, its values, and all else that was added."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.files.designs import records
-from mcls.files.table import Table, is_record, key_of
+from mcls.files.table import RECORD_START, Table, key_of
 
 # Enough for coordinates that went through single precision.
 _RELATIVE_ROUNDING = 2e-7
@@ -43,10 +44,9 @@ class FilledDesign(NamedTuple):
     outputs: list[int]
 
 
-def design_column(table: Table) -> int | None:
-    """None for plain samples."""
+def _design_column(table: Table) -> int | None:
     for column, cells in enumerate(table.columns):
-        if any(map(is_record, cells[:100])):
+        if any(map(RECORD_START.match, cells[:100])):
             return column
     if {"point", "design"} <= set(table.keys):
         raise InputError(
@@ -57,9 +57,11 @@ def design_column(table: Table) -> int | None:
 
 
 def filled_design(
-    table: Table, column: int, domain: Any, y: Sequence[str], log: bool = False
-) -> FilledDesign:
-    """`domain` is needed only if the design's own was written in Python. `y` names the outputs."""
+    table: Table, domain: Any, y: Sequence[str], log: bool = False
+) -> FilledDesign | None:
+    """None for plain samples. `domain` is needed only if the design's own holds Python code."""
+    if (column := _design_column(table)) is None:
+        return None
     domain = None if domain is None else Domain(domain)
     stored, order = records.decode(table, column, domain)
     if domain is not None and not _same_domain(domain, stored.domain):
@@ -127,9 +129,9 @@ def _own_columns(
         if column not in found.values()
         and (table.keys[column] == header.point or list(cells) == list(map(str, points + 1)))
     ]
-    spare = {design, *numbering, *found.values(), *map(table.find, y)}
-    spare = {i for i, stem in enumerate(table.stems) if stem != header.value} - spare
-    unnamed = {} if len(found) == len(names) else _numeric_columns(table, sorted(spare))
+    taken = {design, *numbering, *found.values(), *map(table.find, y)}
+    spare = [i for i, stem in enumerate(table.stems) if stem != header.value and i not in taken]
+    unnamed = {} if len(found) == len(names) else _numeric_columns(table, spare)
     moved = 0.0
     for name, exact in zip(names, x.T, strict=True):
         column = found[name] if name in found else _likest(unnamed, exact)
@@ -144,10 +146,8 @@ def _own_columns(
 def _numeric_columns(table: Table, columns: Sequence[int]) -> dict[int, np.ndarray]:
     numeric = {}
     for column in filter(table.has_numbers, columns):
-        try:
+        with contextlib.suppress(InputError):
             numeric[column] = table.numbers([column], blanks=True)[:, 0]
-        except InputError:
-            continue
     return numeric
 
 

@@ -1,7 +1,6 @@
 """A design in Python: draw it, write it, read it, extend it, and estimate from it."""
 
 import hashlib
-import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,11 +13,10 @@ from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.evaluation.evaluator import Recorded
 from mcls.evaluation.values import is_valid
-from mcls.files.designs.filled import design_column, filled_design, header_for
+from mcls.files.designs.filled import filled_design, header_for
 from mcls.files.designs.records import LogDesign, StoredDesign, encode
-from mcls.files.reading import read_file_table
+from mcls.files.formats import read_file_table, write_rows
 from mcls.files.table import MINUS_INFINITY, Cell, as_names
-from mcls.files.writing import write_rows
 from mcls.integration import draw_design
 from mcls.integration.result import Result
 from mcls.integration.solve import checked_method, checked_seed
@@ -33,8 +31,7 @@ _ELSEWHERE = {
     "rtol atol": "it is fixed before any value is known, so it cannot stop at a tolerance. "
     "Estimate it, and extend it if its interval is too wide",
     "allow_failed level": "give that to `estimate`, once the values are in",
-    "workers cache recheck retry_failed vectorized args": "you run the model yourself. That "
-    "belongs to `integrate`, which calls the model for you",
+    "workers cache recheck retry_failed vectorized args": "only `integrate` calls the model",
 }
 
 
@@ -94,14 +91,11 @@ class RunPlan:
             Whether the values are logarithms, although the design was drawn without `log`.
         """
         log = true_or_false(log, "log") or self.log
-        values = _one_row_per_point(self.y if y is None else y, len(self))
-        if log and not self.log and y is None:  # reading has left each -inf as a remark
-            for output, place in zip(values.reshape(len(self), -1).T, self._outputs, strict=False):
-                zeros = [bool(MINUS_INFINITY.fullmatch(str(c))) for c in self._added[place][1]]
-                output[np.isnan(output) & zeros] = -np.inf
+        if y is None:
+            y = self._logs() if log and not self.log else self.y
         # Here it names a missing value by its row of x, which an extended design reorders.
-        Recorded(values, len(self), log, allow_failed)(self.x)
-        return self._stored.estimate(values, level, allow_failed, log)
+        Recorded(y, len(self), log, allow_failed)(self.x)
+        return self._stored.estimate(np.asarray(y), level, allow_failed, log)
 
     def extend(self, M: int | float | str, seed: Any = None, *, rng: Any = None) -> "RunPlan":
         """A design of M points in all, which begins with these points and keeps their values.
@@ -123,8 +117,8 @@ class RunPlan:
         new = len(stored.rows) - len(self)
         added = [(name, [*cells, *[""] * new]) for name, cells in self._added]
         larger = RunPlan(stored, added, self._outputs)
-        values = _one_row_per_point(self.y, len(self))
-        larger.y = np.concatenate([values, np.full((new, *values.shape[1:]), np.nan)])
+        values = np.pad(self._values(), [(0, new), (0, 0)], constant_values=np.nan)
+        larger.y = values.reshape(-1, *np.shape(self.y)[1:])
         return larger
 
     def write(self, path: PathLike, force: bool = False) -> None:
@@ -145,7 +139,18 @@ class RunPlan:
         write_rows(self._rows(), path)
 
     def _values(self) -> np.ndarray:
-        return _one_row_per_point(self.y, len(self)).reshape(len(self), -1)
+        """A copy of y, with one column per output."""
+        Recorded(self.y, len(self))  # refuses another length, and what is no number
+        kind = complex if np.iscomplexobj(self.y) else float
+        return np.array(self.y, kind).reshape(len(self), -1)
+
+    def _logs(self) -> np.ndarray:
+        """y with the file's -inf, which reading without `log` has kept as remarks."""
+        values = self._values()
+        for output, place in zip(values.T, self._outputs, strict=False):
+            zeros = [bool(MINUS_INFINITY.fullmatch(str(cell))) for cell in self._added[place][1]]
+            output[np.isnan(output) & zeros] = -np.inf
+        return values.reshape(np.shape(self.y))
 
     def _columns(self) -> list[Added]:
         """The added columns, with y in those of the outputs."""
@@ -277,10 +282,9 @@ def read_design(
     <RunPlan of auto: 64 runs, 0 with values>
     """
     table = read_file_table(path, decimal, sheet)
-    column = design_column(table)
-    if column is None:
+    if (filled := filled_design(table, domain, as_names(y))) is None:
         raise InputError(f"{table.source} is no design: it has no design column.")
-    table, stored, order, own, outputs = filled_design(table, column, domain, as_names(y))
+    table, stored, order, own, outputs = filled
     others = [i for i in range(len(table.names)) if i not in own.columns or i in outputs]
     others = [i for i in others if table.names[i] or i > min(own.columns)]  # not pandas' index
     cells = {i: table.cells(i) for i in others}
@@ -293,16 +297,7 @@ def read_design(
 
 
 def refuse_misplaced(arguments: Iterable[str]) -> None:
-    for name, (names, reason) in itertools.product(arguments, _ELSEWHERE.items()):
-        if name in names.split():
-            raise InputError(f"a design takes no {name}: {reason}.")
-
-
-def _one_row_per_point(y: Any, count: int) -> np.ndarray:
-    try:
-        values = np.array(y, order="C", dtype=complex if np.iscomplexobj(y) else float)
-    except (TypeError, ValueError):
-        raise InputError("y must be an array of numbers, with NaN where a run has none.") from None
-    if values.shape[:1] != (count,) or values.size == 0:
-        raise InputError(f"y must have {count} rows, one per point, and not shape {values.shape}.")
-    return values
+    for name in arguments:
+        for names, reason in _ELSEWHERE.items():
+            if name in names.split():
+                raise InputError(f"a design takes no {name}: {reason}.")

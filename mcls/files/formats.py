@@ -1,4 +1,4 @@
-"""Reads a table, whatever its format: the content tells, not the name.
+"""Tables as delimited text, workbooks and parquet. In reading, the content tells, not the name.
 
 Text is split into rows at whichever separator it uses, and a workbook gives the rows of one sheet.
 The header and the data are then found among those rows.
@@ -17,16 +17,29 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
 
 from mcls.errors import InputError, did_you_mean
-from mcls.files.table import MINUS_INFINITY, Table, is_missing, is_number, is_record, key_of
+from mcls.files.table import (
+    MINUS_INFINITY,
+    RECORD_START,
+    Cell,
+    Table,
+    is_missing,
+    is_number,
+    key_of,
+)
 from mcls.parsing.encodings import decode, read_bytes
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # On a tie the earlier wins: a comma or a space may be part of a number.
 _SEPARATORS = "\t;|, "
 _ROWS_EXAMINED = 200
+_OTHER_FORMATS = (".parquet", ".xls", ".xlsm", ".ods", ".tsv")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_MOST_ROWS, _LONGEST_TEXT = 2**20, 32_767
+_COLUMN_WIDTH = 20
 
 
 class Row(NamedTuple):
@@ -189,9 +202,8 @@ def _as_text(value: Any) -> str:
 
 
 def _sheet_with_the_data(sheets: dict[str, list[Row]], source: str) -> str:
-    designs = [
-        name for name, rows in sheets.items() if any(any(map(is_record, row.cells)) for row in rows)
-    ]
+    cells = {name: (cell for row in rows for cell in row.cells) for name, rows in sheets.items()}
+    designs = [name for name in sheets if any(map(RECORD_START.match, cells[name]))]
     tables = [name for name, rows in sheets.items() if sum(row.numbers > 1 for row in rows) > 1]
     candidates = designs or tables or list(sheets)[:1]
     if len(candidates) != 1:
@@ -303,3 +315,68 @@ def _names(header: list[str] | None, rows: list[Row]) -> list[str]:
     # R's write.table gives the row numbers no name.
     counts = all(row.cells[0] == str(number) for number, row in enumerate(rows, start=1))
     return ["", *names] if counts and len(names) == width - 1 else names
+
+
+def write_rows(rows: Iterable[list[Cell]], name: str | os.PathLike[str]) -> None:
+    """A file appears whole or not at all. The name "-" stands for standard output."""
+    if str(name) == "-":
+        return _write_csv(rows, sys.stdout)
+    path = Path(name)
+    suffix = path.suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError(
+            f"a design is written as CSV or as a workbook: name it {path.with_suffix('.csv')} or "
+            f"{path.with_suffix('.xlsx')}."
+        )
+    path = path.resolve() if os.path.isfile(path) else path
+    partial = path.parent / f".mcls-{os.getpid()}.partial"
+    # A device or a pipe is written to, never replaced.
+    target = path if os.path.exists(path) and not os.path.isfile(path) else partial
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if suffix == ".xlsx":
+            _write_workbook(rows, target)
+        else:
+            with open(target, "w", encoding="utf-8", newline="") as file:
+                _write_csv(rows, file)
+        if target is partial:
+            partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    finally:
+        if os.path.exists(partial):
+            partial.unlink()
+
+
+def _write_workbook(rows: Iterable[list[Cell]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    page = book.active
+    page.title, page.freeze_panes = "runs", "A2"
+    for number, row in enumerate(rows, start=1):
+        if number > _MOST_ROWS or max(len(str(content)) for content in row) > _LONGEST_TEXT:
+            raise InputError("this design is too large for a workbook. Write it as CSV.")
+        for place, content in enumerate(row, start=1):
+            cell = page.cell(number, place)
+            if not isinstance(content, str) and content != -math.inf:  # which no workbook can hold
+                # As text of the numeric type, since openpyxl would round a float to 16 digits.
+                cell.value, cell.data_type = repr(content), "n"
+            elif content:
+                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", str(content))
+                cell.data_type = "s"  # and not a formula, whatever it begins with
+            if number == 1:
+                page.column_dimensions[cell.column_letter].width = _COLUMN_WIDTH
+    book.save(path)
+
+
+def _write_csv(rows: Iterable[list[Cell]], file: TextIO) -> None:
+    csv.writer(file, lineterminator="\n").writerows(map(_csv_text, row) for row in rows)
+
+
+def _csv_text(cell: Cell) -> str:
+    """A spreadsheet would take a remark such as "=see log" for a formula."""
+    if not isinstance(cell, str):
+        return repr(cell)
+    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) and not is_missing(cell) else cell

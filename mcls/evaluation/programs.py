@@ -1,14 +1,18 @@
 """`Program`: a model that is a command. It fills in templates, runs, and reads the results."""
 
+import contextlib
 import copy
 import math
 import os
 import re
 import shlex
 import shutil
+import signal
+import subprocess
 import tempfile
+import threading
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,12 +21,15 @@ import numpy as np
 from mcls.errors import InputError, IntegrationWarning, did_you_mean
 from mcls.evaluation.failures import RunFailed
 from mcls.evaluation.forms import Form, Slot
-from mcls.evaluation.programs.processes import ERRORS, PRINTED, run_process
 from mcls.evaluation.sources import files_digest, with_imports
 from mcls.parsing.arguments import positive_number
 from mcls.parsing.encodings import read_bytes
 
+__all__ = ["Program"]
+
 PathLike = str | os.PathLike[str]
+PRINTED, ERRORS = "mcls-stdout.txt", "mcls-stderr.txt"
+_SHELL = "/bin/sh"
 _SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".r", ".jl", ".m", ".js", ".lua", ".tcl", ".jar")
 _PLACEHOLDER = re.compile(
     rb"\{([A-Za-z_\x80-\xff][\w\x80-\xff]*)(?::([<>^+\- #0-9.]*[deEfFgG]))?\}"
@@ -119,7 +126,7 @@ class Program:
         command = [os.fsdecode(_fill(os.fsencode(word), values)) for word in self._command]
         folder = self._prepared_folder(values)
         try:
-            fault = run_process(command, folder, self._timeout)
+            fault = _run_process(command, folder, self._timeout)
         except BaseException as error:
             shutil.rmtree(folder, ignore_errors=True)
             if not isinstance(error, OSError):
@@ -390,3 +397,79 @@ def _last_match(text: str, pattern: re.Pattern[str]) -> list[float]:
 
 def _number(word: str) -> float:
     return float(re.sub(r"d|(?<=\d)(?=[+-])", "e", word.lower()))
+
+
+def _run_process(command: Sequence[str], folder: Path, timeout: float | None) -> str | None:
+    """What went wrong, or None. What the command prints goes to files in the folder."""
+    with open(folder / PRINTED, "wb") as printed, open(folder / ERRORS, "wb") as errors:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=printed,
+            stderr=errors,
+            start_new_session=True,
+        )
+    timed_out = threading.Event()
+
+    def time_out() -> None:
+        timed_out.set()
+        _end_group(process)
+
+    # A timer, because Popen.wait(timeout) polls, and so is up to 50 ms late.
+    timer = threading.Timer(min(timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), time_out)
+    timer.daemon = True
+    try:
+        timer.start()
+        with _guarded(process.pid):
+            status = process.wait()
+    except BaseException:  # Ctrl-C does not reach a process in a session of its own
+        _end_group(process)
+        process.wait()
+        raise
+    finally:
+        timer.cancel()
+    if status == 0:
+        return None
+    if timed_out.is_set():
+        return f"timed out after {timeout:g} s"
+    if status < 0:
+        return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
+
+
+@contextlib.contextmanager
+def _guarded(group: int) -> Iterator[None]:
+    """Ends the group if this process is killed, and so could not: a solver may hold a licence.
+
+    The guard waits for a line from a pipe, which closes without one if this process dies.
+    """
+    if not os.path.exists(_SHELL):
+        yield
+        return
+    guards_end, own_end = os.pipe()
+    with open(own_end, "wb", buffering=0) as pipe:
+        with open(guards_end, "rb"):
+            guard = os.posix_spawn(
+                _SHELL,
+                ["sh", "-c", f"read line || kill -s KILL -- -{group} 2>/dev/null"],
+                {},
+                file_actions=[(os.POSIX_SPAWN_DUP2, guards_end, 0)],
+                setpgroup=0,
+            )
+        try:
+            yield
+        finally:
+            with contextlib.suppress(BrokenPipeError, ChildProcessError):
+                pipe.write(b"\n")
+                os.waitpid(guard, 0)
+
+
+def _end_group(process: subprocess.Popen) -> None:
+    # Once the process has been waited for, its number may belong to another.
+    if process.returncode is None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            if os.name == "posix":
+                os.killpg(process.pid, signal.SIGKILL)
+            else:
+                process.kill()
