@@ -98,7 +98,6 @@ def read_file_table(
 
 
 def _parse_parquet(data: bytes, source: str) -> Table:
-    import pyarrow
     import pyarrow.parquet
 
     try:

@@ -79,8 +79,10 @@ def test_the_file_remembers_log_and_minus_infinity(command, path):
 def test_only_a_log_design_has_the_new_version(command):
     assert command(f"design {AXES} -M 32 --log").out.count(",mcls3-") == 32
     assert command(f"design {AXES} -M 32").out.count(",mcls2-") == 32
-    Path("new.csv").write_text(command(f"design {AXES} -M 32").out.replace("mcls2", "mcls4"))
-    assert "Upgrade" in command.refusal("estimate new.csv")
+    for version, message in (("mcls3", "altered"), ("mcls4", "version 4.*Upgrade")):
+        Path("new.csv").write_text(command(f"design {AXES} -M 32").out.replace("mcls2", version))
+        with pytest.raises(InputError, match=message):
+            mcls.read_design("new.csv")
 
 
 @pytest.mark.parametrize(("version", "value"), [(2, 5.0), (3, STEP)])

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import warnings
 
 import numpy as np
 from scipy.stats import qmc
@@ -101,14 +100,12 @@ def continued(u: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
     Drawing the other columns afresh gives just the law of a sequence that was longer from the
     start. No seed is needed, and no later change to a random generator can break it.
     """
-    known, d = u.shape
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")
-        plain = _digits(qmc.Sobol(d, scramble=False, bits=_DIGITS).random(count))
+    (known, d), places = u.shape, (count - 1).bit_length()
+    plain = _digits(qmc.Sobol(d, scramble=False, bits=_DIGITS).random_base2(places)[:count])
     given = _digits(u)
     shift = given[0] if known else rng.integers(2**_DIGITS, size=d)
     scrambled = np.tile(shift, (count, 1))
-    for place in range((count - 1).bit_length()):
+    for place in range(places):
         digit, first_use = 1 << (_DIGITS - 1 - place), 1 << place
         if first_use < known:
             column = given[first_use] ^ scrambled[first_use]

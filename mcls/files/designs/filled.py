@@ -37,7 +37,7 @@ class OwnColumns(NamedTuple):
 class FilledDesign(NamedTuple):
     """`order` holds each point's row of the table. `outputs` is empty if nothing is filled in."""
 
-    table: Table  # which now knows whether it holds logarithms
+    table: Table
     stored: records.StoredDesign
     order: np.ndarray
     own: OwnColumns

@@ -215,10 +215,9 @@ def design(
 
     Parameters
     ----------
-    domain, method, M, n, seed, rng, **method_options
-        As for `mcls.integrate`. The method must be one that fixes its points in advance.
-    log : bool
-        With True, the values to be filled in are logarithms, and so is the result.
+    domain, method, M, n, seed, log, rng, **method_options
+        As for `mcls.integrate`. The method must fix its points in advance. With `log`, you fill in
+        logarithms of f.
 
     Returns
     -------

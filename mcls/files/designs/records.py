@@ -9,8 +9,8 @@ Version 2 adds to the settings. The domain may have names and entries of any kin
 place of each point in the order that the estimator expects, as differences, since an extended
 design's new points belong among its old ones. `has_text` is false if the domain holds Python code.
 
-Version 3 adds `log`: the values are logarithms. An earlier release would ignore that, and must
-refuse the file. A design without it is still written as version 2, which they can read.
+Version 3 adds `log`: the values are logarithms. Earlier releases would ignore that, so they must
+refuse the file. Other designs are still written as version 2.
 """
 
 import hashlib
@@ -43,7 +43,7 @@ class StoredDesign:
     domain: Domain
     method: str
     rows: np.ndarray
-    log: ClassVar[bool] = False  # as a field, it would change the cache key of an f that holds one
+    log: ClassVar[bool] = False  # a field would change the cache key of an f with a plan
 
     def user_points(self) -> np.ndarray:
         return self.domain.to_user(self.design.points[self.rows], closed=self.design.closed)
@@ -89,7 +89,7 @@ def encode(stored: StoredDesign) -> list[str]:
 
 def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesign, np.ndarray]:
     """The design, and for each of its points the row of the table that holds it."""
-    records = _records(table, column)
+    version, records = _records(table, column)
     checksum, _, count, doubles, _ = records[0]
     order = _order(table, [int(record[1]) for record in records], int(count))
     data = bytes.fromhex("".join(records[row][-1] for row in order))
@@ -99,6 +99,8 @@ def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesig
     numbers, shares = np.hsplit(payloads, [8 * int(doubles)])
     numbers = numbers.copy().view("<f8").astype(float)
     settings = json.loads(zlib.decompressobj().decompress(shares.tobytes()))
+    if (version == 3) != ("log" in settings):
+        raise _damaged(table, "every row")
     domain = Domain(settings["domain"]) if settings.get("has_text", True) else given
     if domain is None or (domain is given and domain.describe() != settings["domain"]):
         raise InputError(
@@ -115,11 +117,11 @@ def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesig
         closed=settings["closed"],
         details=settings["details"],
     )
-    kind = LogDesign if settings.get("log") else StoredDesign
+    kind = LogDesign if version == 3 else StoredDesign
     return kind(design, domain, settings["method"], rows), order
 
 
-def _records(table: Table, column: int) -> list[tuple[str, ...]]:
+def _records(table: Table, column: int) -> tuple[int, list[tuple[str, ...]]]:
     cells = table.columns[column]
     version = next(int(found[1]) for found in map(RECORD_START.match, cells) if found)
     if version > VERSION:
@@ -141,7 +143,7 @@ def _records(table: Table, column: int) -> list[tuple[str, ...]]:
         raise _damaged(table, table.rows(broken))
     if shapes[0][-1] % 2:
         raise _damaged(table, "every row")
-    return records
+    return version, records
 
 
 def _order(table: Table, points: list[int], count: int) -> np.ndarray:
