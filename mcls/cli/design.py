@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import shlex
 import sys
 import warnings
@@ -11,18 +12,29 @@ from mcls.cli.estimate import add_file_reading
 from mcls.cli.printing import plain_warnings
 from mcls.errors import InputError, IntegrationWarning
 from mcls.files.designs import RunPlan, design, read_design
-from mcls.files.designs.own_columns import header_for
+from mcls.files.designs.filled import header_for
+from mcls.files.designs.plans import refuse_misplaced
 from mcls.methods import choose_method
 from mcls.parsing.spec import parse_value
 from mcls.status import Status
 
-parse = options.parse
+
+def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    try:
+        return options.parse(parser, words)
+    except InputError:
+        flags = filter(None, map(re.compile(r"--(?:no-)?([\w-]+)").match, words))
+        refuse_misplaced(flag[1].replace("-", "_") for flag in flags)
+        raise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_domain(parser)
     options.add_sampling(parser)
     parser.set_defaults(method=None, M=None)  # so that --extend can tell whether they were given
+    parser.add_argument(
+        "--log", action="store_true", help="the values will be logarithms, and so will the result"
+    )
     parser.add_argument(
         "--extend",
         metavar="FILE",
@@ -47,9 +59,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output == "-":
         return
     new = f" Points {kept + 1} to {len(plan)} are new." if kept else ""
+    what = " with the logarithm of f" if plan.log else ""
     print(
         f"Wrote {len(plan)} points to {arguments.output}{replaced}.{new} Fill in the column "
-        f"{header_for(plan.names).value}, keep the others, and run: mcls estimate "
+        f"{header_for(plan.names).value}{what}, keep the others, and run: mcls estimate "
         f"{shlex.quote(arguments.output)}",
         file=sys.stderr,
     )
@@ -61,7 +74,7 @@ def _drawn(arguments: argparse.Namespace) -> RunPlan:
         raise InputError(
             "--domain is required, once for each input, unless --extend names an earlier design."
         )
-    given = options.sampling_arguments(arguments)
+    given = options.sampling_arguments(arguments) | {"log": arguments.log}
     plan = design(domain, **{name: value for name, value in given.items() if value is not None})
     if choose_method(plan.method).method.uses_degree:
         _warn_of_a_poor_fit(plan)
@@ -86,6 +99,11 @@ def _extended(arguments: argparse.Namespace) -> tuple[RunPlan, int]:
             f"--extend keeps the design's method, {plan.method}, with its options and its degree: "
             "leave them out."
         )
+    if arguments.log and not plan.log:
+        raise InputError(
+            f"{arguments.extend} was drawn without --log, and --extend keeps that. If its values "
+            "are logarithms, give --log to `mcls estimate`."
+        )
     seed = arguments.seed and parse_value(arguments.seed)
     return plan.extend(parse_value(arguments.M), seed), len(plan)
 
@@ -93,6 +111,6 @@ def _extended(arguments: argparse.Namespace) -> tuple[RunPlan, int]:
 def _warn_of_a_poor_fit(plan: RunPlan) -> None:
     """The points alone decide the fit's rank and condition, so say it before the runs are paid."""
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
-        trial = plan.estimate(plan.x[:, 0])
+        trial = plan.estimate(plan.x[:, 0] / (abs(plan.x[:, 0]).max() or 1))  # mild under log too
     if trial.status in (Status.UNDERDETERMINED, Status.ILL_CONDITIONED):
         print(f"mcls: warning: {trial.status}: {trial.message}", file=sys.stderr)

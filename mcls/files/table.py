@@ -1,5 +1,6 @@
-"""A file's columns as text, and their values with errors that name the row."""
+"""A file's columns as text, and their numbers, however a spreadsheet or a program spells them."""
 
+import contextlib
 import functools
 import itertools
 import re
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.errors import InputError, did_you_mean
-from mcls.files.numbers import decimal_marks, is_missing, is_number, read_number
+from mcls.evaluation.values import is_valid
 
 Cell = str | float | int
 
@@ -19,12 +20,19 @@ RECORD_START = re.compile(r"mcls(\d{1,6})-[0-9a-f]{8}", re.I)
 _UNIT = re.compile(r"(?<=.)(\(.*\)|\[.*\])$")
 _LISTED = 8
 _CELLS_EXAMINED = 1000
+# What stands in a cell for a value that is not there: NA, NaN, #N/A, #DIV/0!, Err:502, ...
+_MISSING = re.compile(r"|[-–—.?]+|n/?a|<na>|[+-]?nan|null|none|#[a-z/0]+[!?]?|err:\d+", re.I)
+# A spreadsheet keeps the text with ' before it, or takes it for a formula. Old C prints -1.#INF.
+MINUS_INFINITY = re.compile(r"'?=?[-−–－]\s*(\.?inf|infinity|∞|1[.,]#inf0*(e\+0+)?)", re.I)
+_TRUTH = {"true": "1", "false": "0"}
+_SAME_CHARACTER = str.maketrans("−–\u00a0\u202f\u2009’dD．－＋", "--   'ee.-+")
 
 
 @dataclass(frozen=True)
 class Table:
     """`lines` holds each row's line in a text file. `decimal` is the user's word for the decimal
     mark; `usual_decimal` is the one that the kind of file implies where the numbers leave it open.
+    With `log`, -inf is a number.
     """
 
     source: str
@@ -33,6 +41,7 @@ class Table:
     lines: Sequence[int] | None = None
     decimal: str | None = None
     usual_decimal: str | None = "."
+    log: bool = False
 
     @functools.cached_property
     def keys(self) -> list[str]:
@@ -67,7 +76,8 @@ class Table:
         return all(map(is_missing, self.columns[column]))
 
     def has_numbers(self, column: int) -> bool:
-        return any(map(is_number, self.columns[column][:_CELLS_EXAMINED]))
+        cells = self.columns[column][:_CELLS_EXAMINED]
+        return any(is_number(c) or (self.log and MINUS_INFINITY.fullmatch(c)) for c in cells)
 
     def rows(self, rows: Sequence[int]) -> str:
         """Such as "rows 2, 5 (lines 3, 6)": counted in the data, and then in the file."""
@@ -87,17 +97,16 @@ class Table:
     def cells(self, column: int) -> list[Cell]:
         """Numbers as numbers, and all else as it is."""
         texts = self.columns[column]
-        values = _parse(texts, self._decimal_mark(column)).tolist()
+        values = _parse(texts, self._decimal_mark(column), self.log).tolist()
         return [_cell(text, value) for text, value in zip(texts, values, strict=True)]
 
     def _column_numbers(self, column: int, blanks: bool, remedy: str) -> np.ndarray:
         cells, label = self.columns[column], self.label(column)
         decimal = self._decimal_mark(column)
-        values = _parse(cells, decimal)
-        bad = np.flatnonzero(~np.isfinite(values)).tolist()
+        values = _parse(cells, decimal, self.log)
+        bad = np.flatnonzero(np.isnan(values)).tolist()
         missing = [row for row in bad if is_missing(cells[row])]
         if blanks:
-            values[bad] = np.nan
             bad = [
                 row for row in bad if re.search(r"\d", cells[row]) and not is_missing(cells[row])
             ]
@@ -134,8 +143,8 @@ class Table:
         )
 
 
-def is_record(cell: str) -> bool:
-    return RECORD_START.match(cell) is not None
+def as_names(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
 
 
 def key_of(name: str) -> str:
@@ -150,7 +159,7 @@ def listed(numbers: Iterable[int], count: int) -> str:
 
 def _cell(text: str, value: float) -> Cell:
     # A label such as 007 or TRUE is no quantity.
-    if not np.isfinite(value) or re.match(r"0\d|[A-Za-z]", text):
+    if np.isnan(value) or re.match(r"0\d|[A-Za-z]", text):
         return text
     return int(text) if re.fullmatch(r"-?\d+", text) else value
 
@@ -162,11 +171,46 @@ def _mark_shown(cells: Iterable[str]) -> str:
     return ""
 
 
-def _parse(cells: Sequence[str], decimal: str) -> np.ndarray:
-    """NaN where a cell is no number."""
+def _parse(cells: Sequence[str], decimal: str, log: bool) -> np.ndarray:
+    """NaN where a cell is no finite number, nor the logarithm of 0."""
+    values = None
     if decimal == "." and "_" not in "".join(cells):  # float() would take 1_0 for 10
-        try:
-            return np.array(list(map(float, cells)))
-        except ValueError:
-            pass
-    return np.array([read_number(cell, decimal) for cell in cells], dtype=float)
+        with contextlib.suppress(ValueError):
+            values = np.array(list(map(float, cells)))
+    if values is None:
+        values = np.array([read_number(cell, decimal) for cell in cells], dtype=float)
+        values[[MINUS_INFINITY.fullmatch(cell) is not None for cell in cells]] = -np.inf
+    return np.where(is_valid(values, log), values, np.nan)
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+"
+    plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped}(?:[{decimal}]\d*)?)")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_LONGEST_NUMBER = 400
+
+
+def read_number(cell: str, decimal: str) -> float | None:
+    """The cell's value if `decimal` is its decimal mark, or None if it is then no number."""
+    cell = _TRUTH.get(cell.lower(), cell).removeprefix("'").translate(_SAME_CHARACTER)
+    if len(cell) > _LONGEST_NUMBER or not _NUMBER[decimal].fullmatch(cell):
+        return None
+    for group in (" ", "'", "," if decimal == "." else "."):
+        cell = cell.replace(group, "")
+    return float(cell.replace(",", "."))
+
+
+def decimal_marks(cell: str) -> list[str]:
+    """The decimal marks with which the cell is a number: none, one or both."""
+    return [mark for mark in ".," if read_number(cell, mark) is not None]
+
+
+def is_number(cell: str) -> bool:
+    return bool(decimal_marks(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None

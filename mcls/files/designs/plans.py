@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +11,28 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.files.designs.filled import design_column, filled_design
-from mcls.files.designs.own_columns import header_for
-from mcls.files.designs.records import StoredDesign, encode
-from mcls.files.reading import read_file_table
-from mcls.files.table import Cell
-from mcls.files.writing import write_rows
-from mcls.integration import draw_design, estimate_design
+from mcls.evaluation.evaluator import Recorded
+from mcls.evaluation.values import is_valid
+from mcls.files.designs.filled import filled_design, header_for
+from mcls.files.designs.records import LogDesign, StoredDesign, encode
+from mcls.files.formats import read_file_table, write_rows
+from mcls.files.table import MINUS_INFINITY, Cell, as_names
+from mcls.integration import draw_design
 from mcls.integration.result import Result
-from mcls.methods import choose_method
-from mcls.parsing.arguments import whole_number
+from mcls.integration.solve import checked_method, checked_seed
+from mcls.parsing.arguments import true_or_false, whole_number
 from mcls.sampling.streams import generator
 
 PathLike = str | os.PathLike[str]
 # A column that the user added to a file: its name, and its cells in the order of the points.
 Added = tuple[str, list[Cell]]
+# Arguments of `integrate` that a design cannot have, and where each belongs.
+_ELSEWHERE = {
+    "rtol atol": "it is fixed before any value is known, so it cannot stop at a tolerance. "
+    "Estimate it, and extend it if its interval is too wide",
+    "allow_failed level": "give that to `estimate`, once the values are in",
+    "workers cache recheck retry_failed vectorized args": "only `integrate` calls the model",
+}
 
 
 class RunPlan:
@@ -42,6 +50,8 @@ class RunPlan:
         The model's values, with NaN where there is none yet. Assign to it, or to some of its rows.
     domain : Domain
     method : str
+    log : bool
+        Whether y holds logarithms. Then -inf is a value.
     """
 
     def __init__(
@@ -53,14 +63,20 @@ class RunPlan:
         self.x.flags.writeable = False  # the estimate uses the stored points
         self.y: Any = np.full(len(self.x), np.nan)
 
+    @property
+    def log(self) -> bool:
+        return self._stored.log
+
     def __len__(self) -> int:
         return len(self.x)
 
     def __repr__(self) -> str:
-        finished = np.isfinite(self._values()).all(axis=1).sum()
+        finished = is_valid(self._values(), self.log).all(axis=1).sum()
         return f"<RunPlan of {self.method}: {len(self)} runs, {finished} with values>"
 
-    def estimate(self, y: Any = None, level: float = 0.95, allow_failed: float = 0.0) -> Result:
+    def estimate(
+        self, y: Any = None, level: float = 0.95, allow_failed: float = 0.0, *, log: bool = False
+    ) -> Result:
         """The integral from the values at the points.
 
         Parameters
@@ -71,30 +87,29 @@ class RunPlan:
             The probability with which the interval should hold the integral.
         allow_failed : float
             The share of the values that may be NaN. A fit then stands in for them.
+        log : bool
+            Whether the values are logarithms, although the design was drawn without `log`.
         """
-        values = _one_row_per_point(self.y if y is None else y, len(self))
-        missing = np.flatnonzero(~np.isfinite(values.reshape(len(self), -1)).all(axis=1))
-        if len(missing) and not allow_failed:
-            raise InputError(
-                f"y[{missing[0]}] is not finite; {len(missing)} of the {len(self)} runs have no "
-                "value. Leaving them out would bias the integral: find their values, or give "
-                "allow_failed to let a fit stand in for them."
-            )
-        return estimate_stored(self._stored, values, level, allow_failed)
+        log = true_or_false(log, "log") or self.log
+        if y is None:
+            y = self._logs() if log and not self.log else self.y
+        # Here it names a missing value by its row of x, which an extended design reorders.
+        Recorded(y, len(self), log, allow_failed)(self.x)
+        return self._stored.estimate(np.asarray(y), level, allow_failed, log)
 
-    def extend(self, M: int | float | str, seed: Any = None) -> "RunPlan":
+    def extend(self, M: int | float | str, seed: Any = None, *, rng: Any = None) -> "RunPlan":
         """A design of M points in all, which begins with these points and keeps their values.
 
         Parameters
         ----------
         M : int
             The new total.
-        seed : int, optional
+        seed, rng : int or Generator, optional
             For the new points. By default it comes from the old ones, so the result is repeatable.
         """
         from mcls.files.designs.extension import extended
 
-        if seed is None:
+        if (seed := checked_seed(seed, rng, None)) is None:
             seed = int(hashlib.sha256(self._stored.design.points.tobytes()).hexdigest(), 16)
         # A child, since the seed may be the very one that drew the old points.
         rng = np.random.default_rng(generator(seed).integers(2**63, size=4))
@@ -102,8 +117,8 @@ class RunPlan:
         new = len(stored.rows) - len(self)
         added = [(name, [*cells, *[""] * new]) for name, cells in self._added]
         larger = RunPlan(stored, added, self._outputs)
-        values = _one_row_per_point(self.y, len(self))
-        larger.y = np.concatenate([values, np.full((new, *values.shape[1:]), np.nan)])
+        values = np.pad(self._values(), [(0, new), (0, 0)], constant_values=np.nan)
+        larger.y = values.reshape(-1, *np.shape(self.y)[1:])
         return larger
 
     def write(self, path: PathLike, force: bool = False) -> None:
@@ -124,7 +139,18 @@ class RunPlan:
         write_rows(self._rows(), path)
 
     def _values(self) -> np.ndarray:
-        return _one_row_per_point(self.y, len(self)).reshape(len(self), -1)
+        """A copy of y, with one column per output."""
+        Recorded(self.y, len(self))  # refuses another length, and what is no number
+        kind = complex if np.iscomplexobj(self.y) else float
+        return np.array(self.y, kind).reshape(len(self), -1)
+
+    def _logs(self) -> np.ndarray:
+        """y with the file's -inf, which reading without `log` has kept as remarks."""
+        values = self._values()
+        for output, place in zip(values.T, self._outputs, strict=False):
+            zeros = [bool(MINUS_INFINITY.fullmatch(str(cell))) for cell in self._added[place][1]]
+            output[np.isnan(output) & zeros] = -np.inf
+        return values.reshape(np.shape(self.y))
 
     def _columns(self) -> list[Added]:
         """The added columns, with y in those of the outputs."""
@@ -139,14 +165,11 @@ class RunPlan:
             empty: list[Added] = [(own, [""] * len(self)) for own in names]
             columns = empty + [column for column in columns if column[0] not in replaced]
             outputs = list(range(len(names)))
-        for place, output in zip(outputs, values.T.tolist(), strict=True):
+        for place, output in zip(outputs, values.T, strict=True):
             name, before = columns[place]
             remarks = [cell if isinstance(cell, str) else "" for cell in before]
-            pairs = zip(output, remarks, strict=True)
-            columns[place] = (
-                name,
-                [value if np.isfinite(value) else text for value, text in pairs],
-            )
+            cells = zip(output.tolist(), is_valid(output, self.log), remarks, strict=True)
+            columns[place] = name, [value if valid else text for value, valid, text in cells]
         return columns
 
     def _rows(self) -> Iterator[list[Cell]]:
@@ -161,7 +184,7 @@ class RunPlan:
         if not os.path.isfile(path) or path.stat().st_size == 0:
             return True
         try:
-            other = _read(path, None if self.domain.has_text else self.domain, (), None, None)
+            other = read_design(path, None if self.domain.has_text else self.domain)
         except InputError:
             return False
         filled = [(name, cells) for name, cells in other._added if set(cells) != {""}]
@@ -169,7 +192,8 @@ class RunPlan:
         if not filled or path.suffix.lower() == ".xlsx":
             return not filled
         columns = dict(self._columns())
-        return np.array_equal(other.x, self.x[: len(other)]) and all(
+        is_same = other.log == self.log and np.array_equal(other.x, self.x[: len(other)])
+        return is_same and all(
             name in columns
             and all(a in ("", b) for a, b in zip(cells, columns[name], strict=False))
             for name, cells in filled
@@ -182,14 +206,18 @@ def design(
     M: int | float | str = 4096,
     n: int | str | None = None,
     seed: Any = None,
+    *,
+    log: bool = False,
+    rng: Any = None,
     **method_options: Any,
 ) -> RunPlan:
     """The points at which to run a model elsewhere, as `mcls design` draws them.
 
     Parameters
     ----------
-    domain, method, M, n, seed, **method_options
-        As for `mcls.integrate`. The method must be one that fixes its points in advance.
+    domain, method, M, n, seed, log, rng, **method_options
+        As for `mcls.integrate`. The method must fix its points in advance. With `log`, you fill in
+        logarithms of f.
 
     Returns
     -------
@@ -203,9 +231,16 @@ def design(
     >>> round(plan.estimate(load + span).value, 9)
     5.0
     """
-    domain, choice = Domain(domain), choose_method(method, **method_options)
-    drawn = draw_design(domain, choice, M, n, seed)
-    return RunPlan(StoredDesign(drawn, domain, choice.label, np.arange(len(drawn.points))))
+    try:
+        choice = checked_method(method, method_options)
+    except InputError:  # only then, since a user's method may have an option of such a name
+        refuse_misplaced([*method_options, *re.findall(r"(\w+) *=", str(method))])
+        raise
+    refuse_misplaced(choice.tolerances)
+    domain, log = Domain(domain), true_or_false(log, "log")
+    drawn = draw_design(domain, choice, M, n, checked_seed(seed, rng, None), log=log)
+    kind = LogDesign if log else StoredDesign
+    return RunPlan(kind(drawn, domain, choice.label, np.arange(len(drawn.points))))
 
 
 def read_design(
@@ -245,28 +280,10 @@ def read_design(
     ...     read_design(path).extend(64)
     <RunPlan of auto: 64 runs, 0 with values>
     """
-    names = [y] if isinstance(y, str) else list(y)
-    return _read(path, None if domain is None else Domain(domain), names, decimal, sheet)
-
-
-def estimate_stored(
-    stored: StoredDesign, values: np.ndarray, level: float, allow_failed: float
-) -> Result:
-    """`values` are in the order of the point numbers."""
-    ordered = values[np.argsort(stored.rows)]
-    return estimate_design(
-        stored.design, ordered, stored.domain, level, stored.method, allow_failed
-    )
-
-
-def _read(
-    path: PathLike, domain: Domain | None, y: Sequence[str], decimal: str | None, sheet: str | None
-) -> RunPlan:
     table = read_file_table(path, decimal, sheet)
-    column = design_column(table)
-    if column is None:
+    if (filled := filled_design(table, domain, as_names(y))) is None:
         raise InputError(f"{table.source} is no design: it has no design column.")
-    stored, order, own, outputs = filled_design(table, column, domain, y)
+    table, stored, order, own, outputs = filled
     others = [i for i in range(len(table.names)) if i not in own.columns or i in outputs]
     others = [i for i in others if table.names[i] or i > min(own.columns)]  # not pandas' index
     cells = {i: table.cells(i) for i in others}
@@ -278,11 +295,8 @@ def _read(
     return plan
 
 
-def _one_row_per_point(y: Any, count: int) -> np.ndarray:
-    try:
-        values = np.asarray(y, dtype=complex if np.iscomplexobj(y) else float)
-    except (TypeError, ValueError):
-        raise InputError("y must be an array of numbers, with NaN where a run has none.") from None
-    if values.shape[:1] != (count,) or values.size == 0:
-        raise InputError(f"y must have {count} rows, one per point, and not shape {values.shape}.")
-    return values
+def refuse_misplaced(arguments: Iterable[str]) -> None:
+    for name in arguments:
+        for names, reason in _ELSEWHERE.items():
+            if name in names.split():
+                raise InputError(f"a design takes no {name}: {reason}.")

@@ -8,6 +8,9 @@ coordinates and its weight, if any, as little-endian doubles, followed by its sh
 Version 2 adds to the settings. The domain may have names and entries of any kind. `rows` gives the
 place of each point in the order that the estimator expects, as differences, since an extended
 design's new points belong among its old ones. `has_text` is false if the domain holds Python code.
+
+Version 3 adds `log`: the values are logarithms. Earlier releases would ignore that, so they must
+refuse the file. Other designs are still written as version 2.
 """
 
 import hashlib
@@ -17,16 +20,19 @@ import re
 import zlib
 from collections import Counter
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.files.table import RECORD_START, Table, listed
+from mcls.integration import estimate_design
+from mcls.integration.result import Result
 from mcls.methods.design import Design, load_estimator
 
-VERSION = 2
-_RECORD = re.compile(r"mcls[12]-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
+VERSION = 3
+_RECORD = re.compile(r"mcls[123]-([0-9a-f]{8})-(\d{1,10})-(\d{1,10})-(\d{1,10})-([0-9a-f]+)", re.I)
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,21 @@ class StoredDesign:
     domain: Domain
     method: str
     rows: np.ndarray
+    log: ClassVar[bool] = False  # a field would change the cache key of an f with a plan
 
     def user_points(self) -> np.ndarray:
         return self.domain.to_user(self.design.points[self.rows], closed=self.design.closed)
+
+    def estimate(self, values: np.ndarray, level: float, allow_failed: float, log: bool) -> Result:
+        """`values` are in the order of the point numbers."""
+        if log and self.method.startswith("hit-or-miss"):
+            raise InputError("hit-or-miss needs the values of f, not their logarithms.")
+        y = values[np.argsort(self.rows)]
+        return estimate_design(self.design, y, self.domain, level, self.method, allow_failed, log)
+
+
+class LogDesign(StoredDesign):
+    log = True
 
 
 def encode(stored: StoredDesign) -> list[str]:
@@ -52,7 +70,7 @@ def encode(stored: StoredDesign) -> list[str]:
         "details": design.details,
         "has_text": stored.domain.has_text,
         "rows": np.diff(stored.rows, prepend=0).tolist(),
-    }
+    } | ({"log": True} if stored.log else {})
     packed = zlib.compress(json.dumps(settings).encode())
     count = len(design.points)
     share = math.ceil(len(packed) / count)
@@ -62,7 +80,7 @@ def encode(stored: StoredDesign) -> list[str]:
     )
     shares = np.frombuffer(packed.ljust(share * count, b"\0"), np.uint8).reshape(count, share)
     payloads = np.hstack([numbers.view(np.uint8), shares])
-    start = f"mcls{VERSION}-{_checksum(payloads.tobytes())}"
+    start = f"mcls{3 if stored.log else 2}-{_checksum(payloads.tobytes())}"
     return [
         f"{start}-{point}-{count}-{numbers.shape[1]}-{payload.tobytes().hex()}"
         for point, payload in enumerate(payloads, start=1)
@@ -71,7 +89,7 @@ def encode(stored: StoredDesign) -> list[str]:
 
 def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesign, np.ndarray]:
     """The design, and for each of its points the row of the table that holds it."""
-    records = _records(table, column)
+    version, records = _records(table, column)
     checksum, _, count, doubles, _ = records[0]
     order = _order(table, [int(record[1]) for record in records], int(count))
     data = bytes.fromhex("".join(records[row][-1] for row in order))
@@ -81,6 +99,8 @@ def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesig
     numbers, shares = np.hsplit(payloads, [8 * int(doubles)])
     numbers = numbers.copy().view("<f8").astype(float)
     settings = json.loads(zlib.decompressobj().decompress(shares.tobytes()))
+    if (version == 3) != ("log" in settings):
+        raise _damaged(table, "every row")
     domain = Domain(settings["domain"]) if settings.get("has_text", True) else given
     if domain is None or (domain is given and domain.describe() != settings["domain"]):
         raise InputError(
@@ -97,10 +117,11 @@ def decode(table: Table, column: int, given: Domain | None) -> tuple[StoredDesig
         closed=settings["closed"],
         details=settings["details"],
     )
-    return StoredDesign(design, domain, settings["method"], rows), order
+    kind = LogDesign if version == 3 else StoredDesign
+    return kind(design, domain, settings["method"], rows), order
 
 
-def _records(table: Table, column: int) -> list[tuple[str, ...]]:
+def _records(table: Table, column: int) -> tuple[int, list[tuple[str, ...]]]:
     cells = table.columns[column]
     version = next(int(found[1]) for found in map(RECORD_START.match, cells) if found)
     if version > VERSION:
@@ -122,7 +143,7 @@ def _records(table: Table, column: int) -> list[tuple[str, ...]]:
         raise _damaged(table, table.rows(broken))
     if shapes[0][-1] % 2:
         raise _damaged(table, "every row")
-    return records
+    return version, records
 
 
 def _order(table: Table, points: list[int], count: int) -> np.ndarray:
