@@ -13,7 +13,7 @@ from mcls.cli.printing import plain_warnings
 from mcls.errors import InputError, IntegrationWarning
 from mcls.files.designs import RunPlan, design, read_design
 from mcls.files.designs.filled import header_for
-from mcls.files.designs.plans import refuse_misplaced
+from mcls.integration.samples import refuse_misplaced
 from mcls.methods import choose_method
 from mcls.parsing.spec import parse_value
 from mcls.status import Status
@@ -32,9 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_domain(parser)
     options.add_sampling(parser)
     parser.set_defaults(method=None, M=None)  # so that --extend can tell whether they were given
-    parser.add_argument(
-        "--log", action="store_true", help="the values will be logarithms, and so will the result"
-    )
+    options.add_log(parser)
     parser.add_argument(
         "--extend",
         metavar="FILE",

@@ -23,9 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, action="append", default=[], metavar="COLUMN", help=meaning)
     options.add_degree(parser, "by cross-validation")
     add_allow_failed(parser, "may have no value")
-    parser.add_argument(
-        "--log", action="store_true", help="the values are logarithms, and so is the result"
-    )
+    options.add_log(parser)
     add_file_reading(parser)
     options.add_reporting(parser)
     answers.add_answers(parser)

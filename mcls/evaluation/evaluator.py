@@ -22,7 +22,7 @@ from mcls.evaluation.failures import (
     show_point,
     too_many_failures,
 )
-from mcls.evaluation.model import allowed_share
+from mcls.evaluation.model import Model, allowed_share
 from mcls.evaluation.values import is_valid
 from mcls.parsing.arguments import real_number
 
@@ -309,6 +309,27 @@ class Indicator(Evaluator):
             )
         either = np.maximum if self._above < self._below else np.minimum
         return either(y - self._below, self._above - y)
+
+
+class OwnFunction(Evaluator):
+    """A function of standard coordinates, which one method gives another in place of f."""
+
+    def __init__(self, function: Callable[[np.ndarray], np.ndarray], domain: Domain) -> None:
+        super().__init__(Model(function), domain)
+        self._function = function
+
+    def _values_at(self, z: np.ndarray, closed: bool) -> np.ndarray:
+        return self._function(z)
+
+    def _logs_at(self, z: np.ndarray, domain: Domain, closed: bool = False) -> SignedLogs:
+        z, factors = z.copy(), np.ones(len(z))
+        for number in self.domain.infinite_ends:
+            axis = self.domain.axes[number]
+            z[:, number] = axis.to_standard(z[:, number])
+            factors *= np.asarray(axis.jacobian(z[:, number]))
+        values = self._function(z) / factors[:, None]
+        with np.errstate(divide="ignore"):
+            return np.sign(values), np.log(np.abs(values))
 
 
 class Recorded:

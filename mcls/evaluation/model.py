@@ -18,7 +18,7 @@ from mcls.evaluation.programs import Program
 from mcls.evaluation.progress import Progress
 from mcls.evaluation.sources import FileFunction
 from mcls.evaluation.values import changed_shape, is_valid, require_valid
-from mcls.parsing.arguments import real_number
+from mcls.parsing.arguments import real_number, true_or_false
 
 if TYPE_CHECKING:
     from mcls.domain import Domain
@@ -55,9 +55,9 @@ class Model:
         if not callable(f):
             raise InputError(f"f must be a function, a formula or a Program, not {f!r}.")
         self._f, self._args, self._log = f, args if isinstance(args, tuple) else (args,), log
-        self._vectorized = _switch(vectorized, "vectorized") and not isinstance(f, Program)
-        self._recheck = _switch(recheck, "recheck")
-        self._retry_failed = _switch(retry_failed, "retry_failed")
+        self._vectorized = true_or_false(vectorized, "vectorized") and not isinstance(f, Program)
+        self._recheck = true_or_false(recheck, "recheck")
+        self._retry_failed = true_or_false(retry_failed, "retry_failed")
         self.allow_failed = allowed_share(allow_failed)
         self.failures: list[Failure] = []
         self.shape: tuple[int, ...] | None = None
@@ -226,12 +226,6 @@ def allowed_share(allow_failed: object) -> float:
 
 def _inputs_of(domain: "Domain") -> Inputs:
     return Inputs(tuple(domain.names), tuple(domain.vectors.items()), domain.is_named)
-
-
-def _switch(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _on_terminal() -> bool:

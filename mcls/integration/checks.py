@@ -10,7 +10,6 @@ from mcls.evaluation.evaluator import Evaluator
 from mcls.methods import Design, Estimate
 from mcls.methods.design import t_quantile
 from mcls.methods.running import FEW
-from mcls.methods.task import Stop
 from mcls.status import Status
 
 # With a larger relative error than this, the error bar of a logarithm means little.
@@ -19,16 +18,11 @@ _DOUBTFUL_ERROR = 0.5
 _PROBES = 1024
 
 
-def concerns_of(estimate: Estimate, evaluator: Evaluator, stop: Stop) -> dict[str, str]:
+def concerns_of(estimate: Estimate, evaluator: Evaluator) -> dict[str, str]:
     """Status to message, the gravest first."""
     concerns = {}
     if estimate.status != Status.OK:
         concerns[estimate.status] = estimate.message
-    elif stop.has_tolerance and not (estimate.is_exhaustive or stop.is_met(estimate)):
-        concerns[Status.TOLERANCE_NOT_MET] = (
-            f"the interval is still wider than the tolerance at M = {stop.M}. Raise M or the "
-            "tolerance; an integral near zero needs atol."
-        )
     if not estimate.is_exhaustive and (message := _constant(estimate, evaluator)):
         concerns[Status.CONSTANT] = message
     if Status.HEAVY_TAILED in concerns:  # last, since a missed peak looks like a heavy tail too

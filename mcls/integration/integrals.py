@@ -4,13 +4,11 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from mcls.domain import Domain
-from mcls.integration.problem import Problem
+from mcls.integration.problem import problem_of
 from mcls.integration.result import Result
 from mcls.integration.solve import checked_method, checked_seed, solve
 from mcls.methods import MethodLike
 from mcls.methods.task import Stop
-from mcls.parsing.arguments import true_or_false
 from mcls.parsing.n_rules import DegreeRule
 
 
@@ -107,17 +105,7 @@ def integrate(
     >>> round(result.value, 8), result.status
     (2.0, 'ok')
     """
-    problem = Problem(
-        "",
-        f,
-        Domain(domain),
-        vectorized=vectorized,
-        cache=cache,
-        args=args,
-        recheck=recheck,
-        allow_failed=allow_failed,
-        retry_failed=retry_failed,
-        log=true_or_false(log, "log"),
-    )
+    calls = vectorized, cache, args, recheck, allow_failed, retry_failed
+    problem = problem_of(f, domain, calls, log=log)
     choice, stop = checked_method(method, method_options), Stop.checked(M, rtol, atol, level)
     return solve(problem, choice, stop, n, checked_seed(seed, rng, cache), workers)

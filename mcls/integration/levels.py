@@ -4,14 +4,13 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.integration.problem import Problem
+from mcls.integration.problem import problem_of
 from mcls.integration.result import MultilevelResult
 from mcls.integration.solve import checked_method, checked_seed, solve
 from mcls.methods import MethodLike, choose_method
 from mcls.methods.task import Stop
-from mcls.parsing.arguments import positive_number, true_or_false
+from mcls.parsing.arguments import positive_number
 
 __all__ = ["MultilevelResult", "multilevel"]
 
@@ -110,20 +109,8 @@ def multilevel(
         raise InputError("multilevel needs to know when to stop. Give rtol, atol, or the work M.")
     rtol = positive_number(rtol, "rtol") if rtol else None
     atol = positive_number(atol, "atol") if atol else None
-    problem = Problem(
-        "",
-        f,
-        Domain(domain),
-        vectorized=vectorized,
-        cache=cache,
-        args=args,
-        recheck=recheck,
-        allow_failed=allow_failed,
-        retry_failed=retry_failed,
-        log=true_or_false(log, "log"),
-        at_level=f,
-        cost=cost,
-    )
+    calls = vectorized, cache, args, recheck, allow_failed, retry_failed
+    problem = problem_of(f, domain, calls, log=log, at_level=f, cost=cost)
     stop, seed = Stop.checked(M, rtol, atol, level), checked_seed(seed, rng, cache)
     result = solve(problem, choice, stop, n, seed, workers)
     assert isinstance(result, MultilevelResult)

@@ -4,8 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from mcls.domain import Domain
-from mcls.integration.problem import Problem
+from mcls.integration.problem import problem_of
 from mcls.integration.result import Result
 from mcls.integration.solve import checked_method, checked_seed, solve
 from mcls.methods import MethodLike
@@ -81,18 +80,9 @@ def probability(
     >>> print(f"{result.value:.1e}", [round(x, 2) for x in result.failing_point])
     3.7e-07 [6.5, 6.5]
     """
-    problem = Problem(
-        "",
-        f,
-        Domain(domain),
-        vectorized=vectorized,
-        cache=cache,
-        args=args,
-        recheck=recheck,
-        allow_failed=allow_failed,
-        retry_failed=retry_failed,
-        below=0 if below is None and above is None else below,
-        above=above,
+    calls = vectorized, cache, args, recheck, allow_failed, retry_failed
+    problem = problem_of(
+        f, domain, calls, below=0 if below is None and above is None else below, above=above
     )
     choice, stop = checked_method(method, method_options), Stop.checked(M, rtol, atol, level)
     return solve(problem, choice, stop, n, checked_seed(seed, rng, cache), workers)

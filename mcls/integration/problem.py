@@ -8,6 +8,9 @@ from typing import Any
 
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.parsing.arguments import true_or_false
+
+_OF_THE_CALLS = ("vectorized", "cache", "args", "recheck", "allow_failed", "retry_failed")
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,9 @@ class Problem:
     @property
     def evaluation(self) -> dict[str, Any]:
         """The keywords on how to call f, as far as they are not at their defaults."""
-        names = ("vectorized", "cache", "args", "recheck", "allow_failed", "retry_failed")
         return {
             name: getattr(self, name)
-            for name in names
+            for name in _OF_THE_CALLS
             if getattr(self, name) != getattr(Problem, name)
         }
 
@@ -68,3 +70,11 @@ class Problem:
                 'give none. Use one such as "norm(loc=0, scale=1)", or (low, high) for a uniform '
                 "input."
             )
+
+
+def problem_of(
+    f: Any, domain: Any, calls: Sequence[Any], log: Any = False, **question: Any
+) -> Problem:
+    """From an entry point's arguments. `calls` holds those of `Problem.evaluation`, in order."""
+    question |= dict(zip(_OF_THE_CALLS, calls, strict=True))
+    return Problem("", f, Domain(domain), log=true_or_false(log, "log"), **question)

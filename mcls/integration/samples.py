@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from mcls.errors import InputError, warn
 from mcls.evaluation.evaluator import Evaluator, Recorded
 from mcls.integration.problem import Problem
 from mcls.integration.result import Result
-from mcls.integration.solve import checked_method, checked_stop, solve
-from mcls.methods import Design, Estimate, Method, MethodChoice, Task
+from mcls.integration.solve import checked_method, solve
+from mcls.methods import Design, Estimate, Method, MethodChoice, MethodLike, Task
 from mcls.methods.design import safe_scale
 from mcls.methods.least_squares import ConstantTerm
 from mcls.methods.running import task_for
@@ -38,6 +39,30 @@ _FALSE_ALARM = 1e-5
 # A file's rounding may carry a point this far off, as a share of its input's range.
 _SLACK = 1e-6
 _SLACK_OF_A_SURFACE = 1e-2
+# Arguments of `integrate` that a design cannot have, and where each belongs.
+_ELSEWHERE = {
+    "rtol atol": "it is fixed before any value is known, so it cannot stop at a tolerance. "
+    "Estimate it, and extend it if its interval is too wide",
+    "allow_failed level": "give that to `estimate`, once the values are in",
+    "workers cache recheck retry_failed vectorized args": "only `integrate` calls the model",
+}
+
+
+def refuse_misplaced(arguments: Iterable[str]) -> None:
+    for name in arguments:
+        for names, reason in _ELSEWHERE.items():
+            if name in names.split():
+                raise InputError(f"a design takes no {name}: {reason}.")
+
+
+def design_method(method: MethodLike, options: dict[str, Any]) -> MethodChoice:
+    try:
+        choice = checked_method(method, options)
+    except InputError:  # only then, since a user's method may have an option of such a name
+        refuse_misplaced([*options, *re.findall(r"(\w+) *=", str(method))])
+        raise
+    refuse_misplaced(choice.tolerances)
+    return choice
 
 
 def draw_design(
@@ -51,17 +76,14 @@ def draw_design(
     **method_options: Any,
 ) -> Design:
     """The points at which a method would evaluate f; `Domain.to_user` gives their x."""
-    domain, choice = Domain(domain), checked_method(method, method_options)
-    if checked_stop(Problem("", None, domain, log=log), choice, Stop(M)).has_tolerance:
-        raise InputError(
-            "a design is fixed before any value is known, so it cannot stop at a tolerance. "
-            "Estimate it, and extend it if its interval is too wide."
-        )
+    domain, choice = Domain(domain), design_method(method, method_options)
+    Problem("", None, domain, log=log).require_an_answer()
     if domain.volume == 0:
         raise InputError("domain has an axis of length 0, so the integral is 0 without a design.")
     design = choice.run(task_for(choice, domain, M, n, seed))
     if not isinstance(design, Design):
         raise InputError(f"{choice.label} chooses points as it goes, so it has no design.")
+    design.require_values(log)
     for status, message in domain.doubts.items():
         warn(f"{status}: {message}")
     return design

@@ -37,12 +37,12 @@ from mcls.status import Status
 
 
 class Finding(NamedTuple):
-    """What a method found, before the checks. Its tolerance is that on the mean."""
+    """What a method found, before the checks."""
 
     estimate: Estimate
     design: Design | None
     evaluator: Evaluator
-    stop: Stop
+    level: float
     method: str
 
 
@@ -66,7 +66,7 @@ def find(
     seed: Any = None,
     workers: Any = 1,
 ) -> Finding:
-    stop = checked_stop(problem, method, stop)
+    stop = _checked_stop(problem, method, stop)
     with contextlib.ExitStack() as models:
         evaluator = _evaluator(problem, method, stop, workers, models)
         domain = evaluator.domain
@@ -82,10 +82,10 @@ def find(
         if domain.volume:
             estimate, design = run_method(method, task, evaluator)
     evaluator.require_allowed()
-    return Finding(estimate, design, evaluator, replace(task.stop, M=task.budget), method.label)
+    return Finding(estimate, design, evaluator, stop.level, method.label)
 
 
-def checked_stop(problem: Problem, method: MethodChoice, stop: Stop) -> Stop:
+def _checked_stop(problem: Problem, method: MethodChoice, stop: Stop) -> Stop:
     """With any tolerance from the method's options, once the three are known to go together."""
     problem.require_an_answer()
     for name, value in method.tolerances.items():
@@ -96,10 +96,6 @@ def checked_stop(problem: Problem, method: MethodChoice, stop: Stop) -> Stop:
         method.require_tolerance()
     if problem.log and stop.atol is not None:
         raise InputError("with log=True give rtol, which bounds the error of the logarithm.")
-    if problem.log and method.method.name == "hit-or-miss":
-        raise InputError(
-            "hit-or-miss needs the values of f, not their logarithms. Use method='mc'."
-        )
     return stop
 
 
@@ -115,7 +111,7 @@ def _evaluator(
         own = model_of(f, domain, problem.vectorized, workers=workers, args=args, **options)
         return models.enter_context(own)
 
-    if method.method.name == "multilevel" and (f := problem.at_level) is not None:
+    if method.method.needs_levels and (f := problem.at_level) is not None:
         count = len(f) if isinstance(f, list | tuple) else None
         return Levels(
             lambda level: model(*_at_level(f, level, args)),
@@ -157,7 +153,7 @@ def _at_level(f: Any, level: int, args: tuple[Any, ...]) -> tuple[Any, tuple[Any
 
 def result_of(finding: Finding) -> Result:
     """Check the estimate, scale it by the volume, add the interval, and warn of any doubt."""
-    estimate, design, evaluator, stop, method = finding
+    estimate, design, evaluator, level, method = finding
     domain, details, concerns = evaluator.domain, estimate.details, dict(evaluator.domain.doubts)
     has_sample = len(evaluator.failed) > 0 and not (evaluator.log or estimate.is_focused)
     numbers = _numbers(finding, has_sample)
@@ -180,7 +176,7 @@ def result_of(finding: Finding) -> Result:
         cond=estimate.cond,
         method=method,
         n=estimate.n,
-        level=stop.level,
+        level=level,
         stderr_classic=abs(classic),
         details=details,
         surrogate=_surrogate(finding),
@@ -188,7 +184,7 @@ def result_of(finding: Finding) -> Result:
         log=evaluator.log,
         **estimate.levels,
     )
-    result = flagged(result, concerns | concerns_of(estimate, evaluator, stop))
+    result = flagged(result, concerns | concerns_of(estimate, evaluator))
     if not has_sample:
         return result
     return replace(result, answers=answers_for(result, evaluator, design, estimate.is_exhaustive))
@@ -196,7 +192,7 @@ def result_of(finding: Finding) -> Result:
 
 def _numbers(finding: Finding, has_sample: bool) -> np.ndarray:
     """The rows are the integral, its error bar, the interval's ends, and the classic error bar."""
-    estimate, design, evaluator, stop, _ = finding
+    estimate, design, evaluator, level, _ = finding
     domain, magnitude, mean = evaluator.domain, estimate.magnitude, estimate.value
     if magnitude is None:
         magnitude = (np.abs(evaluator.values) / (evaluator.evaluations or 1)).sum(axis=0)
@@ -206,11 +202,11 @@ def _numbers(finding: Finding, has_sample: bool) -> np.ndarray:
         stderr, classic = (
             np.maximum(own, ROUNDING_FLOOR * magnitude) for own in (estimate.stderr, classic)
         )
-        half_width = replace(estimate, magnitude=magnitude).half_width(stop.level)
+        half_width = replace(estimate, magnitude=magnitude).half_width(level)
         numbers = np.array([mean, stderr, mean - half_width, mean + half_width])
         if has_sample and not evaluator.is_complex:
             numbers = as_probabilities(
-                numbers, evaluator.values, domain, stop.level, design, estimate.is_exhaustive
+                numbers, evaluator.values, domain, level, design, estimate.is_exhaustive
             )
         if evaluator.is_event:
             numbers[[0, 2, 3]] = numbers[[0, 2, 3]].clip(0, 1)

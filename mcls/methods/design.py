@@ -141,6 +141,14 @@ class Design:
     closed: bool = False
     details: dict[str, Any] = field(default_factory=dict)
 
+    def require_values(self, log: bool) -> None:
+        """Refuse logarithms where their unknown unit would change the estimate."""
+        if log and not self.estimator.scales_with_f:
+            raise InputError(
+                "hit-or-miss and its like need the values of f, not their logarithms. Use "
+                "method='mc'."
+            )
+
     def estimate(self, values: np.ndarray, domain: Domain) -> Estimate:
         scale = safe_scale(values)
         if self.estimator.scales_with_f and (scale != 1).any():

@@ -514,7 +514,12 @@ def multilevel(
 
 
 UNLISTED["multilevel"] = Method(
-    "multilevel", multilevel, options_of(multilevel), unbiased=False, takes_tolerance=True
+    "multilevel",
+    multilevel,
+    options_of(multilevel),
+    unbiased=False,
+    takes_tolerance=True,
+    needs_levels=True,
 )
 
 

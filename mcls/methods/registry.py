@@ -49,6 +49,7 @@ class Method:
     takes_tolerance: bool = False
     example: dict[str, Any] = field(default_factory=dict)
     grows: bool = False
+    needs_levels: bool = False
 
     @property
     def built_in(self) -> bool:
@@ -260,7 +261,8 @@ class MethodChoice:
             driver = {name: own.pop(name) for name in _POINT_OPTIONS if name in own}
             driver["points"] = self.point_kind(task.domain.d)
             task = dataclasses.replace(task, **driver)
-        return self.method.function(task, **own)
+        outcome = self.method.function(task, **own)
+        return task.stop.judged(outcome) if isinstance(outcome, Estimate) else outcome
 
 
 MethodLike = str | Callable[..., Any] | Method | MethodChoice

@@ -21,7 +21,7 @@ from mcls.methods.tails import HEAVY_TAIL
 from mcls.methods.task import Task
 from mcls.parsing.arguments import whole_number
 from mcls.parsing.n_rules import DegreeRule
-from mcls.sampling.streams import generator
+from mcls.sampling.points import generator
 from mcls.status import Status
 
 # A smaller first design says too little about its own error.
@@ -58,6 +58,7 @@ def run_method(
         task = dataclasses.replace(task, rng=generator(int(task.rng.integers(2**63))))
         estimate, design = by_growing_designs(choice.run, task, _FIRST_DESIGN, has_margin=False)
     elif isinstance(outcome := choice.run(task), Design):
+        outcome.require_values(integrand.log)
         integrand.observe(outcome.points, outcome.closed)
         rows = slice(-len(outcome.points), None)
         estimate, design = estimate_recorded(outcome, integrand, rows), outcome
@@ -71,7 +72,7 @@ def run_method(
         estimate = dataclasses.replace(estimate, log_unit=shift)
         if integrand.overflowed:
             estimate = estimate.flagged(Status.HEAVY_TAILED, HEAVY_TAIL)
-    return estimate, design
+    return task.stop.judged(estimate), design
 
 
 def estimate_recorded(

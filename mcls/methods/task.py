@@ -8,11 +8,12 @@ import numpy as np
 from mcls import limits
 from mcls.domain import Domain
 from mcls.errors import InputError, LimitError, TooFewSamples
-from mcls.evaluation.evaluator import Evaluator
+from mcls.evaluation.evaluator import Evaluator, OwnFunction
 from mcls.methods.design import Estimate
 from mcls.parsing.arguments import confidence_level, real_number
 from mcls.parsing.n_rules import DegreeRule
 from mcls.sampling.points import integer_root, uniform_points
+from mcls.status import Status
 
 DEFAULT_REPLICATES = 8
 
@@ -46,6 +47,17 @@ class Stop:
         """False without a tolerance."""
         return self.has_tolerance and bool(
             (estimate.half_width(self.level, margin) <= self.allowed_error(estimate.value)).all()
+        )
+
+    def judged(self, estimate: Estimate) -> Estimate:
+        """Flagged if it misses the tolerance, and has no graver doubt."""
+        is_exempt = estimate.status != Status.OK or estimate.is_exhaustive
+        if not self.has_tolerance or is_exempt or self.is_met(estimate):
+            return estimate
+        return estimate.flagged(
+            Status.TOLERANCE_NOT_MET,
+            f"the interval is still wider than the tolerance at M = {self.M}. Raise M or the "
+            "tolerance; an integral near zero needs atol.",
         )
 
 
@@ -84,13 +96,17 @@ class Task:
     replicates: int | None = None
     n_rule: DegreeRule | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.integrand, Evaluator | None):
+            object.__setattr__(self, "integrand", OwnFunction(self.integrand, self.domain))
+
     @property
     def stop(self) -> Stop:
-        return Stop(self.M, self.rtol, self.atol, self.level)
+        return Stop(self.budget, self.rtol, self.atol, self.level)
 
     @property
     def has_tolerance(self) -> bool:
-        return self.stop.has_tolerance
+        return self.rtol is not None or self.atol is not None
 
     @property
     def evaluator(self) -> Evaluator:

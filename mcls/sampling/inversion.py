@@ -7,8 +7,7 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.parsing.arguments import one_of, real_number, whole_number
-from mcls.sampling.points import POINT_KINDS, uniform_points
-from mcls.sampling.streams import generator
+from mcls.sampling.points import POINT_KINDS, generator, uniform_points
 
 
 def sample_by_inversion(

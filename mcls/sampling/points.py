@@ -1,10 +1,12 @@
-"""Point sets in the open unit cube."""
+"""Point sets in the open unit cube, and the random streams behind them."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from mcls.domain.measures import GREATEST_UNIFORM, LEAST_UNIFORM, Normal
+from mcls.parsing.arguments import whole_number
 from mcls.sampling.lattice import lattice_points
 
 POINT_KINDS = ("iid", "stratified", "sobol", "halton", "lhs", "lattice")
@@ -96,3 +98,13 @@ def _from_scipy(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         return engine.random(count) if scramble else engine.random(count + 1)[1:]
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """From a whole number, a SeedSequence, a Generator, or None for fresh entropy."""
+    if isinstance(seed, np.random.SeedSequence):
+        # A copy: scipy's engines spawn from the sequence, which would change its next use.
+        seed = np.random.SeedSequence(seed.entropy, spawn_key=seed.spawn_key)
+    elif not (seed is None or isinstance(seed, np.random.Generator)):
+        seed = whole_number(seed, "seed")
+    return np.random.default_rng(seed)

@@ -10,8 +10,7 @@ from mcls.domain import Domain
 from mcls.domain.axes import InfiniteInterval
 from mcls.errors import InputError
 from mcls.parsing.arguments import positive_number, whole_number
-from mcls.sampling.points import uniform_points
-from mcls.sampling.streams import generator
+from mcls.sampling.points import generator, uniform_points
 
 _BATCH = 2**17
 # Past this many proposals, a rate below the least means that the sample would never be complete.

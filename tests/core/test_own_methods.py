@@ -1,5 +1,7 @@
 """A user's function is a method like any other, and the contract checks find its faults."""
 
+import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
@@ -175,3 +177,17 @@ def test_with_a_tolerance_M_is_only_a_ceiling():
     assert task.budget == limits.COORDINATES // 2
     with pytest.raises(mcls.errors.LimitError):
         Task("auto", domain, 3 * 10**9, None, rng).require(2)
+
+
+def test_a_method_may_give_auto_its_own_function_and_tolerance():
+    def halved(task, *, rtol=None):
+        def half(z):
+            return task.integrand(z) / 2
+
+        return choose_method("auto").run(dataclasses.replace(task, integrand=half, rtol=rtol))
+
+    line = [(0, 1), (-math.inf, math.inf)]
+    result = mcls.integrate("exp(-1e4*(x1 - 0.3)^2 - (x2 - 2)^2)", line, halved, seed=0)
+    assert result.value == pytest.approx(math.pi / 200, rel=0.01)
+    with pytest.warns(mcls.IntegrationWarning, match="tolerance-not-met"):
+        mcls.integrate("abs(x1 - x2)", [(0, 1)] * 2, functools.partial(halved, rtol=1e-9), 64)

@@ -144,7 +144,7 @@ def change(frame, row, column, value):
         (lambda t: change(t, 3, "design", t.design[3][:-4] + "abcd"), "altered"),
         (lambda t: change(t, 3, "design", "mcls2-00000000" + t.design[3][14:]), "mixes designs"),
         (lambda t: t.assign(design=None), "design column"),
-        (lambda t: t.assign(design="mcls3" + t.design.str[5:]), "version 3.*Upgrade"),
+        (lambda t: t.assign(design="mcls4" + t.design.str[5:]), "version 4.*Upgrade"),
     ],
 )
 def test_a_spoilt_design_is_refused_with_the_place(command, spoil, message):

@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +16,15 @@ from mcls.files.designs.filled import filled_design, header_for
 from mcls.files.designs.records import LogDesign, StoredDesign, encode
 from mcls.files.formats import read_file_table, write_rows
 from mcls.files.table import MINUS_INFINITY, Cell, as_names
-from mcls.integration import draw_design
 from mcls.integration.result import Result
-from mcls.integration.solve import checked_method, checked_seed
+from mcls.integration.samples import design_method, draw_design
+from mcls.integration.solve import checked_seed
 from mcls.parsing.arguments import true_or_false, whole_number
-from mcls.sampling.streams import generator
+from mcls.sampling.points import generator
 
 PathLike = str | os.PathLike[str]
 # A column that the user added to a file: its name, and its cells in the order of the points.
 Added = tuple[str, list[Cell]]
-# Arguments of `integrate` that a design cannot have, and where each belongs.
-_ELSEWHERE = {
-    "rtol atol": "it is fixed before any value is known, so it cannot stop at a tolerance. "
-    "Estimate it, and extend it if its interval is too wide",
-    "allow_failed level": "give that to `estimate`, once the values are in",
-    "workers cache recheck retry_failed vectorized args": "only `integrate` calls the model",
-}
 
 
 class RunPlan:
@@ -231,12 +223,7 @@ def design(
     >>> round(plan.estimate(load + span).value, 9)
     5.0
     """
-    try:
-        choice = checked_method(method, method_options)
-    except InputError:  # only then, since a user's method may have an option of such a name
-        refuse_misplaced([*method_options, *re.findall(r"(\w+) *=", str(method))])
-        raise
-    refuse_misplaced(choice.tolerances)
+    choice = design_method(method, method_options)
     domain, log = Domain(domain), true_or_false(log, "log")
     drawn = draw_design(domain, choice, M, n, checked_seed(seed, rng, None), log=log)
     kind = LogDesign if log else StoredDesign
@@ -293,10 +280,3 @@ def read_design(
         values = table.numbers(outputs, blanks=True)[order]
         plan.y = values[:, 0] if len(outputs) == 1 else values
     return plan
-
-
-def refuse_misplaced(arguments: Iterable[str]) -> None:
-    for name in arguments:
-        for names, reason in _ELSEWHERE.items():
-            if name in names.split():
-                raise InputError(f"a design takes no {name}: {reason}.")

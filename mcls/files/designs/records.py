@@ -50,8 +50,6 @@ class StoredDesign:
 
     def estimate(self, values: np.ndarray, level: float, allow_failed: float, log: bool) -> Result:
         """`values` are in the order of the point numbers."""
-        if log and self.method.startswith("hit-or-miss"):
-            raise InputError("hit-or-miss needs the values of f, not their logarithms.")
         y = values[np.argsort(self.rows)]
         return estimate_design(self.design, y, self.domain, level, self.method, allow_failed, log)
 
