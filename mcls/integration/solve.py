@@ -54,8 +54,9 @@ def solve(
     n: Any = None,
     seed: Any = None,
     workers: Any = 1,
+    with_answers: bool = True,
 ) -> Result:
-    return result_of(find(problem, method, stop, n, seed, workers))
+    return result_of(find(problem, method, stop, n, seed, workers), with_answers)
 
 
 def find(
@@ -155,7 +156,7 @@ def _at_level(f: Any, level: int, args: tuple[Any, ...]) -> tuple[Any, tuple[Any
     return f, (level, *args)
 
 
-def result_of(finding: Finding) -> Result:
+def result_of(finding: Finding, with_answers: bool = True) -> Result:
     """Check the estimate, scale it by the volume, add the interval, and warn of any doubt."""
     estimate, design, evaluator, stop, method = finding
     domain, details, concerns = evaluator.domain, estimate.details, dict(evaluator.domain.doubts)
@@ -189,7 +190,7 @@ def result_of(finding: Finding) -> Result:
         **estimate.levels,
     )
     result = flagged(result, concerns | concerns_of(estimate, evaluator, stop))
-    if not has_sample:
+    if not (has_sample and with_answers):
         return result
     return replace(result, answers=answers_for(result, evaluator, design, estimate.is_exhaustive))
 

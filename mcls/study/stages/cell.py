@@ -26,7 +26,8 @@ def cell_rows(
     n = None
 
     def answer(asked: Problem, workers: int = 1) -> Result:
-        return solve(asked, method, Stop(M), n, np.random.SeedSequence(entropy), workers)
+        seed = np.random.SeedSequence(entropy)
+        return solve(asked, method, Stop(M), n, seed, workers, with_answers=False)
 
     try:
         if n_rule not in ("", DEFAULT_DEGREE):
