@@ -99,15 +99,19 @@ def test_edits_to_the_code_and_a_removed_method(project, repository, tmp_path):
     shutil.copy(repository / "Snakefile", checkout)
     project.environment["PYTHONPATH"] = str(checkout)
 
-    def edit(name):
+    def edit(name, line="assert True"):
+        """By default a statement with effects, which counts for all that uses its module."""
         with (checkout / "mcls" / name).open("a") as file:
-            file.write("EDITED = True\n")
+            file.write(f"{line}\n")
 
     sweep = SWEEP | {"methods": ["mc", "mcls-c0"], "figures": ["error"]}
     project.configure(sweep)
     project.run()
 
-    edit("plots/__init__.py")
+    for path in (checkout / "mcls").rglob("*.py"):
+        edit(path, "# A comment.")
+    edit("surrogates/network.py")
+    edit("plots/page/sheet.py")
     assert project.run() == {"figures/a/error.png", "figures/a/error.pdf"}
 
     figure = (project.folder / "figures/a/error.png").read_bytes()

@@ -1,69 +1,95 @@
 """Hashes of the code and settings behind each result: Snakemake sees no edit to a library."""
 
 import functools
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from mcls.methods.registry import METHODS, UNLISTED
+from mcls.parsing.spec import parse_spec
+from mcls.problems import PROBLEMS, builtin_problem
 from mcls.study.cells import Curve, hash_of
-from mcls.study.settings import Settings, name_in
+from mcls.study.planning.reach import Code, Sources, within
+from mcls.study.settings import Settings, is_multilevel, name_in
 from mcls.study.user_files import edited_late_imports, file_hashes
 
-_PACKAGE = Path(__file__).parents[2]
+SOURCES = Sources(Path(__file__).parents[2])
 
-_NOT_NUMERICAL = (
-    *("cli", "files", "plots", "study", "__init__", "__main__"),
-    *("atomic", "integration.picture"),
-)
-_SAMPLING = ("study.cells", "study.settings", "study.stages.run", "study.stages.cell")
-_REFERENCES = ("problems.reference",)
-_TABULATING = (
-    *("study.stages.aggregate", "study.stages.summary"),
-    *("study.storage.pages", "study.options", "plots.columns"),
-)
-_ILLUSTRATING = ("study.stages.illustrations", "study.config.figure_kinds")
-_DRAWING = (
-    *("plots", "study.stages.plot"),
-    *("study.config.figure_kinds", "study.config.style", "study.options"),
-)
+# Code that a job names but does not call. The tests trace real jobs to see that this holds.
+_SOLVE, _RESULT = "mcls.integration.solve", "mcls.integration.result"
+_SHOWING = ((_RESULT, "mcls.integration.display"), (_RESULT, "mcls.integration.picture"))
+_ANSWERS = (_SOLVE, "mcls.integration.answers")
+_LEVELS = (_SOLVE, "mcls.methods.multilevel")  # that method reaches its levels by itself
+_FAILURES = (_SOLVE, "mcls.integration.failed_runs")
+_EVENTS = ("mcls.methods.auto", "mcls.methods.rare")
+# A user's Python may call any part of mcls, but it gets no numbers from these.
+_NO_NUMBERS = ("mcls.cli", "mcls.__main__", "mcls.study", "mcls.plots", "mcls.integration.picture")
 # Keys of a problem that change how its values are obtained, but not the values.
 _NO_EFFECT = ("cache", "recheck", "workers", "folder")
+
+_builtin_problem = functools.cache(builtin_problem)
 
 
 def of_run(curve: Curve, settings: Settings) -> str:
     used = settings.only(curve.problem, method=curve.method)
     own = _users_part(used, ignored=("exact", "reference", *_NO_EFFECT))
-    # A user's method may call any built-in one.
-    method = "" if used.methods else name_in(curve.method)
-    return _short([settings.seed, own, _method_code(method)])
+    return _short([settings.seed, own, SOURCES.digest(run_code(curve, used))])
 
 
 def of_reference(problem: str, settings: Settings) -> str:
-    own = _users_part(settings.only(problem), ignored=_NO_EFFECT)
-    return _short([own, _numerical_code(), code("study.stages.reference")])
+    used = settings.only(problem)
+    return _short([_users_part(used, _NO_EFFECT), SOURCES.digest(reference_code(problem, used))])
 
 
 def of_tables(runs: Sequence[str], references: Sequence[str]) -> str:
-    return _short([runs, references, code(*_TABULATING)])
+    return _short([runs, references, SOURCES.digest(Code(("mcls.study.stages.aggregate",)))])
 
 
 def of_illustrations(shown: Sequence[str], settings: Settings) -> str:
-    own = _users_part(settings, ignored=_NO_EFFECT)
-    return _short([shown, settings.seed, own, _numerical_code(), code(*_ILLUSTRATING)])
+    code = Code(_roots("mcls.study.stages.illustrations", shown, None, settings), _SHOWING)
+    return _short([shown, settings.seed, _users_part(settings, _NO_EFFECT), SOURCES.digest(code)])
 
 
 def of_figures(drawn: Sequence[str], style_file: str | None) -> str:
-    return _short([drawn, file_hashes([style_file] if style_file else []), code(*_DRAWING)])
+    code = Code(("mcls.study.stages.plot", "mcls.plots"))
+    return _short([drawn, file_hashes([style_file] if style_file else []), SOURCES.digest(code)])
 
 
 def of_package() -> str:
-    return _code_of(_sources())
+    return SOURCES.verbatim[:10]
 
 
-@functools.cache
-def code(*packages: str) -> str:
-    """A hash of these modules or packages of mcls."""
-    return _code_of(_modules_in(packages))
+def run_code(curve: Curve, used: Settings) -> Code:
+    methods = [curve.method]
+    if is_multilevel(curve.method):
+        options = UNLISTED["multilevel"].defaults | parse_spec(curve.method).options
+        methods.append(str(options["method"]))
+    facts = used.definition(curve.problem) or vars(_builtin_problem(curve.problem))
+    cuts = [*_SHOWING, _ANSWERS, _LEVELS]
+    cuts += [] if facts.get("allow_failed") else [_FAILURES]
+    cuts += [_EVENTS] if facts.get("below") is None and facts.get("above") is None else []
+    return Code(_roots("mcls.study.stages.run", [curve.problem], methods, used), tuple(cuts))
+
+
+def reference_code(problem: str, used: Settings) -> Code:
+    stage = "mcls.study.stages.reference"
+    if (used.definition(problem) or vars(_builtin_problem(problem))).get("exact") is None:
+        return Code(_roots(stage, [problem], None, used), _SHOWING)
+    return Code(_roots(stage, [problem], [], used), (*_SHOWING, _ANSWERS, _LEVELS, _FAILURES))
+
+
+def _roots(
+    stage: str, problems: Sequence[str], methods: Sequence[str] | None, used: Settings
+) -> tuple[str, ...]:
+    """The stage, and what it finds by name. With None for the methods, it may run any."""
+    if any("python" in entry for entry in (*used.problems.values(), *used.methods.values())):
+        # Not the packages that hold those parts either, since a package stands for all within it.
+        apart = (m for m in SOURCES.texts if not any(within(part, [m]) for part in _NO_NUMBERS))
+        return (stage, *(module for module in apart if not within(module, _NO_NUMBERS)))
+    chosen = [(METHODS | UNLISTED)[name_in(m)] for m in (METHODS if methods is None else methods)]
+    names = set(map(name_in, problems)) - used.problems.keys()
+    factories = [factory for name, factory in PROBLEMS.items() if name in names]
+    found = (*(method.function for method in chosen if method.built_in), *factories)
+    return (stage, *(f"{function.__module__}.{function.__name__}" for function in found))
 
 
 def _users_part(used: Settings, ignored: tuple[str, ...]) -> object:
@@ -76,73 +102,5 @@ def _users_part(used: Settings, ignored: tuple[str, ...]) -> object:
     return [definitions, files, edited_late_imports(used)]
 
 
-@functools.cache
-def _numerical_code() -> str:
-    return _code_of(_numerical_modules())
-
-
-@functools.cache
-def _method_code(method: str) -> str:
-    """The numerical code, less the references and the families of methods that go unused."""
-    sources = _sources()
-    registers = re.compile(rf"""register\(\s*["']{re.escape(method)}["']""")
-    families = {_family(name) for name, text in sources.items() if "@register(" in text}
-    families &= {_family(name) for name in sources if name.startswith("methods.")}
-    own = {_family(name) for name, text in sources.items() if registers.search(text)}
-    unused = families - own if own else set()
-    references = _modules_in(_REFERENCES)
-    while True:
-        used = [
-            name
-            for name in _numerical_modules()
-            if not _within(name, unused) and name not in references
-        ]
-        # The package's own __init__ imports every family only to fill the registry.
-        text = "".join(sources[name] for name in used if name != "methods.__init__")
-        imported = {family for family in unused if _imports(text, family)}
-        if not imported:
-            return _code_of([*used, *_modules_in(_SAMPLING)])
-        unused -= imported
-
-
-def _imports(text: str, module: str) -> bool:
-    package, _, name = module.rpartition(".")
-    from_package = rf"from mcls\.{package} import (\([^)]*|.*)\b{name}\b"
-    return f"mcls.{module}" in text or bool(re.search(from_package, text))
-
-
-def _family(module: str) -> str:
-    return ".".join(module.split(".")[:2])
-
-
-def _numerical_modules() -> list[str]:
-    left_out = _modules_in(_NOT_NUMERICAL)
-    return [name for name in _sources() if name not in left_out]
-
-
-def _modules_in(packages: Sequence[str]) -> list[str]:
-    """A name that matched nothing would give a hash that no edit changes, so it is an error."""
-    for package in packages:
-        if not any(_within(name, [package]) for name in _sources()):
-            raise LookupError(f"mcls has no module {package!r} to take a hash of.")
-    return [name for name in _sources() if _within(name, packages)]
-
-
-def _within(module: str, packages: Iterable[str]) -> bool:
-    return any(f"{module}.".startswith(f"{package}.") for package in packages)
-
-
-def _code_of(modules: Iterable[str]) -> str:
-    return _short({name: _sources()[name] for name in modules})
-
-
 def _short(data: object) -> str:
     return hash_of(data)[:10]
-
-
-@functools.cache
-def _sources() -> dict[str, str]:
-    return {
-        ".".join(path.relative_to(_PACKAGE).with_suffix("").parts): path.read_text("utf-8")
-        for path in _PACKAGE.rglob("[a-z_]*.py")
-    }
