@@ -99,10 +99,10 @@ class _Lent:
     """Workers that are the user's to shut down."""
 
     width = _ASSUMED_WIDTH
-    _job: "_Job | None" = None
+    _job: "_BlockTask | None" = None
 
-    def job(self, caller: Caller) -> "_Job":
-        self._job = self._job or _Job(caller)
+    def job(self, caller: Caller) -> "_BlockTask":
+        self._job = self._job or _BlockTask(caller)
         return self._job
 
     def close(self) -> None:
@@ -145,7 +145,9 @@ class _LentMap(_Lent):
                 )
 
 
-def _labelled(job: "_Job", task: tuple[slice, np.ndarray]) -> tuple[slice, Outcome | Exception]:
+def _labelled(
+    job: "_BlockTask", task: tuple[slice, np.ndarray]
+) -> tuple[slice, Outcome | Exception]:
     """An error that was raised would make a map drop the values of all the other blocks."""
     try:
         return task[0], job(task[1])
@@ -191,7 +193,7 @@ def _as_finished(
             future.cancel()
 
 
-class _Job:
+class _BlockTask:
     """Evaluates a block. Threads share f as it is, and any pickler can send it to a process."""
 
     def __init__(self, caller: Caller) -> None:

@@ -19,7 +19,7 @@ _BLOCK_ENTRIES = 2**21
 
 
 @dataclass(frozen=True)
-class _Table:
+class _Quantiles:
     """Densities relative to `measure`, one a column, at the edges of the grid's cells."""
 
     measure: Measure
@@ -68,7 +68,7 @@ def _invert_in_turn(
 
 
 def _invert(
-    table: _Table, mixture: np.ndarray, u: np.ndarray
+    table: _Quantiles, mixture: np.ndarray, u: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each point's quantile of its own mixture, the mixture's density there, and each column's."""
 
@@ -96,7 +96,7 @@ def _invert(
 
 
 @functools.lru_cache(maxsize=64)
-def _table(measure: Measure, n: int, summed: bool) -> _Table:
+def _table(measure: Measure, n: int, summed: bool) -> _Quantiles:
     """The table of φ_0² ... φ_n², or of their mean alone."""
     edges = _edges(measure, n)
     pieces = np.array_split(edges, 1 + len(edges) * (n + 1) // _BLOCK_ENTRIES)
@@ -109,7 +109,7 @@ def _table(measure: Measure, n: int, summed: bool) -> _Table:
     cumulative = np.zeros(density.shape)
     np.cumsum(masses[:, None] * (density[:-1] + density[1:]) / 2, axis=0, out=cumulative[1:])
     total = cumulative[-1].copy()
-    return _Table(measure, below, above, masses, density / total, cumulative / total)
+    return _Quantiles(measure, below, above, masses, density / total, cumulative / total)
 
 
 def _edges(measure: Measure, n: int) -> np.ndarray:

@@ -30,14 +30,21 @@ FORMULAS = {
     "failing": {"expression": "sqrt(x1 - 0.05) + x2", "domain": SQUARE, "allow_failed": 0.3},
 }
 SETTINGS = Settings(
-    problems=FORMULAS | {"model": {"python": "model.py:f", "domain": SQUARE}},
+    problems=FORMULAS
+    | {name: {"python": f"{name}.py:f", "domain": SQUARE} for name in ("model", "aloof")},
     methods={"mine": {"python": "mine.py:mine"}},
+    sources={
+        key: {f"{key.split()[1]}.py": ""}
+        for key in ("problem model", "problem aloof", "method mine")
+    },
 )
 
 
 @pytest.fixture(autouse=True)
 def away_from_any_study(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for name, module in {"model": "mcls", "mine": "mcls", "aloof": "numpy"}.items():
+        (tmp_path / f"{name}.py").write_text(f"import {module}")
 
 
 def run_code(problem, method):
@@ -184,7 +191,7 @@ def test_code_that_mc_never_runs_does_not_count(edit):
         *(("diffusion", "multilevel(method=mc)"), ("model", "mc"), ("runge", "mine")),
     ]
     mc, reference = of_run("runge", "mc"), fingerprints.of_reference("runge", SETTINGS)
-    before = [of_run(*other) for other in others]
+    aloof, before = of_run("aloof", "mc"), [of_run(*other) for other in others]
     edit(
         *(f"{folder}/**/*.py" for folder in ("surrogates", "plots", "cli", "files")),
         *(f"methods/{folder}/*.py" for folder in ("rare", "peaks", "auto")),
@@ -192,7 +199,7 @@ def test_code_that_mc_never_runs_does_not_count(edit):
         *("methods/means.py:sobol", "methods/least_squares.py", "methods/multilevel.py"),
         *("problems/builtin.py:sine", "problems/genz.py"),
     )
-    assert of_run("runge", "mc") == mc
+    assert (of_run("runge", "mc"), of_run("aloof", "mc")) == (mc, aloof)
     assert fingerprints.of_reference("runge", SETTINGS) == reference
     assert not {of_run(*other) for other in others} & set(before)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcls.methods.registry import METHODS, UNLISTED
+from mcls.parsing.encodings import read_bytes
 from mcls.parsing.spec import parse_spec
 from mcls.problems import PROBLEMS, builtin_problem
 from mcls.study.cells import Curve, hash_of
@@ -21,7 +22,7 @@ _ANSWERS = (_SOLVE, "mcls.integration.answers")
 _LEVELS = (_SOLVE, "mcls.methods.multilevel")  # that method reaches its levels by itself
 _FAILURES = (_SOLVE, "mcls.integration.failed_runs")
 _EVENTS = ("mcls.methods.auto", "mcls.methods.rare")
-# A user's Python may call any part of mcls, but it gets no numbers from these.
+# A user's Python that names mcls may call any part of it, but it gets no numbers from these.
 _NO_NUMBERS = ("mcls.cli", "mcls.__main__", "mcls.study", "mcls.plots", "mcls.integration.picture")
 # Keys of a problem that change how its values are obtained, but not the values.
 _NO_EFFECT = ("cache", "recheck", "workers", "folder")
@@ -81,11 +82,13 @@ def _roots(
     stage: str, problems: Sequence[str], methods: Sequence[str] | None, used: Settings
 ) -> tuple[str, ...]:
     """The stage, and what it finds by name. With None for the methods, it may run any."""
-    if any("python" in entry for entry in (*used.problems.values(), *used.methods.values())):
+    files = [path for hashes in used.sources.values() for path in hashes if path.endswith(".py")]
+    if any(b"mcls" in read_bytes(path) for path in files):
         # Not the packages that hold those parts either, since a package stands for all within it.
         apart = (m for m in SOURCES.texts if not any(within(part, [m]) for part in _NO_NUMBERS))
         return (stage, *(module for module in apart if not within(module, _NO_NUMBERS)))
-    chosen = [(METHODS | UNLISTED)[name_in(m)] for m in (METHODS if methods is None else methods)]
+    wanted = METHODS if methods is None else set(map(name_in, methods))
+    chosen = [method for name, method in (METHODS | UNLISTED).items() if name in wanted]
     names = set(map(name_in, problems)) - used.problems.keys()
     factories = [factory for name, factory in PROBLEMS.items() if name in names]
     found = (*(method.function for method in chosen if method.built_in), *factories)
