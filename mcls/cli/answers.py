@@ -11,7 +11,7 @@ from mcls.integration.result import Result
 from mcls.parsing.arguments import constant
 
 
-def add_answers(parser: argparse.ArgumentParser) -> None:
+def add_answers(parser: argparse.ArgumentParser, sides: Sequence[str] = ("above", "below")) -> None:
     """The values are checked as they are read, before the model's runs are paid for."""
     group = parser.add_argument_group("further answers from the same evaluations")
     group.add_argument(
@@ -22,7 +22,7 @@ def add_answers(parser: argparse.ArgumentParser) -> None:
         metavar="Q",
         help="such as 0.95; may be repeated",
     )
-    for side in ("above", "below"):
+    for side in sides:
         group.add_argument(
             f"--{side}",
             type=_number,

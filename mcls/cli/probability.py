@@ -2,9 +2,9 @@
 
 import argparse
 
-from mcls.cli import evaluation, options
+from mcls.cli import answers, evaluation, options
 from mcls.cli.integrate import add_problem, read_problem
-from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
+from mcls.cli.printing import chatter_to_stderr, plain_warnings
 from mcls.integration.probabilities import probability
 
 parse = options.parse
@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_sampling(parser)
     options.add_tolerances(parser)
     evaluation.add_evaluation(parser)
+    answers.add_answers(parser, sides=())
     options.add_reporting(parser)
 
 
@@ -38,4 +39,5 @@ def run(arguments: argparse.Namespace) -> None:
             **options.given(arguments, "level", "rtol", "atol"),
             **event,
         )
-    print_result(result, arguments.json)
+    arguments.above = arguments.below = None  # they were the question itself
+    answers.print_answers(result, arguments)

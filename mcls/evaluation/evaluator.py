@@ -49,7 +49,7 @@ class Source(Protocol):
 
     def __call__(self, x: np.ndarray, runs: int = 0) -> np.ndarray: ...
 
-    def plan(self, evaluations: int) -> None: ...
+    def plan(self, evaluations: int, is_ceiling: bool = False) -> None: ...
 
 
 class EarlyFailure(Interruption):
@@ -100,9 +100,11 @@ class Evaluator:
         self._failed.add(np.isnan(values[:, 0]))
         return values
 
-    def observe_once(self, z: np.ndarray, closed: bool = False) -> np.ndarray:
-        """The rows of `values` that hold these points. Only the new ones are evaluated."""
-        rows = self.rows_of(z)
+    def observe_once(
+        self, z: np.ndarray, closed: bool = False, rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`rows_of` these points, once the new ones have been evaluated."""
+        rows = self.rows_of(z) if rows is None else rows
         if count := np.count_nonzero(is_new := rows < 0):
             rows[is_new] = len(self.points) + np.arange(count)
             self.observe(z[is_new], closed)
@@ -184,6 +186,13 @@ class Evaluator:
             used = np.clip(used, values[~failed].min(axis=0), values[~failed].max(axis=0))
         self.errors = np.zeros(values.shape)
         values[failed], self.errors[failed] = used, errors + np.abs(used - best)
+
+    def rebase(self) -> None:
+        """Take `shift` from all batches, if the first one's has let later values overflow."""
+        if self.overflowed:
+            logs, self._logs = self._logs.whole, _Rows()
+            self.shift, self.overflowed = np.nan, False
+            self.values[:] = self._exponentials(np.sign(self.values), logs)
 
     def looks_constant(self, few: int = 2) -> np.ndarray:
         """For each output, whether all its values were alike, but for a `few` at most."""
@@ -335,6 +344,8 @@ class OwnFunction(Evaluator):
 class Recorded:
     """A model whose values y exist already, for the `count` points that it will be asked for."""
 
+    names: tuple[str, ...] = ()
+
     def __init__(self, y: Any, count: int, log: bool = False, allow_failed: object = 0) -> None:
         try:
             values = np.asarray(y, dtype=complex if np.iscomplexobj(y) else float)
@@ -361,14 +372,14 @@ class Recorded:
             return self._values
         if not self.allow_failed:
             raise IntegrandError(
-                f"y[{rows[0]}] is not finite, at {show_point(x[rows[0]])}; {len(rows)} of the "
-                f"{len(x)} runs have no value. Leaving them out would bias the integral: find "
-                "their values, or give allow_failed to let a fit stand in for them."
+                f"y[{rows[0]}] is not finite, at {show_point(x[rows[0]], self.names)}; {len(rows)} "
+                f"of the {len(x)} runs have no value. Leaving them out would bias the integral: "
+                "find their values, or give allow_failed to let a fit stand in for them."
             )
         self.failures = [Failure(x[row], "its value is missing") for row in rows]
         return np.where(self._missing[:, None], np.nan, self._values)
 
-    def plan(self, evaluations: int) -> None:
+    def plan(self, evaluations: int, is_ceiling: bool = False) -> None:
         """There is nothing to wait for."""
 
 
@@ -383,9 +394,9 @@ class PointIndex:
 
     def add(self, points: np.ndarray) -> None:
         if len(points):
-            keys = np.concatenate([self._keys, _hashes(points)])
-            rows = np.concatenate([self._rows, np.arange(len(self), len(keys))])
-            order = keys.argsort(kind="stable")
+            order = (new := _hashes(points)).argsort()
+            keys, rows = np.r_[self._keys, new[order]], np.r_[self._rows, len(self) + order]
+            order = keys.argsort(kind="stable")  # which merges the two sorted runs
             self._keys, self._rows = keys[order], rows[order]
 
     def rows_of(self, points: np.ndarray) -> np.ndarray:

@@ -27,8 +27,10 @@ def concerns_of(estimate: Estimate, evaluator: Evaluator) -> dict[str, str]:
         concerns[Status.CONSTANT] = message
     if Status.HEAVY_TAILED in concerns:  # last, since a missed peak looks like a heavy tail too
         concerns[Status.HEAVY_TAILED] = concerns.pop(Status.HEAVY_TAILED)
-    is_vague = evaluator.log and (estimate.stderr > _DOUBTFUL_ERROR * estimate.value).any()
-    if not concerns and is_vague:
+    is_vague = (
+        evaluator.log and (np.fmax(estimate.stderr, 0) >= _DOUBTFUL_ERROR * estimate.value).any()
+    )
+    if is_vague and not (concerns or estimate.is_exhaustive):
         concerns[Status.HEAVY_TAILED] = (
             "a few points carry the whole integral, so its logarithm may be far larger than the "
             "interval says. Use method='auto', which looks for the mass, with a larger M."

@@ -128,9 +128,8 @@ def account_of(evaluator: Evaluator) -> tuple[str, dict[str, Any]]:
     inputs, index = np.array([failure.point for failure in failures]), PointIndex()
     index.add(inputs)
     is_sample = len(evaluator.failed) == len(x)
+    x = x if is_sample else np.unique(x, axis=0)  # levels share their points
     output = evaluator.values[:, 0] if is_sample else np.zeros(len(x))
-    rows = np.sort(np.unique(x, axis=0, return_index=True)[1])  # levels share their points
-    x, output = x[rows], output[rows]
     u = (x.argsort(axis=0).argsort(axis=0) + 0.5) / len(x)
     region = gathering(x, evaluator.domain.names, u, output, index.rows_of(x) >= 0)
     shown = "; ".join(show_point(point, evaluator.names, 6) for point in inputs[:_SHOWN])

@@ -150,6 +150,7 @@ def from_samples(
     domain, log = Domain(domain), true_or_false(log, "log")
     x = _points(x, domain)
     recorded = Recorded(y, len(x), log, allow_failed)
+    recorded.names = domain.names if domain.is_named else ()
 
     def fit_to_samples(task: Task) -> Design | Estimate:
         z = _standard_points(x, domain)

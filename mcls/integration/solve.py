@@ -16,6 +16,7 @@ import numpy as np
 
 from mcls.approximation.least_squares import EPSILON
 from mcls.approximation.surrogate import Surrogate
+from mcls.domain import Domain
 from mcls.errors import InputError, explaining_lack_of_memory
 from mcls.evaluation.evaluator import Evaluator, Imputer, Indicator, Recorded
 from mcls.evaluation.model import Model, model_of
@@ -78,7 +79,7 @@ def find(
             task = replace(task, n_rule=None if n is None else DegreeRule(n))
         else:
             task = task_for(method, domain, stop.M, n, seed, **limits)
-            evaluator.model.plan(task.budget)
+            evaluator.model.plan(task.budget, is_ceiling=task.has_tolerance)
         estimate, design = Estimate(np.zeros(1), np.zeros(1), is_exhaustive=True), None
         if domain.volume:
             estimate, design = run_method(method, task, evaluator)
@@ -115,7 +116,7 @@ def _evaluator(
     if method.method.needs_levels and (f := problem.at_level) is not None:
         count = len(f) if isinstance(f, list | tuple) else None
         return Levels(
-            lambda level: model(*_at_level(f, level, args)),
+            lambda level: model(*_at_level(f, level, args, domain)),
             *(domain, log, imputer, count, problem.cost, stop.M),
         )
     if problem.needs_level:
@@ -136,7 +137,9 @@ def _imputer(problem: Problem) -> Imputer | None:
     return imputed
 
 
-def _at_level(f: Any, level: int, args: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
+def _at_level(
+    f: Any, level: int, args: tuple[Any, ...], domain: Domain
+) -> tuple[Any, tuple[Any, ...]]:
     """What to evaluate at this level, and with which further arguments."""
     if isinstance(f, list | tuple):
         return f[level], args
@@ -144,11 +147,18 @@ def _at_level(f: Any, level: int, args: tuple[Any, ...]) -> tuple[Any, tuple[Any
         return f.with_values(level=level), args
     if isinstance(f, str) and ".py:" not in f:
         return re.sub(r"\blevel\b", f"({level})", f), args
+    names: list[str] = []
     if args:
         f = FileFunction(f) if isinstance(f, str) else f
         with contextlib.suppress(TypeError, ValueError):  # compiled code may have no signature
-            if list(inspect.signature(definition_of(f)).parameters)[-1:] == ["level"]:
-                return f, (*args, level)
+            names = list(inspect.signature(definition_of(f)).parameters)
+    if names[-1:] == ["level"]:
+        return f, (*args, level)
+    if "level" in names and set(names[1 : names.index("level")]) - {*domain.names, *domain.vectors}:
+        raise InputError(
+            "it is unclear where `args` go among f's parameters. Put `level` last, or right after "
+            "one array of inputs or after parameters that have the inputs' names."
+        )
     return f, (level, *args)
 
 

@@ -525,8 +525,8 @@ UNLISTED["multilevel"] = Method(
 
 def _accounts(hierarchy: Hierarchy, levels: Levels, bound: np.ndarray) -> dict[str, Any]:
     """In the user's units. For a logarithm, the unit is the integral itself."""
-    with np.errstate(divide="ignore"):
-        unit = 1 / np.abs(hierarchy.estimate().value) if levels.log else levels.domain.volume
+    value = hierarchy.estimate().value
+    unit = 1 / np.where(value > 1e-300, value, np.nan) if levels.log else levels.domain.volume
 
     def size(columns: np.ndarray) -> Any:
         return abs(levels.shaped(columns * unit))
@@ -570,7 +570,13 @@ def _concerns(hierarchy: Hierarchy, ending: Status, levels: Levels, stop: Stop) 
     concerns: dict[str, str] = {}
     finest, is_unbounded = len(hierarchy.differences), np.isinf(hierarchy.bias().bound).any()
     is_last = ending == Status.LEVEL_LIMIT or not stop.has_tolerance
-    if ending == Status.NOT_CONVERGING or (is_unbounded and is_last):
+    largest = np.max([term.spread for term in (*hierarchy.terms, *hierarchy.differences)], axis=0)
+    if levels.log and (hierarchy.estimate().value < _ROUNDED_DIFFERENCE * largest).any():
+        concerns[Status.NOT_CONVERGING] = (
+            "the coarse levels are so much larger than the fine ones that those are lost in their "
+            "rounding. Start finer."
+        )
+    elif ending == Status.NOT_CONVERGING or (is_unbounded and is_last):
         concerns[Status.NOT_CONVERGING] = (
             f"the differences between levels do not shrink up to level {finest}, so nothing bounds "
             "the bias. Check that each level refines the last, and that f gives all levels the "

@@ -79,6 +79,7 @@ def estimate_recorded(
     design: Design, integrand: Evaluator, rows: slice | np.ndarray = slice(None)
 ) -> Estimate:
     """A design's estimate, once these rows of the evaluator hold its values."""
+    integrand.rebase()
     if not integrand.failed.any():
         return design.estimate(integrand.values[rows], integrand.domain)
     # hit-or-miss refuses any value outside the range that it was promised.
@@ -95,46 +96,64 @@ def by_growing_designs(
     those are not evaluated again. The first error bar that is narrow enough is often narrow by
     luck. So unless it `has_margin` for that, it may fall no faster than that of Monte Carlo.
     """
-    evaluator, found, earlier = task.evaluator, None, np.inf
+    evaluator, found, earlier, design, rows = task.evaluator, None, np.inf, None, None
     size = min(first, task.budget) if task.has_tolerance else task.budget
-    while design := _affordable(draw, task, size, len(found[1].points) if found else 1):
-        rows = evaluator.observe_once(design.points, design.closed)
-        # A small design may pass the allowance by chance, so only the last one is held to it.
-        if size == task.budget or evaluator.is_within_allowance:
-            estimate, root = estimate_recorded(design, evaluator, rows), len(rows) ** 0.5
-            found, least = (estimate, design), 0 if has_margin else earlier / root
-            cautious = dataclasses.replace(estimate, stderr=np.maximum(estimate.stderr, least))
-            if _may_stop(cautious, task):
-                return cautious, design
-            earlier = estimate.stderr * root
-        if size == task.budget:
-            break
+    while True:
+        try:
+            design, rows = _affordable(draw, task, size, design, rows)
+        except TooFewSamples:
+            if found is not None:
+                return found
+            if size == task.budget:
+                raise
+        else:
+            rows = evaluator.observe_once(design.points, design.closed, rows)
+            # A small design may pass the allowance by chance, so only the last one is held to it.
+            if size == task.budget or evaluator.is_within_allowance:
+                found = estimate_recorded(design, evaluator, rows), design
+                stderr, root = found[0].stderr, len(rows) ** 0.5
+                # At a jump, replicates may agree exactly.
+                least = (stderr == 0) * np.ptp(evaluator.values, axis=0) / len(rows)
+                least = 0 if has_margin else np.maximum(least, earlier / root)
+                cautious = dataclasses.replace(found[0], stderr=np.maximum(stderr, least))
+                is_sound = cautious.status == Status.OK and task.stop.is_met(cautious)
+                if is_sound and not evaluator.looks_constant(FEW).all():
+                    return cautious, design
+                if size == task.budget:
+                    return found
+                earlier = stderr * root
         size = min(2 * size, task.budget)
-    if found is None:
-        raise TooFewSamples(f"M = {task.M} leaves no room for failed runs. Raise M.")
-    return found
 
 
-def _affordable(draw: Callable[[Task], Any], task: Task, size: int, least: int) -> Design | None:
-    """The largest design up to `size`, and above `least`, whose new points M still pays for."""
+def _affordable(
+    draw: Callable[[Task], Any], task: Task, size: int, last: Design | None, last_rows: Any
+) -> tuple[Design, np.ndarray]:
+    """The largest design up to `size` that M still pays for, and the rows that it has already."""
     evaluator = task.evaluator
     fixed = dataclasses.replace(task, integrand=None, rtol=None, atol=None)
     while True:
         design = draw(dataclasses.replace(fixed, M=size, rng=copy.deepcopy(task.rng)))
-        new = np.count_nonzero(evaluator.rows_of(design.points) < 0)
-        excess = evaluator.evaluations + new - task.budget
+        rows = None if last is None else _continued_rows(design, last, last_rows)
+        if rows is None or len(last_rows) < evaluator.evaluations:
+            rows = evaluator.rows_of(design.points)
+        excess = evaluator.evaluations + int(np.count_nonzero(rows < 0)) - task.budget
         if excess <= 0:
-            return design
-        size = len(design.points) - int(excess)
-        if size <= least:
-            return None
+            return design, rows
+        if (size := len(rows) - excess) <= (1 if last is None else len(last_rows)):
+            raise TooFewSamples(f"M = {task.M} leaves no room for failed runs. Raise M.")
 
 
-def _may_stop(estimate: Estimate, task: Task) -> bool:
-    """Not while f looks constant, nor where replicates agree exactly, as they may at a jump."""
-    if estimate.status != Status.OK or not task.stop.is_met(estimate):
-        return False
-    return bool(estimate.stderr.any() and not task.evaluator.looks_constant(FEW).all())
+def _continued_rows(design: Design, last: Design, last_rows: np.ndarray) -> np.ndarray | None:
+    """If each replicate goes on from the last design's. This is ten times faster than a search."""
+    groups = getattr(last.estimator, "groups", 1)
+    if groups == len(last_rows) or len(design.points) % groups:  # independent points are one run
+        groups = 1
+    shape = (groups, -1, design.points.shape[1])
+    new, old = design.points.reshape(shape), last.points.reshape(shape)
+    if not np.array_equal(new[:, : old.shape[1]], old):
+        return None
+    padding = [(0, 0), (0, new.shape[1] - old.shape[1])]
+    return np.pad(last_rows.reshape(old.shape[:2]), padding, constant_values=-1).ravel()
 
 
 def _widened(estimate: Estimate, evaluator: Evaluator, rows: slice | np.ndarray) -> Estimate:

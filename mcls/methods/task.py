@@ -106,7 +106,7 @@ class Task:
 
     @property
     def has_tolerance(self) -> bool:
-        return self.rtol is not None or self.atol is not None
+        return Stop(self.M, self.rtol, self.atol).has_tolerance
 
     @property
     def evaluator(self) -> Evaluator:

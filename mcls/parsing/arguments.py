@@ -21,6 +21,7 @@ FIRST_GUESSES = {
     **dict.fromkeys(["epsrel", "rel_tol", "reltol"], "The relative tolerance is rtol."),
     **dict.fromkeys(["epsabs", "abs_tol", "abstol"], "The absolute tolerance is atol."),
     **dict.fromkeys(["random_state", "rng"], "The source of randomness is seed."),
+    "log": "An event needs none: if f gives a logarithm, give that of the threshold too.",
     **dict.fromkeys(["degree", "deg"], "The degree is n."),
     **dict.fromkeys(["n_jobs", "nproc"], "The number of processes is workers."),
     **dict.fromkeys(["confidence", "confidence_level"], "The confidence level is level."),

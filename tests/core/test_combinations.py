@@ -199,6 +199,18 @@ def test_the_level_follows_the_args_if_it_is_named_last():
     assert result.value == pytest.approx(3, rel=0.02)
 
 
+def test_args_that_could_take_the_place_of_the_level_are_refused():
+    with pytest.raises(mcls.InputError, match="Put `level` last"):
+        mcls.multilevel(lambda x, a, level, tol=0: a * x, [(0, 1)], 0.01, args=(6,))
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_a_limit_that_is_lost_beside_the_coarse_levels_is_flagged(single):
+    options = {"method": "sobol", "log": True, "single": single, "M": 1e5, "seed": 0}
+    result = mcls.multilevel("x + 1000 * 4^-level", [(0, 1)], 0.01, **options)
+    assert (result.status, "Start finer" in result.message) == ("not-converging", True)
+
+
 def test_the_allowance_holds_for_all_levels_together():
     def f(x, level):
         return np.where(np.modf(1e5 * x[:, 0])[0] < 0.3, np.nan, x[:, 0] + 4.0**-level)
@@ -225,9 +237,12 @@ def test_the_answers_of_a_probability_are_about_f(name):
 
 
 def test_the_same_on_the_command_line(tmp_path, monkeypatch, capsys):
-    def value(line):
+    def answer(line):
         assert main(shlex.split(f"{line} --domain 0:1 --method sobol --seed 0 --json")) == 0
-        return json.loads(capsys.readouterr().out)["value"]
+        return json.loads(capsys.readouterr().out)
+
+    def value(line):
+        return answer(line)["value"]
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text(
@@ -240,6 +255,8 @@ def test_the_same_on_the_command_line(tmp_path, monkeypatch, capsys):
     assert value(f"multilevel own.py:f {options}") == pytest.approx(exact, abs=0.02)
     assert value("probability x --above 0.2 --below 0.5 --rtol 0.01") == pytest.approx(0.3, 0.02)
     assert value("probability x --below 0.2 --above 0.5") == pytest.approx(0.7, 0.01)
+    median = answer("probability 100*x --above 20 --quantile 0.5")["quantiles"][0]["value"]
+    assert median == pytest.approx(50, abs=0.05)
 
 
 def test_a_status_is_a_string_and_is_in_the_manual():

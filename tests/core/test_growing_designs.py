@@ -74,3 +74,23 @@ def test_a_tolerance_may_be_written_as_an_option():
 def test_refusals(name, reason):
     with pytest.raises(mcls.InputError, match=reason):
         mcls.integrate(f, SQUARE, name, rtol=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
+def test_a_logarithm_far_above_that_of_the_first_points_is_not_cut_off():
+    for seed in range(3):
+        result = mcls.integrate(
+            "-1e8*(x - 0.3)^2", [(0, 1)], "sobol", 2**20, seed=seed, log=True, rtol=0.05
+        )
+        assert result.value == pytest.approx(math.log(math.sqrt(math.pi) / 1e4), abs=0.1)
+
+
+def test_replicates_that_agree_exactly_may_stop_but_claim_no_exactness():
+    result = mcls.probability("x", [(0, 1)], 0.5001, method="sobol", M=1e6, rtol=0.1, seed=0)
+    assert result.evaluations <= 512
+    assert result.interval[0] < 0.5001 < result.interval[1]
+
+
+def test_the_first_design_is_as_large_as_its_replicates_need():
+    result = mcls.integrate(f, SQUARE, "sobol(replicates=256)", 1e5, rtol=1e-2, seed=0)
+    assert result.value == pytest.approx(EXACT, rel=2e-2)

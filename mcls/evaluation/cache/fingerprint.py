@@ -43,8 +43,9 @@ _OF_THE_JOB = re.compile(r"(SLURM|PBS|SGE|LSB)_|(JOB_ID|HOSTNAME|TMPDIR|TMP)$")
 OWN_VERSION = "0.1.0"
 # A function may hold an object of a class that has moved since. Its first home stands for it.
 FIRST_HOMES = {
-    "mcls.integration.problem": "mcls.problems.problem",
-    "mcls.evaluation.programs": "mcls.evaluation.programs.program",
+    "mcls.integration.problem.Problem": "mcls.problems.problem",
+    "mcls.evaluation.programs.Program": "mcls.evaluation.programs.program",
+    "mcls.approximation.surrogate.Expansion": "mcls.approximation.expansion",
 }
 
 
@@ -153,6 +154,10 @@ class _Walk:
 
     def _function_parts(self, function: FunctionType) -> list[Any]:
         code, scope = function.__code__, function.__globals__
+        if function.__name__ in sys.modules["mcls"].__all__ and str(function.__module__).startswith(
+            "mcls."
+        ):
+            return ["mcls", function.__name__]  # as in a nested integral
         parts: list[Any] = [code, function.__defaults__, function.__kwdefaults__]
         parts += [function.__closure__, vars(function)]
         if not sources.is_local(code.co_filename):
@@ -198,7 +203,7 @@ class _Walk:
             return [kind.__qualname__, kind.__bases__, members, self._compiled_home(kind)]
         if getattr(home, kind.__name__, None) is not kind:  # made at run time, perhaps by the user
             return [kind.__qualname__, kind.__bases__, members]
-        module = FIRST_HOMES.get(kind.__module__, kind.__module__)
+        module = FIRST_HOMES.get(f"{kind.__module__}.{kind.__name__}", kind.__module__)
         return [kind.__qualname__, module, _version(module)]
 
     def _object_parts(self, thing: Any) -> list[Any]:
