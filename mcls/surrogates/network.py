@@ -1,10 +1,12 @@
-"""A cheap stand-in for the margin: a small neural network in the shape of a system that can fail.
+"""A surrogate of a margin: a small neural network in the shape of a system that can fail.
 
     margin ≈ q(u) + max_j a_j(u) − max_j b_j(u)
 
 Here q, a_j and b_j are sums of the scores and of a few ridge functions √(1 + t²) − 1, and q also
 has a few squares of each score. The maxima are soft. Unlike a polynomial or a kernel fit, this
 follows the kinks of series and parallel systems, and finds the few directions that matter.
+
+I. Goodfellow et al., Maxout networks, ICML (2013): differences of maxima.
 """
 
 import math
@@ -12,12 +14,15 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-_RIDGES, _BRANCHES = 16, 8
-_SOFTNESS = 0.05
-# Scores are divided by this, so that the inputs are of order 1 where failures lie.
+_RIDGES, _BRANCHES, _SOFTNESS = 16, 8, 0.05  # a branch follows one way to fail
+# Scores are divided by this, to be of order 1 where failures lie. Their tails then begin here.
 _INPUT_SCALE, _TAIL = 3.0, 0.75
-# The weight decay is this times the squared error. An error beyond the second is an outlier.
-_DECAY, _OUTLIER = 5.0, 0.3
+_SMALL = 0.3  # the quantile of the margins that is their unit
+# The weight decay is this times the squared error at new points, as a prior's weight follows noise.
+_DECAY, _LEAST_ERROR, _MOST_ERROR = 5.0, 0.01, 0.2
+_OUTLIER = 0.3  # of the pseudo-Huber loss, so that a few points far out do not move the boundary
+# A weight that has decayed to this share of its start is set to that one, to learn again.
+_SILENT, _REVIVED = 0.02, 0.3
 
 
 class Network:
@@ -30,7 +35,7 @@ class Network:
             "ridges": ((_RIDGES, d), 2 / math.sqrt(d), d / 10),
             "ridge_offsets": ((_RIDGES, 1), 1.0, 0.0),
             "planes": ((branches, d), 0.3 / math.sqrt(d), d / 10),
-            "bends": ((branches, _RIDGES), 0.02, 3.0),
+            "warps": ((branches, _RIDGES), 0.02, 3.0),
             "branch_offsets": ((branches, 1), 0.0, 0.3),
             "heights": ((_RIDGES,), 0.02, 1.0),
             "slopes": ((d,), 0.0, 0.01),
@@ -38,16 +43,14 @@ class Network:
             "shared_curvatures": ((3, 1), 0.0, 0.01),
             "constant": ((1,), 0.0, 0.0),
         }
-        sizes = [math.prod(shape) for shape, _, _ in parts.values()]
-        spreads = np.repeat([spread for _, spread, _ in parts.values()], sizes)
-        self._decay = _DECAY * np.repeat([decay for _, _, decay in parts.values()], sizes)
-        self._start = spreads * rng.standard_normal(len(spreads))
+        shapes, spreads, decays = zip(*parts.values(), strict=True)
+        sizes = [math.prod(shape) for shape in shapes]
+        self._decay = _DECAY * np.repeat(decays, sizes)
+        self._start = np.repeat(spreads, sizes) * rng.standard_normal(sum(sizes))
         self._seen, self._unit = 0, 1.0
         self._weights = self._start.astype(np.float32)
         views = np.split(self._weights, np.cumsum(sizes)[:-1])
-        self._parts = {
-            name: view.reshape(parts[name][0]) for name, view in zip(parts, views, strict=True)
-        }
+        self._parts = dict(zip(parts, map(np.reshape, views, shapes), strict=True))
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
         return self._forward(*_inputs(u))[0].astype(float)
@@ -62,21 +65,19 @@ class Network:
     def fit(self, u: np.ndarray, margins: np.ndarray, steps: int) -> None:
         """Continue the training. Errors count through asinh, so mostly where margins are small."""
         sizes = np.abs(margins[margins != 0])
-        unit = np.quantile(sizes, 0.3) if len(sizes) else 1.0
+        unit = np.quantile(sizes, _SMALL) if len(sizes) else 1.0
         targets = np.arcsinh(np.clip(margins, -1e4 * unit, 1e4 * unit) / unit).astype(np.float32)
         x, squares = _inputs(u)
-        # The decay follows the error at new points, as a prior's weight follows the noise.
         new = slice(self._seen, None)
         guesses = self(u[new]) * self._unit / unit
         miss = np.median(np.abs(np.arcsinh(guesses) - targets[new])) if len(guesses) else 0
-        decay = self._decay * np.clip(miss, 0.01, 0.2) ** 2
+        decay = self._decay * np.clip(miss, _LEAST_ERROR, _MOST_ERROR) ** 2
         self._seen, self._unit = len(u), unit
 
         def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
             self._weights[:] = weights
             predicted, ridges, by_ridge, by_branch = self._forward(x, squares, True)
             errors = np.arcsinh(predicted) - targets
-            # The pseudo-Huber loss, so that a few points far out do not bend the boundary.
             losses = np.sqrt(1 + (errors / _OUTLIER) ** 2)
             slope = errors / losses / np.sqrt(1 + predicted**2)
             by_ridge *= slope
@@ -98,9 +99,8 @@ class Network:
             total = _OUTLIER**2 * (losses - 1).sum(dtype=float) + pull @ weights / 2
             return total, np.concatenate(gradient, axis=None) + pull
 
-        # A part that the decay has silenced could not otherwise take up what new points show.
-        is_silent = np.abs(self._weights) < 0.02 * np.abs(self._start)
-        start = np.where(is_silent, 0.3 * self._start, self._weights)
+        is_silent = np.abs(self._weights) < _SILENT * np.abs(self._start)
+        start = np.where(is_silent, _REVIVED * self._start, self._weights)
         options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-7}
         self._weights[:] = minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
 
@@ -115,7 +115,7 @@ class Network:
         parts = self._parts
         along = parts["ridges"] @ x + parts["ridge_offsets"]
         ridges = np.sqrt(1 + along**2) - 1
-        branches = parts["planes"] @ x + parts["bends"] @ ridges + parts["branch_offsets"]
+        branches = parts["planes"] @ x + parts["warps"] @ ridges + parts["branch_offsets"]
         branches = branches.reshape(2, _BRANCHES, x.shape[1])
         largest = branches.max(axis=1, keepdims=True)
         # The floor keeps out subnormal numbers, which are slow.
@@ -130,7 +130,7 @@ class Network:
             return (predicted,)
         totals[1] *= -1
         by_branch = (shares / totals).reshape(2 * _BRANCHES, -1)
-        by_ridge = (parts["heights"][:, None] + parts["bends"].T @ by_branch) * along / (ridges + 1)
+        by_ridge = (parts["heights"][:, None] + parts["warps"].T @ by_branch) * along / (ridges + 1)
         return predicted, ridges, by_ridge, by_branch
 
 

@@ -188,14 +188,14 @@ def test_workers_and_the_cache_change_no_digit(tmp_path):
 
 def test_a_flow_that_loses_points_to_overflow_biases_nothing():
     sound = Flow.around(np.zeros(6), np.eye(6), 0.3)
-    bends = np.repeat([0.4, 0.0], 15)
-    wild = sound.changed(curve=bends, reversed_curve=bends)
+    warps = np.repeat([0.4, 0.0], 15)
+    wild = sound.changed(curve=warps, reversed_curve=warps)
     rng = np.random.default_rng(0)
     kept = np.mean(wild.sample(rng.standard_normal((20_000, 6)))[:, 0] != FAR)
     assert 0.2 < kept < 0.8
 
     model = Model(wild.log_density, log=True)
     target = Target(Evaluator(model, Domain([LINE] * 6), log=True), 1)
-    mixture = Mixture.guarding([wild], np.ones(1), 0.02)
+    mixture = Mixture.defensive([wild], np.ones(1), 0.02)
     estimate = FinalStage(target, mixture, np.zeros(1), 256, rng).estimate
     assert estimate.value[0] == pytest.approx(kept, abs=0.05)

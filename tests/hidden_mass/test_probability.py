@@ -1,6 +1,7 @@
 """`mcls.probability` against closed forms."""
 
 import math
+import types
 import warnings
 
 import numpy as np
@@ -66,9 +67,8 @@ def test_the_estimate_is_unbiased_under_a_wrong_network():
     wrong.fit(u, 3.3 - u[:, 0] + 0.2 * u[:, 1], 100)
     near = search.Proposal(np.array([[3.0, 0]]), np.ones(1), np.ones((1, 2)))
     findings = search.Findings(wrong, near, near.centres[0], 0.1, 0, True)
-    values = [
-        estimate._replicate(lambda u: 3 - u[:, 0], findings, 64, rng).value for _ in range(150)
-    ]
+    margin = types.SimpleNamespace(unkept=lambda u: 3 - u[:, 0])
+    values = [estimate._replicate(margin, findings, 64, rng).value for _ in range(150)]
     stderr = np.std(values) / math.sqrt(len(values))
     assert abs(np.mean(values) - ndtr(-3)) < 3 * stderr < 0.1 * ndtr(-3)
 

@@ -1,8 +1,15 @@
-"""The invertible steps that a flow is made of. Each is the identity when its parameters are 0.
+"""A normalising flow: a density that can be skewed, heavy-tailed and curved, and sampled exactly.
 
-`forward` returns the moved points, the logarithm of the Jacobian, and a function for the chain
-rule. That takes the derivatives of the log density by the step's output. It returns those by the
-step's input, and a list of blocks with those by the parameters, one row per point.
+The density is t(T(y)) |det T'(y)|, where t is Student's and T is a chain of invertible steps. They
+skew each coordinate, undo bananas and funnels by autoregressive warping, and decorrelate. Then they
+warp and skew again, for shapes off the axes. Each is the identity when its parameters are 0.
+
+With w = g/q and v = (the fitted mixture)/q at points from a proposal q, Levenberg-Marquardt steps
+minimise the generalised Kullback-Leibler divergence Σ v − w − w log(v/w). That is 0 for a perfect
+fit, has none of the noise of weighted moments, and punishes a light tail most.
+
+M. C. Jones and A. Pewsey, Sinh-arcsinh distributions, Biometrika 96 (2009) 761-780.
+G. Papamakarios et al., J. Mach. Learn. Res. 22(57) (2021) 1-64: normalising flows.
 """
 
 import functools
@@ -14,11 +21,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.special import kl_div
 
-# A funnel's scale stops changing this many widths away, where it would soon overflow.
-_FUNNEL_REACH = 12.0
+LIGHTEST, HEAVIEST = 1e-9, 1.5  # the limits of the tail, 1/ν for ν degrees of freedom
+_MOST_CURVED, _MOST_CORRELATED = 12, 32  # dimensions; the parameters go as d²
+_FUNNEL_REACH = 12.0  # widths, beyond which a funnel's scale would soon overflow
+# The parameters in the order in which more points set them free, each with the scale of its Cauchy
+# prior. So most stay near 0 while a few may grow large. The prior counts less as the fit improves.
+_NORMAL_STAGES = [{"height": 100.0, "shift": 1.0, "stretch": 1.0}, {"mix": 0.5}]
+_STAGES = [
+    _NORMAL_STAGES[0] | {"tail": 1.0},
+    _NORMAL_STAGES[1],
+    {"first_skew": 0.3},
+    {"turn": 1.0, "last_skew": 0.3},
+    {"curve": 0.2, "reversed_curve": 0.2},
+    {"last_curve": 0.05},
+]
+_POINTS_PER_PARAMETER = 1.5  # few, since values are exact
+# The damping rises after a rejected step, and falls after a good one. Little progress ends a fit.
+_DAMPING, _RISE, _FALL, _TRIALS, _LARGEST_STEP, _LEAST_PROGRESS = 1e-2, 6, 4, 8, 2.0, 0.02
+# Weights above this multiple of this quantile count by their relative error, or a few would decide.
+_CAP, _CAP_QUANTILE = 3, 0.85
 
+FAR = 1e100
+# The moved points, the log Jacobian, and the chain rule: from the log density's derivatives by a
+# step's output to those by its input and, in blocks with one row per point, by its parameters.
 Moved = tuple[np.ndarray, np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]]
 
 
@@ -54,7 +80,7 @@ class Skew:
         return self.pivot + self.knee * np.sinh((angle - self.skew) / self.power)
 
 
-class Bend:
+class Warp:
     """Each coordinate is scaled by the earlier ones, as in a funnel, and shifted by their squares.
 
     With `is_reversed`, it is the later ones that act.
@@ -63,7 +89,7 @@ class Bend:
     def __init__(self, parameters: np.ndarray, d: int, is_reversed: bool) -> None:
         self.order = range(d)[::-1] if is_reversed else range(d)
         self.rows, self.columns = np.triu_indices(d, 1) if is_reversed else np.tril_indices(d, -1)
-        self.bends, self.funnels = matrices = np.zeros((2, d, d))
+        self.shifts, self.funnels = matrices = np.zeros((2, d, d))
         matrices[:, self.rows, self.columns] = parameters.reshape(2, -1)
 
     def forward(self, x: np.ndarray) -> Moved:
@@ -74,18 +100,18 @@ class Bend:
         def backward(pull: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
             by_exponent = pull * x * scales + 1
             by_funnel = (1 - (levelled / _FUNNEL_REACH) ** 2) * (by_exponent @ self.funnels)
-            return pull * scales + 2 * x * (pull @ self.bends) + by_funnel, [
+            return pull * scales + 2 * x * (pull @ self.shifts) + by_funnel, [
                 pull[:, self.rows] * squares[:, self.columns],
                 by_exponent[:, self.rows] * levelled[:, self.columns],
             ]
 
-        return x * scales + squares @ self.bends.T, exponents.sum(axis=1), backward
+        return x * scales + squares @ self.shifts.T, exponents.sum(axis=1), backward
 
     def inverse(self, moved: np.ndarray) -> np.ndarray:
         x, levelled = np.zeros((2, *moved.shape))
         for axis in self.order:
             scale = np.exp(levelled @ self.funnels[axis])
-            x[:, axis] = (moved[:, axis] - x**2 @ self.bends[axis]) / scale
+            x[:, axis] = (moved[:, axis] - x**2 @ self.shifts[axis]) / scale
             levelled[:, axis] = _levelled(x[:, axis])
         return x
 
@@ -124,20 +150,6 @@ class Affine:
 
 def _levelled(x: np.ndarray) -> np.ndarray:
     return _FUNNEL_REACH * np.tanh(x / _FUNNEL_REACH)
-
-
-# A density that can be skewed, heavy-tailed and curved, and can still be sampled exactly.
-#
-# A point y is carried to a point r that follows a Student t density. The steps skew each
-# coordinate,
-# straighten bananas and funnels, and remove the correlations. Then they straighten and skew again,
-# for shapes that do not lie along the axes. With all parameters at 0 it is the density of a `Peak`.
-
-
-# The limits of 1/ν, where ν is the number of degrees of freedom.
-LIGHTEST, HEAVIEST = 1e-9, 1.5
-FAR = 1e100
-_MOST_CURVED, _MOST_CORRELATED = 12, 32  # dimensions; the parameters go as d²
 
 
 @functools.cache
@@ -242,10 +254,10 @@ class Flow:
         return Affine(np.concatenate(own), self.whitening)
 
     @functools.cached_property
-    def _steps(self) -> list[Skew | Bend | Affine]:
+    def _steps(self) -> list[Skew | Warp | Affine]:
         d = len(self.centre)
         names = ["curve", "reversed_curve", "last_curve"] if len(self["curve"]) else []
-        curves = [Bend(self[name], d, name == "reversed_curve") for name in names]
+        curves = [Warp(self[name], d, name == "reversed_curve") for name in names]
         first, last = Skew(self["first_skew"]), Skew(self["last_skew"])
         return [first, *curves[:2], self._affine, *curves[2:], last]
 
@@ -256,29 +268,6 @@ class Flow:
             log_slope += own_slope
             backwards.append(backward)
         return x / self.width, log_slope, backwards
-
-
-# Fit one flow to its part of g, by Levenberg-Marquardt steps on the generalised KL divergence.
-#
-# With w = g/q and v = (the fitted mixture)/q at points drawn from q, the loss is the sum of
-# v − w − w log(v/w). It uses the values of g and not only where the points fell, so it is 0 for a
-# perfect fit, and has none of the noise of weighted moments. It punishes a light tail most.
-
-
-# The parameters in the order in which more points set them free, each with the scale of its Cauchy
-# prior. So most stay near 0 while a few may grow large. The prior counts less as the fit improves.
-_NORMAL_STAGES = [{"height": 100.0, "shift": 1.0, "stretch": 1.0}, {"mix": 0.5}]
-_STAGES = [
-    _NORMAL_STAGES[0] | {"tail": 1.0},
-    _NORMAL_STAGES[1],
-    {"first_skew": 0.3},
-    {"turn": 1.0, "last_skew": 0.3},
-    {"curve": 0.2, "reversed_curve": 0.2},
-    {"last_curve": 0.05},
-]
-_POINTS_PER_PARAMETER = 1.5
-_LARGEST_STEP = 2.0
-_LEAST_PROGRESS = 0.02
 
 
 class Weighted(NamedTuple):
@@ -306,9 +295,9 @@ def fitted(flow: Flow, points: Weighted, rest: np.ndarray, steps: int, is_normal
         """The flow over q, the divergence, and minus the logarithm of the prior."""
         own = points.over_q(flow.log_height(y))
         penalty = np.log1p((flow.parameters[free] / scales) ** 2).sum()
-        return own, float(trust @ kl_div(weights, own + rest)), penalty
+        return own, float(trust @ special.kl_div(weights, own + rest)), penalty
 
-    damping, (own, misfit, penalty) = 1e-2, judged(flow)
+    damping, (own, misfit, penalty) = _DAMPING, judged(flow)
     for _ in range(steps):
         start, noise = flow.parameters[free], 2 * misfit / len(y)
         prior = 2 * noise / (scales**2 + start**2)
@@ -321,22 +310,22 @@ def fitted(flow: Flow, points: Weighted, rest: np.ndarray, steps: int, is_normal
         if not is_normal and flow["tail"] <= LIGHTEST and gradient[1] > 0:
             hessian[1, 1] *= 1e12  # the tail stays at its limit
         loss = misfit + noise * penalty
-        for _ in range(8):
+        for _ in range(_TRIALS):
             trial = _stepped(flow, free, hessian + np.diag(prior + damping * misfit), gradient)
             own, new_misfit, penalty = judged(trial)
             if (new := new_misfit + noise * penalty) < loss:
                 break
-            damping *= 6
+            damping *= _RISE
         else:
             break
-        flow, misfit, damping = trial, new_misfit, damping / 4
+        flow, misfit, damping = trial, new_misfit, damping / _FALL
         if new > (1 - _LEAST_PROGRESS) * loss or misfit < 1e-15 * len(y):
             break
     return flow
 
 
 def divergence(weights: np.ndarray, fit: np.ndarray) -> float:
-    return float(_trust(weights) @ kl_div(weights, fit))
+    return float(_trust(weights) @ special.kl_div(weights, fit))
 
 
 def _trust(weights: np.ndarray) -> np.ndarray:
@@ -344,8 +333,8 @@ def _trust(weights: np.ndarray) -> np.ndarray:
 
 
 def weight_cap(weights: np.ndarray) -> float:
-    """Larger weights count by their relative error, so that a few of them do not decide a fit."""
-    return max(3 * np.quantile(weights[weights > 0], 0.85), 1e-100) if weights.any() else 1.0
+    seen = weights[weights > 0]
+    return max(_CAP * np.quantile(seen, _CAP_QUANTILE), 1e-100) if len(seen) else 1.0
 
 
 def _free_parameters(

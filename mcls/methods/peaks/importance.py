@@ -1,4 +1,19 @@
-"""The density that the points are drawn from: flows that follow g, and guards around them."""
+"""Adaptive importance sampling from a defensive mixture of flows, with control variates.
+
+The proposal q mixes flows q_k that follow g, wider copies of them, and the domain's own measure.
+Each round draws from q, and refits it to all points, weighted as in AMIS by the mean proposal.
+
+The estimate takes fresh points. With s_k the normal scores within flow k, each control
+h = H(s_k) q_k/q has a known mean: 1 for H = 1, and 0 for other orthogonal polynomials. So
+
+    ∫ g = β · E[h] + E[g/q − β · h].
+
+Each replicate takes β from a least-squares fit to the others, which keeps it unbiased.
+
+J.-M. Cornuet, J.-M. Marin, A. Mira and C. P. Robert, Scand. J. Statist. 39 (2012) 798-812: AMIS.
+A. Owen and Y. Zhou, J. Amer. Statist. Assoc. 95 (2000) 135-143: defensive mixtures, controls.
+B. M. Hill, Ann. Statist. 3 (1975) 1163-1174: the tail index.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,47 +34,62 @@ from mcls.methods.peaks.target import Target
 from mcls.sampling.points import normal_points
 from mcls.surrogates.interface import one_thread
 
-# The share of the points for a wider copy of each flow.
-_GUARD_SHARE = 0.15
-_GUARD_WIDTH, _GUARD_TAIL = 1.2, 1 / 8
-# The part of the points that is dealt equally to the flows, whatever their masses.
-_EVEN_SHARE = 0.15
-
-
-class Drawn(NamedTuple):
-    y: np.ndarray
-    owners: np.ndarray  # the number of each point's flow
-    scores: np.ndarray  # within that flow
+# The defensive copies get this share, and are wider and heavier-tailed, to bound the weights.
+_DEFENSIVE_SHARE, _WIDER, _HEAVIER, _LEAST_TAIL = 0.15, 1.2, 1.3, 1 / 8
+_EVEN_SHARE = 0.15  # dealt equally to the flows, in case one is underrated
+_FIRST_TAIL = 0.02  # nearly normal
+# These bound the time of a round: the flows share about this many steps on this many points.
+_MOST_FLOWS, _SHARED_STEPS, _MOST_ROWS, _MOST_STEPS = 16, 12, 2000, 15
+# By the relative variance of new weights: below the first, more rounds do not pay; above the
+# second, the mixture grows unless it is falling this fast; above the third, it gets more rounds.
+_EXCELLENT, _POOR, _BAD, _FAST = 1e-3, 0.25, 2.0, 0.3
+# A flow is extended along a ridge in this many fits, each where log g is at most this far above it.
+_EXTENSIONS, _NEAR = 3, 3.0
+_OVERLAP = 0.01  # two flows that share this much of the smaller one's mass are one peak
+_RARER_SIGN = 0.03  # g changes sign if each sign has this share of the points
+REPLICATES = 8
+_POINTS_PER_CONTROL, _MOST_CONTROLS, _HIGHEST_DEGREE = 7, 400, 12  # against overfitting, for time
+_RADIAL_DEGREE = 4  # polynomials in |s|² are few in any dimension, and follow the tails
+# A higher degree must remove this much of the variance: Sobol' points do part of its work already.
+_WORTHWHILE = 0.75
+# The ridge keeps a flow with few points in check. Further solves undo it for the others, so that an
+# exact fit stays exact.
+_RIDGE, _SOLVES = 0.1, 3
+_SOBOL_GAIN = 10  # the most that the error bar credits them with, in variance
+# Between these indices, a tail of residuals goes from having a variance to hardly having a mean.
+_TAIL_INDICES, _KEPT = (0.4, 0.9), 200
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """The first `fitted` flows follow g, and the others are the guards."""
+    """The first `fitted` flows follow g, and the others are defensive."""
 
     flows: list[Flow]
     shares: np.ndarray
     fitted: int
 
     @classmethod
-    def guarding(cls, flows: list[Flow], masses: np.ndarray, background: float) -> "Mixture":
+    def defensive(cls, flows: list[Flow], masses: np.ndarray, background: float) -> "Mixture":
         """`background` is the share of the points for the domain's own measure, next to 1."""
         d = len(flows[0].centre)
-        guards = [
-            replace(flow, width=_GUARD_WIDTH).changed(tail=max(1.3 * flow["tail"][0], _GUARD_TAIL))
+        copies = [
+            replace(flow, width=_WIDER).changed(tail=max(_HEAVIER * flow["tail"][0], _LEAST_TAIL))
             for flow in flows
         ]
         whole = Flow.around(np.zeros(d), np.eye(d), LIGHTEST)
         own = (1 - _EVEN_SHARE) * masses / masses.sum() + _EVEN_SHARE / len(flows)
-        shares = np.concatenate([(1 - _GUARD_SHARE) * own, _GUARD_SHARE * own, [background]])
-        return cls([*flows, *guards, whole], shares / shares.sum(), len(flows))
+        shares = np.concatenate(
+            [(1 - _DEFENSIVE_SHARE) * own, _DEFENSIVE_SHARE * own, [background]]
+        )
+        return cls([*flows, *copies, whole], shares / shares.sum(), len(flows))
 
-    def draw(self, count: int, rng: np.random.Generator) -> Drawn:
-        """One Sobol' set, of which each flow takes a run whose expected length is its share."""
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """Points, their flows and their scores. Each flow takes a run of one Sobol' set."""
         normal = normal_points(count, len(self.flows[0].centre), rng)
         ends = (count * np.cumsum(self.shares[:-1]) + rng.random()).astype(int)
         runs = zip(self.flows, np.split(normal, ends), strict=True)
         y = np.vstack([flow.sample(run) for flow, run in runs if len(run)])
-        return Drawn(y, np.searchsorted(ends, np.arange(count), side="right"), normal)
+        return y, np.searchsorted(ends, np.arange(count), side="right"), normal
 
     def log_densities(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the mixture, and of each flow in a row of its own."""
@@ -67,29 +97,6 @@ class Mixture:
         total = np.logaddexp.reduce(logs + np.log(self.shares)[:, None])
         # Only a point that overflowed has no density, and g is 0 there.
         return np.where(np.isfinite(total), total, 0.0), logs
-
-
-# Fit a mixture of flows to g, in rounds of sampling from it and refitting to all points so far.
-
-
-_FIRST_TAIL = 0.02
-# These bound the time of a round: the flows share about this many steps on this many points.
-_MOST_FLOWS, _SHARED_STEPS, _MOST_ROWS, _MOST_STEPS = 16, 12, 2000, 15
-# By the relative variance of the weights at new points: below the first, more rounds are not worth
-# their points; above the second, the mixture grows; above the third, it gets more rounds.
-_EXCELLENT, _POOR, _BAD = 1e-3, 0.25, 2.0
-# A flow is extended along a ridge in this many fits, each where log g is at most this far above it.
-_EXTENSIONS, _NEAR = 3, 3.0
-# Two flows belong to one peak if they share this much of the smaller one's mass.
-_OVERLAP = 0.01
-# g changes sign if each sign has this share of the points.
-_RARER_SIGN = 0.03
-
-
-class Adapted(NamedTuple):
-    mixture: Mixture
-    log_sizes: np.ndarray  # for each output, the logarithm of a rough integral of |g|
-    is_one_piece: bool  # whether the flows overlap, as along one ridge
 
 
 class _Rounds:
@@ -104,17 +111,15 @@ class _Rounds:
 
     def add(self, mixture: Mixture) -> Weighted:
         """All points so far. Every output gets the same mass, and the weights average 1."""
-        y = mixture.draw(self._batch, self._rng).y
+        y = mixture.draw(self._batch, self._rng)[0]
         signs, logs = self._target(y)
         has_run = ~np.isnan(logs).any(axis=1)
+        y, logs = y[has_run], logs[has_run]
         self._mixtures.append(mixture)
         at_old = np.logaddexp(self._log_sum, mixture.log_densities(self._y)[0])
-        at_new = np.logaddexp.reduce([past.log_densities(y[has_run])[0] for past in self._mixtures])
+        at_new = np.logaddexp.reduce([past.log_densities(y)[0] for past in self._mixtures])
         self._log_sum = np.concatenate([at_old, at_new])
-        self._y, self._logs = (
-            np.vstack([self._y, y[has_run]]),
-            np.vstack([self._logs, logs[has_run]]),
-        )
+        self._y, self._logs = np.vstack([self._y, y]), np.vstack([self._logs, logs])
 
         log_q = self._log_sum - math.log(len(self._mixtures))
         log_totals = logsumexp(self._logs - log_q[:, None], axis=0)
@@ -134,10 +139,10 @@ def adapt(
     usual: int,
     most: int,
     rng: np.random.Generator,
-) -> Adapted:
-    """Takes the `usual` number of batches, fewer for an excellent fit, and `most` for a bad one."""
+) -> tuple[Mixture, np.ndarray, bool]:
+    """The mixture, each output's rough log ∫|g|, and whether the flows overlap as on one ridge."""
     flows = [Flow.around(peak.centre, peak.frame, _FIRST_TAIL) for peak in peaks]
-    mixture = Mixture.guarding(flows, np.ones(len(flows)), background)
+    mixture = Mixture.defensive(flows, np.ones(len(flows)), background)
     rounds = _Rounds(target, batch, rng)
     parts, misfit, is_normal = np.ones((1, 1)), math.inf, True
     single = flows[int(np.argmax([peak.log_mass for peak in peaks]))]
@@ -152,7 +157,7 @@ def adapt(
         # Where g changes sign, |g| has creases that no flow should follow. Under a normal envelope
         # g/q stays smooth, for the final stage's polynomials to fit.
         is_normal = is_normal and rounds.changes_sign and (done == 1 or misfit < _BAD)
-        is_stuck = done >= 3 and misfit > max(_POOR, 0.3 * earlier_misfit) and not is_normal
+        is_stuck = done >= 3 and misfit > max(_POOR, _FAST * earlier_misfit) and not is_normal
         has_room = len(flows) < min(_MOST_FLOWS, len(excess) / (20 * target.d + 100))
         if is_stuck and has_room and not is_last:
             worst = excess.argmax()
@@ -165,10 +170,10 @@ def adapt(
                 whole = points.over_q(single.log_height(points.y))
                 if divergence(points.weights, whole) < divergence(points.weights, parts.sum(0)):
                     flows, parts = [single], whole[None]
-        mixture = Mixture.guarding(flows, parts.mean(axis=1), background)
+        mixture = Mixture.defensive(flows, parts.mean(axis=1), background)
         if is_last:
             break
-    return Adapted(mixture, rounds.log_sizes, _is_one_piece(parts))
+    return mixture, rounds.log_sizes, _is_one_piece(parts)
 
 
 def _refitted(
@@ -222,14 +227,11 @@ def _masses(parts: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _flow_at(row: int, points: Weighted, parent: Flow) -> Flow:
     """A flow with the spread of the weighty points that lie around this one."""
     y, _, weights = points
-    offsets = np.clip(
-        (y[weights >= min(0.1, np.median(weights))] - y[row]) / parent.scales, -1e50, 1e50
-    )
+    weighty = y[weights >= min(0.1, np.median(weights))]
+    offsets = np.clip((weighty - y[row]) / parent.scales, -1e50, 1e50)
     distances = ((offsets @ parent.whitening.T) ** 2).sum(axis=1)
-    near, spread = (
-        offsets[np.argsort(distances)[: 10 * len(y.T) + 20]],
-        np.linalg.inv(parent.whitening),
-    )
+    near = offsets[np.argsort(distances)[: 10 * len(y.T) + 20]]
+    spread = np.linalg.inv(parent.whitening)
     variances, axes = np.linalg.eigh(near.T @ near / len(near) + 0.01 * spread @ spread.T)
     frame = parent.scales[:, None] * axes * np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
     return Flow.around(y[row] + parent.scales * near.mean(axis=0) / 2, frame, _FIRST_TAIL)
@@ -241,27 +243,7 @@ def _is_one_piece(parts: np.ndarray) -> bool:
     return connected_components(shared > _OVERLAP * shared.diagonal(), directed=False)[0] == 1
 
 
-# The integral of g, from points that had no part in fitting the mixture.
-#
-# With q the mixture, q_k its flows and s_k the normal scores within flow k, each function
-# H(s_k) q_k/q has a known mean under q: 1 for H = 1, and 0 for other orthogonal polynomials. Their
-# least-squares fit to g/q is subtracted. Each replicate uses the fit to the others, which keeps the
-# estimate unbiased.
-
-
-REPLICATES = 8
-_POINTS_PER_CONTROL, _MOST_CONTROLS, _HIGHEST_DEGREE = 7, 400, 12
-# A higher degree must remove this much of the variance: Sobol' points do part of its work already.
-_WORTHWHILE = 0.75
-_RIDGE = 0.1
-# Polynomials in |s|² alone are few in any dimension, and follow the shape of the tails.
-_RADIAL_DEGREE = 4
-# Between these indices, a tail of residuals goes from having a variance to hardly having a mean.
-_TAIL_INDICES, _KEPT = (0.4, 0.9), 200
-
-
-@dataclass(frozen=True)
-class _Sample:
+class _Sample(NamedTuple):
     ratios: np.ndarray  # g/q, one column per output; 0 for a failed run
     controls: np.ndarray  # one row per function; 0 for a failed run
     is_unresolved: np.ndarray
@@ -310,23 +292,24 @@ class FinalStage:
     def estimate(self) -> Estimate:
         """The error bar allows for a residual that lives in the tails, where few points fall."""
         totals, count = self._totals, sum(self.sizes)
-        estimate = mean_of_replicates(totals.value, np.array(self.sizes))
-        squares = self._largest[0] ** 2 + totals.squares.sum(axis=0) / 10
+        estimate = mean_of_replicates(
+            np.array([row.value for row in self._rows]), np.array(self.sizes)
+        )
+        squares = self._largest[0] ** 2 + totals.squares / _SOBOL_GAIN
         unseen = (squares + self._beyond_the_sample**2) / count**2
-        stderr = np.sqrt(estimate.stderr**2 + unseen) + totals.unresolved.sum(axis=0) / count
-        return replace(estimate, stderr=stderr, magnitude=totals.size.sum(axis=0) / count)
+        stderr = np.sqrt(estimate.stderr**2 + unseen) + totals.unresolved / count
+        return replace(estimate, stderr=stderr, magnitude=totals.size / count)
 
     @property
     def doubtful_share(self) -> float:
         """What one point has added, or unseen ones may add, relative to the integral of |g|."""
         doubtful = np.maximum(abs(self._largest[0]), self._beyond_the_sample)
-        return float((doubtful / (self._totals.size.sum(axis=0) + 1e-300)).max())
+        return float((doubtful / (self._totals.size + 1e-300)).max())
 
     @property
     def unresolved_share(self) -> float:
         """Of the integral of |g|, the part where z has run out of digits."""
-        totals = self._totals
-        return float((totals.unresolved.sum(axis=0) / (totals.size.sum(axis=0) + 1e-300)).max())
+        return float((self._totals.unresolved / (self._totals.size + 1e-300)).max())
 
     @property
     def _beyond_the_sample(self) -> np.ndarray:
@@ -338,8 +321,7 @@ class FinalStage:
 
     @property
     def _totals(self) -> _Totals:
-        """With one row per replicate."""
-        return _Totals(*map(np.array, zip(*self._rows, strict=True)))
+        return _Totals(*(np.sum(field, axis=0) for field in zip(*self._rows, strict=True)))
 
     def _samples(self, replicates: int, size: int) -> list[_Sample]:
         mixture = self._mixture
@@ -380,9 +362,7 @@ class FinalStage:
         for count in len(mixture.flows) + mixture.fitted * np.array([0, *per_flow]):
             system = grams[:, :count, :count] + _RIDGE * np.eye(count)
             coefficients = np.zeros(moments.shape)
-            # The ridge keeps a flow that few points came from in check. Two refinements undo it
-            # for the others, so that an exact fit stays exact.
-            for _ in range(3):
+            for _ in range(_SOLVES):
                 left = (moments - grams @ coefficients)[:, :count]
                 coefficients[:, :count] += np.linalg.solve(system, left)
             pairs = zip(samples, coefficients, strict=True)

@@ -1,4 +1,8 @@
-"""From the first points to the estimate: how the evaluations are shared among the three stages."""
+"""The integral of a concentrated f: how the stages share the evaluations, and the status.
+
+A plan of at most M evaluations pays for the mode search. A peak that factorises is then integrated
+axis by axis. Otherwise a proposal q is adapted, and the rest of M estimates the mean of g/q.
+"""
 
 import math
 from dataclasses import replace
@@ -9,41 +13,36 @@ from scipy.special import logsumexp
 from mcls.methods.design import Estimate
 from mcls.methods.peaks import product
 from mcls.methods.peaks.importance import REPLICATES, FinalStage, adapt
-from mcls.methods.peaks.mode_search import USUAL_DECADES, ModeSearch, Peak, step_cost
+from mcls.methods.peaks.mode_search import ModeSearch, Peak, step_cost
 from mcls.methods.peaks.target import Target
 from mcls.methods.tails import effective_share
 from mcls.methods.task import Task
 from mcls.status import Status
 
-# Shares of the plan: for the first climb at most, for all the looking, and for a round of fitting.
-_CLIMB_SHARE, _LOOKING_SHARE, _SCATTER_SHARE, _ROUND_SHARE = 0.6, 0.2, 0.05, 1 / 16
-# From this plan on there is room for a thorough look for more peaks, which gets twice the share.
-_THOROUGH_PLAN = 8192
-# It also scatters this share anew before each climb, since a narrow peak shows only near its top.
-_MORE_SHARE = 0.008
 # A longer plan costs time and gains little. With a tolerance, M is no guide to its length.
-_LONGEST_PLAN, _PLAN_FOR_TOLERANCE = 32_768, 4096
-_ROUNDS, _MOST_ROUNDS, _FITTING_SHARE = 4, 10, 0.65
-# The looking ends after this many climbs that found nothing new.
-_PATIENCE = 6
-_LEAST_BACKGROUND = 0.02
-_FIRST_NODES, _MOST_NODES = 32, 4096
-_LARGEST_FIRST_REPLICATE, _LARGEST_REPLICATE = 2048, 16_384
-# The estimate is doubtful if the residuals' tail, or what z cannot resolve, is this share of it.
-_DOUBTFUL_SHARE = 0.03
-# A climb whose peak holds less than this share of what the first points show met a singularity.
-_LEAST_PEAK_SHARE = 1e-3
-# In widths of a peak, and in the logarithm of its volume.
-_CLEAR_OF_THE_END, _CLEARLY_STRAIGHTER = 5.0, 0.6
-# A peak is a thin ridge if it is this many times narrower on an axis once the others are fixed.
-_THIN = 20.0
-# Within this many widths of a peak, a failure of f is an error wherever the peak lies.
-_SETTLED_WIDTHS = 1.5
-# While f is 0 everywhere, infinite axes are searched between these powers of ten in turn.
+_LONGEST_PLAN, _PLAN_FOR_TOLERANCE, _STEPS_IN_A_PLAN = 32_768, 4096, 24
+# Its shares for the first ascent at most, for further modes, and for scattered starts.
+_ASCENT_SHARE, _FURTHER_SHARE, _SCATTER_SHARE = 0.6, 0.2, 0.05
+_PATIENCE = 6  # ascents in a row that find nothing new
+# From this plan on those shares double, and each start follows a fresh scatter of this share,
+# since a narrow peak shows only near its mode.
+_THOROUGH_PLAN, _MORE_SHARE = 8192, 0.008
+# While f is 0 everywhere, these shares search infinite axes between these powers of ten.
+_DIAGONAL_SHARE, _DIAGONAL, _BLIND_SHARE = 0.1, (1, 4), 0.6
 _DECADES = [(0.5, 2.5), (1.5, 3.5), (-8, 0), (2, 3), (3, 6), (-24, -6), (5, 12), (10, 30)]
-_BLIND_SHARE = 0.6
-# Before that, a share of the plan goes along the diagonal, between these powers of ten.
-_DIAGONAL_SHARE, _DIAGONAL = 0.1, (1, 4)
+_LEAST_PEAK_SHARE = 1e-3  # of the mass that the first points show; with less it is a singularity
+_SETTLED_WIDTHS = 1.5  # this near a mode, no failure of f counts as remote
+# An axis is made linear if its ends are this many widths away, or the peak is a ridge this thin,
+# unless that shrinks the logarithm of its volume this much.
+_CLEAR_OF_THE_END, _THIN, _CLEARLY_STRAIGHTER = 5.0, 20.0, 0.6
+# The adaptation leaves points for the estimate: its rounds, and the shares of one and of all.
+_ROUNDS, _MOST_ROUNDS, _ROUND_SHARE, _FITTING_SHARE = 4, 10, 1 / 16, 0.65
+# The more even f looks, the likelier the domain's own measure is to meet mass away from the peaks.
+_BACKGROUND_PER_EVENNESS, _LEAST_BACKGROUND = 4, 0.02
+# These bound time and memory.
+_FIRST_NODES, _MOST_NODES, _LARGEST_FIRST_REPLICATE, _LARGEST_REPLICATE = 32, 4096, 2048, 16_384
+_DOUBTFUL_SHARE = 0.03  # of the estimate, for the residuals' tail or for what z cannot resolve
+
 
 _OUT_OF_REACH = (
     "much of the integral lies as near to an end of the domain, or as far into a tail, as floating "
@@ -51,7 +50,7 @@ _OUT_OF_REACH = (
 )
 _FAILS_IN_TAIL = (
     "f failed very near an end of the domain or far into a tail, and counts as 0 there. If it has "
-    "mass there, mend f or narrow the domain."
+    "mass there, mend f or narrow the domain. (%s)"
 )
 _MASS_MISSING = (
     "f is concentrated, and the search had not found all of its mass when its share of M ran out. "
@@ -63,8 +62,7 @@ _PEAK_MISSING = (
 )
 
 
-# An estimate, and the logarithm of its unit for each output.
-_Found = tuple[Estimate, np.ndarray]
+_Found = tuple[Estimate, np.ndarray]  # and the logarithm of its unit for each output
 
 
 def through_peaks(task: Task, rows: slice | np.ndarray, left: int) -> Estimate | None:
@@ -73,7 +71,7 @@ def through_peaks(task: Task, rows: slice | np.ndarray, left: int) -> Estimate |
     The `rows` of the evaluator's runs are a sample of the domain.
     """
     evaluator, domain = task.evaluator, task.domain
-    if _CLIMB_SHARE * left < 2 * step_cost(domain.d) + 20:
+    if _ASCENT_SHARE * left < 2 * step_cost(domain.d) + 20:
         return None
     # The sample's own values may have underflowed, and its points are behind the rational map.
     z, logs = evaluator.points[rows].copy(), evaluator.log_sizes(rows)
@@ -86,24 +84,21 @@ def through_peaks(task: Task, rows: slice | np.ndarray, left: int) -> Estimate |
     y, evenness = target.from_z(z), effective_share(evaluator.values[rows])
     logs = logs + target.log_factor(y)[:, None]
     longest = _PLAN_FOR_TOLERANCE if task.has_tolerance else _LONGEST_PLAN
-    plan = min(left, max(longest, 24 * step_cost(target.d)))
+    plan = min(left, max(longest, _STEPS_IN_A_PLAN * step_cost(target.d)))
     modes = ModeSearch(target, y, logs, task.rng)
-    has_looked_enough = _look(modes, target, plan, 2 if plan >= _THOROUGH_PLAN else 1)
+    _search(modes, target, plan)
     if not modes.peaks or _is_singular(target, modes.peaks, y, logs):
         return None
 
     centres = np.array([peak.centre for peak in modes.peaks])
     details = {"rule": "peaks", "peaks": evaluator.locate(target.to_z(centres)).tolist()}
-    widths = _SETTLED_WIDTHS * np.linalg.norm([peak.frame for peak in modes.peaks], axis=2)
+    widths = _SETTLED_WIDTHS * np.array([peak.widths for peak in modes.peaks])
     target.settle_on(np.vstack([centres - widths, centres + widths]))
-    found = _as_product(task, target, modes, left)
-    if found is None:
-        found = _by_mixture(task, target, modes.peaks, plan, evenness, left, has_looked_enough)
-    estimate, log_sizes = found
+    estimate, log_sizes = _as_product(task, target, modes, left) or _by_mixture(
+        task, target, modes, plan, evenness, left
+    )
     if target.remote_failure:
-        estimate = estimate.flagged(
-            Status.FAILS_IN_TAIL, f"{_FAILS_IN_TAIL} ({target.remote_failure})"
-        )
+        estimate = estimate.flagged(Status.FAILS_IN_TAIL, _FAILS_IN_TAIL % target.remote_failure)
     estimate = replace(estimate, details=details, is_focused=True, covers_failures=True)
     if evaluator.log:
         return replace(estimate, log_unit=log_sizes)
@@ -133,20 +128,13 @@ def _as_product(task: Task, target: Target, modes: ModeSearch, left: int) -> _Fo
 
 
 def _by_mixture(
-    task: Task,
-    target: Target,
-    peaks: list[Peak],
-    plan: int,
-    evenness: float,
-    left: int,
-    has_looked_enough: bool,
+    task: Task, target: Target, modes: ModeSearch, plan: int, evenness: float, left: int
 ) -> _Found:
-    peaks, free = _straightened(target, peaks), plan - target.evaluations
+    peaks, free = _straightened(target, modes.peaks), plan - target.evaluations
     batch = min(int(_ROUND_SHARE * plan), free // (2 * _ROUNDS), 100 * target.d + 300)
     usual = _ROUNDS + 2 * (plan >= _THOROUGH_PLAN)
     most = min(int(_FITTING_SHARE * free) // batch, _MOST_ROUNDS)
-    # The more that plain sampling sees, the likelier it is to meet mass away from the peaks.
-    background = max(4 * evenness, _LEAST_BACKGROUND)
+    background = max(_BACKGROUND_PER_EVENNESS * evenness, _LEAST_BACKGROUND)
     mixture, log_sizes, is_one_piece = adapt(
         target, peaks, background, batch, usual, most, task.rng
     )
@@ -159,14 +147,14 @@ def _by_mixture(
         if sum(final.sizes) + size > left:
             break
         final.extend(size)
-    is_out_of_reach = any(target.unresolved(peak.centre).any() for peak in peaks)
-    if is_out_of_reach or final.unresolved_share > _DOUBTFUL_SHARE:
-        return final.estimate.flagged(Status.HEAVY_TAILED, _OUT_OF_REACH), log_sizes
-    if final.doubtful_share > _DOUBTFUL_SHARE:
-        return final.estimate.flagged(Status.UNSETTLED, _MASS_MISSING), log_sizes
-    if not has_looked_enough and not is_one_piece:
-        return final.estimate.flagged(Status.UNSETTLED, _PEAK_MISSING), log_sizes
-    return final.estimate, log_sizes
+    estimate, is_remote = final.estimate, any(target.unresolved(p.centre).any() for p in peaks)
+    if is_remote or final.unresolved_share > _DOUBTFUL_SHARE:
+        estimate = estimate.flagged(Status.HEAVY_TAILED, _OUT_OF_REACH)
+    elif final.doubtful_share > _DOUBTFUL_SHARE:
+        estimate = estimate.flagged(Status.UNSETTLED, _MASS_MISSING)
+    elif not modes.is_complete and not is_one_piece:
+        estimate = estimate.flagged(Status.UNSETTLED, _PEAK_MISSING)
+    return estimate, log_sizes
 
 
 def _suffices(estimate: Estimate, log_sizes: np.ndarray, task: Task) -> bool:
@@ -175,31 +163,30 @@ def _suffices(estimate: Estimate, log_sizes: np.ndarray, task: Task) -> bool:
     return bool(estimate.value.any()) and task.stop.is_met(estimate.times(units))
 
 
-def _look(modes: ModeSearch, target: Target, plan: int, thoroughness: int) -> bool:
-    """Returns whether the looking ended because it found nothing more."""
+def _search(modes: ModeSearch, target: Target, plan: int) -> None:
     if not modes.has_signal and target.is_infinite.sum() > 1:
         modes.scatter_on_diagonal(int(_DIAGONAL_SHARE * plan), _DIAGONAL)
     for decades in _DECADES if target.is_infinite.any() else ():
         if not modes.has_signal:
             modes.scatter(int(_BLIND_SHARE * plan / len(_DECADES)), decades)
     if not modes.has_signal:
-        return False
-    free = plan - target.evaluations
-    looking = target.evaluations + int(thoroughness * _LOOKING_SHARE * free)
-    climbing = target.evaluations + int(_CLIMB_SHARE * free)
-    modes.scatter(int(thoroughness * _SCATTER_SHARE * free), USUAL_DECADES)
+        return
+    free, thoroughness = plan - target.evaluations, 1 + (plan >= _THOROUGH_PLAN)
+    further = target.evaluations + int(thoroughness * _FURTHER_SHARE * free)
+    first = target.evaluations + int(_ASCENT_SHARE * free)
+    modes.scatter(int(thoroughness * _SCATTER_SHARE * free))
     more = int(_MORE_SHARE * free) * (thoroughness > 1)
-    return modes.climb_all(climbing, looking, _PATIENCE * thoroughness**2, more)
+    modes.find_all(first, further, _PATIENCE * thoroughness**2, more)
 
 
 def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:
     """Make y linear on the axes where that leaves the peaks straighter, and carry them over.
 
-    Normal scores would bend a thin ridge in a box, and are of use only near an end.
+    Normal scores would warp a thin ridge in a box, and are of use only near an end.
     """
     is_wanted = np.ones(target.d, dtype=bool)
     for peak in peaks:
-        widths = np.linalg.norm(peak.frame, axis=1)
+        widths = peak.widths
         ends = target.straight_from(peak.centre)(_CLEAR_OF_THE_END * np.array([widths, -widths]))
         is_thin = np.linalg.norm(np.linalg.inv(peak.frame / widths[:, None]), axis=0) > _THIN
         is_wanted &= np.isfinite(ends).all(axis=0) | is_thin
@@ -216,7 +203,7 @@ def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:
 
 
 def _is_singular(target: Target, peaks: list[Peak], y: np.ndarray, logs: np.ndarray) -> bool:
-    """Whether the climbs ended at points where g is huge, but which hold next to none of it."""
+    """Whether the ascents ended at points where g is huge, but which hold next to none of it."""
     if target.is_infinite.any():
         return False
     values = np.sort(np.fmax(logs, -np.inf) - target.log_factor(y)[:, None], axis=0)

@@ -1,14 +1,22 @@
-"""Where the mass of g lies.
+"""Multistart search for the modes of g, from the points that the known peaks explain least.
 
-`modes` chooses the starts, and `climb` goes from each to a top, by the `differences` of log g.
-`bulk` moves on from a top that is no guide to the mass.
+An ascent is Newton's method on log g, with differences along a frame F of d vectors that each step
+fits to the curvature, so that neither widths nor correlations matter. A ridge that is straight in
+z is curved in y, and the reverse, so each line search tries both. Where Newton crawls, BFGS takes
+over. A mode c has the mass g(c) (2π)^(d/2) |det F|, by Laplace's approximation.
+
+In a funnel, at a kink or at a wall, the mode is no guide to the typical set. A natural evolution
+strategy then moves a normal density q there. It ranks points by g/q, and not by g, so q comes to
+rest where it resembles g.
+
+J. Nocedal and S. J. Wright, Numerical Optimization, 2nd ed., Springer (2006), ch. 3 and 6.
+D. Wierstra et al., Natural evolution strategies, J. Mach. Learn. Res. 15 (2014) 949-980.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
@@ -19,13 +27,34 @@ from scipy.special import chdtri, logsumexp, ndtri
 from mcls.methods.peaks.target import Target
 from mcls.sampling.points import normal_points, uniform_points
 
-# Differences of log g along a frame of d vectors, whose lengths adapt to the curvature.
+# Second differences of log g: for derivatives, small but far above rounding; and for widths.
+_CURVATURE, _ROUNDING, _WIDTH_CURVATURE = 3e-3, 1e-10, 3.0
+# A fine and a coarse frame are rescaled until they are within these factors of that.
+_FINE_SLACK, _COARSE_SLACK, _MOST_RESCALINGS, _LARGEST_RESCALING = 30.0, 1.7, 12, 100.0
+_FIRST_WIDTH = 0.2  # in y; on the whole line, relative to it
+_LINE, _LINE_REFINEMENTS = np.array([1 / 256, 1 / 32, 1 / 8, 1 / 2, 1, 2, 8]), 7  # in Newton steps
+_NEGLIGIBLE_GAIN, _MOST_STALLS, _MOST_STEPS = 0.05, 3, 40  # each ends an ascent
+# A step that gains less than this share of its forecast switches the frame's coarseness, and one
+# that misses it by this share switches between y and z.
+_POOR_GAIN, _MISS = 0.3, 0.05
+# Newton crawls if a step gains this share of the gain before. BFGS then runs until it gains less
+# than this per axis, and a few more steps find the frame.
+_CRAWL, _GAIN_PER_AXIS, _CLOSING_STEPS = 0.3, 0.2, 3
+# Excesses over the mode's log mass: of a point on the way, that marks a funnel's neck; and of the
+# typical set, that replaces the mode.
+_NECK, _HEAVIER = 4.0, 2.0
+_SHAPE_RATE, _SCALE_RATE = 1.5, 0.3  # at which q follows one generation
+# The evolution path is a running mean of the moves. While they agree, q grows, most along them.
+_PATH_RATE, _PATH_SCALE_RATE, _PATH_SHAPE_RATE = 0.4, 0.3, 0.2
+_WINDOW, _LEAST_GAIN = 7, 0.2  # so many generations must raise the median log(g/q) by so much
+_OUTSIDE = 0.01  # a peak owns the ellipsoid that holds all but this share of its mass
+_NEGLIGIBLE = 14.0  # a peak with exp(-this) times the largest mass is left out
+_USUAL_DECADES, _NEIGHBOURHOOD = (-0.5, 1), (2, 30)  # of starts: on infinite axes; in peak widths
+_MOST_PEAKS, _MOST_CANDIDATES = 12, 600  # these bound the time
 
 
-_MOST_RESCALINGS, _LARGEST_RESCALING = 12, 100.0
-
-# log g after each of some moves from one point.
-Heights = Callable[[np.ndarray], np.ndarray]
+Heights = Callable[[np.ndarray], np.ndarray]  # log g after each of some moves from one point
+IsKnown = Callable[[np.ndarray], bool]
 
 
 def log_volume(frame: np.ndarray) -> float:
@@ -55,9 +84,9 @@ def rescaled(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The frame with second differences near `curvature`, and the heights at its two ends.
 
-    A coarse frame also reaches most of the way to the top, and so sees past kinks and ripples.
+    A coarse frame also reaches most of the way to the mode, and so sees past kinks and ripples.
     """
-    d, slack = len(frame), 1.7 if is_coarse else 30.0
+    d, slack = len(frame), _COARSE_SLACK if is_coarse else _FINE_SLACK
     lengths, ends, is_open = np.ones(d), np.empty((2, d)), np.ones(d, dtype=bool)
     too_short, too_long, ratios = np.zeros(d), np.full(d, np.inf), np.full(d, np.inf)
     for attempt in range(_MOST_RESCALINGS):
@@ -97,103 +126,12 @@ def derivatives(
     return (ahead - behind) / 2, hessian
 
 
-# Move a normal density q to the bulk of g, for shapes where the top of a peak is no guide.
-#
-# That is so in a funnel, whose top lies deep in its neck, at a kink, and at a wall where g drops to
-# 0. This is a natural evolution strategy that ranks its points by g/q, and not by g. So q spreads
-# where it is too narrow, and comes to rest where it resembles g. Ranks care for no smoothness.
-
-
-# The rates at which the shape and the scale follow one generation.
-_SHAPE_RATE, _SCALE_RATE = 1.5, 0.3
-# The path is a running mean of the moves. While they agree, q grows, and most along them.
-_PATH_RATE, _PATH_SCALE_RATE, _PATH_SHAPE_RATE = 0.4, 0.3, 0.2
-# It ends when this many generations have not raised the median of log(g/q) by this much.
-_WINDOW, _LEAST_GAIN = 7, 0.2
-
-
-class Bulk(NamedTuple):
-    """q is the density of `centre` + `frame` @ t, for a standard normal t."""
-
-    centre: np.ndarray
-    frame: np.ndarray
-    log_mass: float  # of g, by the last generations
-
-
-def bulk_near(
-    heights: Heights,
-    starts: list[tuple[np.ndarray, np.ndarray]],
-    budget: int,
-    rng: np.random.Generator,
-) -> Bulk:
-    """Begins with the best of the `starts`, each a centre and a frame. `heights` takes points."""
-    d = len(starts[0][0])
-    size = max(2 * d, 12)
-    merits = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
-    merits /= np.where(merits > 0, merits[merits > 0].sum(), -merits[merits < 0].sum())
-    shares, path = np.maximum(merits, 0), np.zeros(d)
-    to_unit_variance = math.sqrt(_PATH_RATE * (2 - _PATH_RATE) / (shares @ shares))
-    history = [np.full(size, -np.inf)] * 2 * _WINDOW
-    if budget < (len(starts) + _WINDOW) * size:
-        return Bulk(*starts[0], -math.inf)
-    t = _orthogonal_normals(size, d, rng)
-    centre, frame = max(starts, key=lambda q: np.sort(_log_ratios(heights, t, *q))[-size // 4])
-    for _ in range(budget // size - len(starts)):
-        t = _orthogonal_normals(size, d, rng)
-        log_ratios = _log_ratios(heights, t, centre, frame)
-        history = [*history[1:], log_ratios]
-        earlier, recent = np.median(np.reshape(history, (2, -1)), axis=1)
-        if recent < earlier + _LEAST_GAIN:
-            break
-        # Among points where g is 0, the nearer ones rank higher, so that q draws back.
-        t = t[np.lexsort([(t**2).sum(axis=1), -log_ratios])]
-        move = shares @ t
-        path += to_unit_variance * move - _PATH_RATE * path
-        spread = t.T * merits @ t
-        shape = (_SHAPE_RATE * spread + _PATH_SHAPE_RATE * np.outer(path, path)) / max(d, 6)
-        scale = _SCALE_RATE * np.trace(spread) / d / 2
-        scale += _PATH_SCALE_RATE * min(math.sqrt(path @ path / (d - 0.5)) - 1, 1)
-        centre = centre + frame @ move
-        frame = frame @ expm(shape / 2) * math.exp(scale - np.trace(shape) / d / 2)
-    return Bulk(centre, frame, logsumexp(history[-_WINDOW:]) - math.log(_WINDOW * size))
-
-
-def _log_ratios(
-    heights: Heights, t: np.ndarray, centre: np.ndarray, frame: np.ndarray
-) -> np.ndarray:
-    return heights(centre + t @ frame.T) + (t**2).sum(axis=1) / 2 + log_volume(frame)
-
-
 def _orthogonal_normals(count: int, d: int, rng: np.random.Generator) -> np.ndarray:
     """Standard normal points, of which each d in a row are at right angles."""
     turns, triangles = np.linalg.qr(rng.standard_normal((-(-count // d), d, d)))
     signs = np.sign(np.diagonal(triangles, axis1=1, axis2=2))[..., None]
     directions = (signs * turns.mT).reshape(-1, d)[:count]
     return directions * np.sqrt(rng.chisquare(d, (count, 1)))
-
-
-# Newton's method on log g, with differences for derivatives, from one start to a peak.
-#
-# The differences are taken along a frame of d vectors, which each step turns and scales to the
-# curvature. So neither the width of a peak nor its correlations matter. A ridge that is straight in
-# the user's coordinates is bent in y, and the reverse, so each line search tries both. Far from
-# a quadratic shape Newton's steps gain little, and BFGS takes over.
-
-
-# The second difference of log g that the frame aims at: small, but far above rounding.
-_CURVATURE, _ROUNDING = 3e-3, 1e-10
-_WIDTH_CURVATURE = 3.0
-_LINE = np.array([1 / 256, 1 / 32, 1 / 8, 1 / 2, 1, 2, 8])
-_LINE_REFINEMENTS = 7
-# A climb ends when log g has no more than this to gain.
-_NEGLIGIBLE_GAIN = 0.05
-_MOST_STEPS = 40
-# Newton's method crawls if a step gains this share of the gain before. Gradients then take over,
-# until they gain less than this per axis, and a few more steps find the frame.
-_CRAWL, _GAIN_PER_AXIS, _CLOSING_STEPS = 0.3, 0.2, 3
-# In the logarithm of the mass: by how much a point on the way must exceed the top for that to be a
-# funnel's neck, and by how much the bulk must exceed the top to replace it.
-_NECK, _BULKIER = 4.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -209,8 +147,11 @@ class Peak:
 
     @property
     def log_mass(self) -> float:
-        """By Laplace's approximation."""
         return self.height + log_volume(self.frame)
+
+    @property
+    def widths(self) -> np.ndarray:
+        return np.linalg.norm(self.frame, axis=1)
 
 
 def step_cost(d: int) -> int:
@@ -218,21 +159,19 @@ def step_cost(d: int) -> int:
     return d * (d + 7) // 2 + 4 * len(_LINE) + _LINE_REFINEMENTS
 
 
-class Climber:
-    """Climbs on one output of g, and stops as `target.evaluations` nears `limit`."""
+class Ascent:
+    """On one output of g. It stops as `target.evaluations` nears `limit`."""
 
     def __init__(self, target: Target, output: int, limit: int, rng: np.random.Generator) -> None:
         self._target, self._output, self._limit, self._rng = target, output, limit, rng
 
-    def climb(
-        self, y: np.ndarray, height: float, is_known: Callable[[np.ndarray], bool]
-    ) -> Peak | None:
-        """None if the climb comes to a known peak."""
+    def run(self, y: np.ndarray, height: float, is_known: IsKnown) -> Peak | None:
+        """None if it comes to a known peak."""
         target, passed, frame = self._target, list[Peak](), self._first_frame(y)
-        is_straight, is_coarse, is_smooth_top = True, False, False
+        is_straight, is_coarse, is_smooth = True, False, False
         gain, stalls, last_step = math.inf, 0, _MOST_STEPS
         for step in range(_MOST_STEPS):
-            if self._left < step_cost(len(y)) or stalls == 3 or step > last_step:
+            if self._left < step_cost(len(y)) or stalls == _MOST_STALLS or step > last_step:
                 break
             curvature = max(_WIDTH_CURVATURE if is_coarse else _CURVATURE, _ROUNDING * abs(height))
             around, frame = self._view(y, is_straight), sound(frame)
@@ -240,18 +179,20 @@ class Climber:
                 around, height, frame * math.sqrt(curvature), curvature, is_coarse
             )
             gradient, hessian = derivatives(around, height, frame, ahead, behind)
-            bends, axes = np.linalg.eigh(-hessian)
-            sizes = np.maximum(np.abs(bends), 1e-4 * curvature + 1e-9 * np.abs(bends).max())
+            curvatures, axes = np.linalg.eigh(-hessian)
+            sizes = np.maximum(
+                np.abs(curvatures), 1e-4 * curvature + 1e-9 * np.abs(curvatures).max()
+            )
             pulls, turned = gradient @ axes, frame @ axes
             expected, frame = (pulls**2 / sizes).sum() / 2, turned / np.sqrt(sizes)
-            if expected < _NEGLIGIBLE_GAIN and bends.min() > 0:
-                is_smooth_top = True
+            if expected < _NEGLIGIBLE_GAIN and curvatures.min() > 0:
+                is_smooth = True
                 break
             passed.append(Peak(y, sound(frame), height, self._output))
             # The first move goes uphill on every axis. In a heavy tail the second aims at the peak.
             moves = [turned @ (pulls / sizes)]
-            if bends.min() < 0:
-                signed = pulls / np.copysign(sizes, bends)
+            if curvatures.min() < 0:
+                signed = pulls / np.copysign(sizes, curvatures)
                 moves.append(turned @ signed * np.sign(signed @ pulls))
             straight, move, best = self._best_move(y, moves, is_straight)
             earlier_gain, gain = gain, best - height
@@ -266,17 +207,17 @@ class Climber:
             if is_known(y):
                 return None
             stalls = stalls + 1 if gain < _NEGLIGIBLE_GAIN else 0
-            is_coarse = is_coarse == (gain > 0.3 * expected)
-            if is_coarse and gain < 0.3 * expected:  # a kink may have flattened the frame
-                frame = _along_axes(frame)
-            is_straight = is_straight == (abs(gain - expected) < 0.05 * expected)
-        top = self._measured(y, height, frame)
-        widest = max([top, *passed], key=lambda point: point.log_mass)
-        near = y + 1.5 * np.vstack([top.frame.T, -top.frame.T])
-        is_smooth_top = is_smooth_top and np.isfinite(self._heights(near)).all()
-        if is_smooth_top and widest.log_mass < top.log_mass + _NECK:
-            return top
-        return self._bulk_or_top(top, widest)
+            is_coarse = is_coarse == (gain > _POOR_GAIN * expected)
+            if is_coarse and gain < _POOR_GAIN * expected:  # a kink may have flattened the frame
+                frame = np.diag(np.linalg.norm(frame, axis=1))
+            is_straight = is_straight == (abs(gain - expected) < _MISS * expected)
+        mode = self._measured(y, height, frame)
+        widest = max([mode, *passed], key=lambda point: point.log_mass)
+        near = y + 1.5 * np.vstack([mode.frame.T, -mode.frame.T])
+        is_smooth = is_smooth and np.isfinite(self._heights(near)).all()
+        if is_smooth and widest.log_mass < mode.log_mass + _NECK:
+            return mode
+        return self._typical_set_or(mode, widest)
 
     @property
     def _left(self) -> int:
@@ -291,7 +232,7 @@ class Climber:
 
     def _first_frame(self, y: np.ndarray) -> np.ndarray:
         is_line = self._target.is_infinite & ~self._target.is_logarithmic
-        return np.diag(0.2 * np.where(is_line, np.abs(y), 1))
+        return np.diag(_FIRST_WIDTH * np.where(is_line, np.abs(y), 1))
 
     def _best_move(
         self, y: np.ndarray, moves: list[np.ndarray], is_straight: bool
@@ -305,7 +246,7 @@ class Climber:
         return straight, length * move, best
 
     def _by_gradients(
-        self, y: np.ndarray, height: float, is_known: Callable[[np.ndarray], bool]
+        self, y: np.ndarray, height: float, is_known: IsKnown
     ) -> tuple[np.ndarray, float]:
         """The highest point of a BFGS search, whose steps cost d + 1 evaluations each."""
         d, frame, unit = len(y), self._first_frame(y) / 2, max(abs(height), 100)
@@ -333,7 +274,7 @@ class Climber:
         return best, record[-1]
 
     def _measured(self, y: np.ndarray, height: float, frame: np.ndarray) -> Peak:
-        """A width taken from a large fall of log g suits a kink or a flat top too."""
+        """A width taken from a large fall of log g suits a kink or a flat mode too."""
         frame = sound(frame) * math.sqrt(_WIDTH_CURVATURE)
         views = [mirrored(self._view(y, way)) for way in (False, True)]
         frames = [sound(rescaled(v, height, frame, _WIDTH_CURVATURE, True)[0]) for v in views]
@@ -341,20 +282,45 @@ class Climber:
         frame = frames[int(straightness > 0)] / math.sqrt(_WIDTH_CURVATURE)
         return Peak(y, frame, height, self._output, straightness)
 
-    def _bulk_or_top(self, top: Peak, widest: Peak) -> Peak:
-        starts = [
-            (point.centre, frame)
-            for point in ([top] if widest is top else [top, widest])
-            for frame in (point.frame, _along_axes(point.frame))
-        ]
-        centre, frame, log_mass = bulk_near(self._heights, starts, self._left, self._rng)
-        if log_mass < top.log_mass + _BULKIER:
-            return top
+    def _typical_set_or(self, mode: Peak, widest: Peak) -> Peak:
+        """q is the density of centre + frame @ t, for a standard normal t."""
+        points = [mode] if widest is mode else [mode, widest]
+        starts = [(p.centre, frame) for p in points for frame in (p.frame, np.diag(p.widths))]
+        d, budget = len(mode.centre), self._left
+        size = max(2 * d, 12)
+        merits = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
+        merits /= np.where(merits > 0, merits[merits > 0].sum(), -merits[merits < 0].sum())
+        shares, path = np.maximum(merits, 0), np.zeros(d)
+        to_unit_variance = math.sqrt(_PATH_RATE * (2 - _PATH_RATE) / (shares @ shares))
+        history = [np.full(size, -np.inf)] * 2 * _WINDOW
+        if budget < (len(starts) + _WINDOW) * size:
+            return mode
+        t = _orthogonal_normals(size, d, self._rng)
+        centre, frame = max(starts, key=lambda q: np.sort(self._log_ratios(t, *q))[-size // 4])
+        for _ in range(budget // size - len(starts)):
+            t = _orthogonal_normals(size, d, self._rng)
+            log_ratios = self._log_ratios(t, centre, frame)
+            history = [*history[1:], log_ratios]
+            earlier, recent = np.median(np.reshape(history, (2, -1)), axis=1)
+            if recent < earlier + _LEAST_GAIN:
+                break
+            # Among points where g is 0, the nearer ones rank higher, so that q draws back.
+            t = t[np.lexsort([(t**2).sum(axis=1), -log_ratios])]
+            move = shares @ t
+            path += to_unit_variance * move - _PATH_RATE * path
+            spread = t.T * merits @ t
+            shape = (_SHAPE_RATE * spread + _PATH_SHAPE_RATE * np.outer(path, path)) / max(d, 6)
+            scale = _SCALE_RATE * np.trace(spread) / d / 2
+            scale += _PATH_SCALE_RATE * min(math.sqrt(path @ path / (d - 0.5)) - 1, 1)
+            centre = centre + frame @ move
+            frame = frame @ expm(shape / 2) * math.exp(scale - np.trace(shape) / d / 2)
+        log_mass = logsumexp(history[-_WINDOW:]) - math.log(_WINDOW * size)
+        if log_mass < mode.log_mass + _HEAVIER:
+            return mode
         return Peak(centre, frame, log_mass - log_volume(frame), self._output)
 
-
-def _along_axes(frame: np.ndarray) -> np.ndarray:
-    return np.diag(np.linalg.norm(frame, axis=1))
+    def _log_ratios(self, t: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> np.ndarray:
+        return self._heights(centre + t @ frame.T) + (t**2).sum(axis=1) / 2 + log_volume(frame)
 
 
 def _line_maximum(around: Heights, move: np.ndarray, found: np.ndarray) -> tuple[float, float]:
@@ -373,17 +339,6 @@ def _line_maximum(around: Heights, move: np.ndarray, found: np.ndarray) -> tuple
     return (refined.x, -refined.fun) if -refined.fun > found[best] else (_LINE[best], found[best])
 
 
-# Find the peaks of g: scatter points, and climb from those that the known peaks explain least.
-
-
-# A point within the ellipsoid that holds all but this share of a peak's mass belongs to it.
-_OUTSIDE = 0.01
-# A peak with exp(-this) times the mass of the largest is left out.
-_NEGLIGIBLE = 14.0
-_MOST_PEAKS, _MOST_CANDIDATES = 12, 600
-USUAL_DECADES = (-0.5, 1)
-
-
 class ModeSearch:
     """Holds the scattered points `y`, log |g| at them, and the `peaks` found so far."""
 
@@ -393,7 +348,7 @@ class ModeSearch:
         self._target, self._rng = target, rng
         self.y, self.logs = y, np.fmax(logs, -np.inf)
         self.peaks: list[Peak] = []
-        self._tried = np.empty((0, target.d))
+        self._tried, self.is_complete = np.empty((0, target.d)), False
         # People tend to put a peak at the centre, but also a singularity or a 0/0.
         self._add(1e-7 * rng.standard_normal((1, target.d)))
 
@@ -401,7 +356,7 @@ class ModeSearch:
     def has_signal(self) -> bool:
         return bool(np.isfinite(self.logs).any())
 
-    def scatter(self, count: int, decades: tuple[float, float]) -> None:
+    def scatter(self, count: int, decades: tuple[float, float] = _USUAL_DECADES) -> None:
         """Over the domain, and on infinite axes with scales between these powers of ten."""
         target, (lowest, highest) = self._target, decades
         u = uniform_points("sobol", count, target.d + 1, self._rng)
@@ -421,18 +376,14 @@ class ModeSearch:
         near = self._rng.standard_normal((count, target.d))
         self._add(np.where(target.is_infinite, far + 1e-3 * near, near))
 
-    def climb_all(self, limit: int, further_limit: int, patience: int, more: int) -> bool:
-        """Climb for each output within `limit` evaluations, then look for more peaks.
-
-        Each look first adds `more` points, far and near. Returns whether the looking ended because
-        it found nothing more.
-        """
+    def find_all(self, limit: int, further_limit: int, patience: int, more: int) -> None:
+        """A mode per output within `limit` evaluations; then others, each after `more` points."""
         target = self._target
         outputs = np.flatnonzero(np.isfinite(self.logs).any(axis=0)).tolist()
         for output in outputs:
             best = int(self.logs[:, output].argmax())
             if not self._is_known(self.y[best]):
-                self._climb_from(best, output, limit)
+                self._ascend_from(best, output, limit)
         fruitless, found_more, surrounded = 0, False, 0
         cost = 3 * step_cost(target.d)
         for turn in range(patience * _MOST_PEAKS):
@@ -443,33 +394,31 @@ class ModeSearch:
                 self._surround(self.peaks[surrounded], cost // 3)
                 surrounded += 1
             elif more and self.peaks:
-                self.scatter(2 * more // 3, USUAL_DECADES)
+                self.scatter(2 * more // 3)
                 self._surround(self.peaks[turn % len(self.peaks)], more // 3)
             output = outputs[turn // 2 % len(outputs)]
             start = self._next_start(output, by_excess=turn % 2 == 0)
-            if start is None:
-                fruitless += 1
-            elif self._climb_from(start, output, further_limit):
+            if start is not None and self._ascend_from(start, output, further_limit):
                 fruitless, found_more = 0, True
             else:
                 fruitless += 1
-        return not found_more or fruitless >= 2
+        self.is_complete = not found_more or fruitless >= 2
 
     def _add(self, y: np.ndarray) -> None:
         logs = np.fmax(self._target(y)[1], -np.inf)
         self.y, self.logs = np.vstack([self.y, y]), np.vstack([self.logs, logs])
 
-    def _climb_from(self, row: int, output: int, limit: int) -> bool:
+    def _ascend_from(self, row: int, output: int, limit: int) -> bool:
         """Whether that found a new peak that matters."""
         start = self.y[row]
         self._tried = np.vstack([self._tried, start])
         if self._target.evaluations + step_cost(len(start)) > limit:
             return False
         height = self.logs[row, output]
-        peak = Climber(self._target, output, limit, self._rng).climb(start, height, self._is_known)
+        peak = Ascent(self._target, output, limit, self._rng).run(start, height, self._is_known)
         if peak is None or not math.isfinite(peak.log_mass):
             return False
-        # A climb that the limit cut short, far below a known peak, has shown nothing.
+        # An ascent that the limit cut short, far below a known peak, has shown nothing.
         is_cut_short = self._target.evaluations + step_cost(len(start)) > limit
         highest = max((p.height for p in self.peaks if p.output == output), default=-np.inf)
         if is_cut_short and peak.height < highest - len(start):
@@ -482,7 +431,7 @@ class ModeSearch:
     def _surround(self, peak: Peak, count: int) -> None:
         """Other peaks often lie near a first one, on the scale of its width."""
         normal = normal_points(count, len(peak.centre), self._rng)
-        moves = np.geomspace(2, 30, count)[:, None] * normal @ peak.frame.T
+        moves = np.geomspace(*_NEIGHBOURHOOD, count)[:, None] * normal @ peak.frame.T
         y = self._target.straight_from(peak.centre)(moves)
         is_sensible = self._target.is_infinite | (np.abs(y) < np.abs(peak.centre) + 4)
         self._add(y[(np.isfinite(y) & is_sensible).all(axis=1)])

@@ -1,23 +1,25 @@
-"""A peak that is a product of one factor per axis, which d integrals in one variable settle.
+"""A peak that is a product of one factor per axis: with c its mode,
 
-With c the peak, the integral is g(c) times, for each axis, the integral of g/g(c) along that axis
-through c. Each is a randomly shifted trapezoidal rule in t, where y = c + width × sinh(t). That is
-unbiased, and for a smooth factor its error falls geometrically, even if the tails are heavy.
-The nodes form four interleaved rules, whose spread is a generous error bar for their mean.
+    ∫ g = g(c) Π_j ∫ g(c + s e_j)/g(c) ds.
+
+Each is a randomly shifted trapezoidal rule in t, where s = width × sinh(t). That is unbiased, and
+for a smooth factor its error falls geometrically, even if the tails are heavy.
+
+L. N. Trefethen and J. A. C. Weideman, SIAM Review 56 (2014) 385-458: the trapezoidal rule.
 """
 
 import numpy as np
 
 from mcls.approximation.least_squares import EPSILON
+from mcls.evaluation.evaluator import SignedLogs
 from mcls.methods.design import Estimate
 from mcls.methods.peaks.mode_search import Peak
 from mcls.methods.peaks.target import Target
 
-RULES = 4
-_CHECKS, _MISMATCH = 5, 1e-10
-# An axis ends where the terms have fallen by exp(-this).
-_NEGLIGIBLE = 32.0
-_LEAST_REACH, _WIDENING, _MOST_WIDENINGS = 3.0, 1.35, 9
+RULES = 4  # interleaved; their spread is a generous error bar for their mean
+_CHECKS, _MISMATCH = 5, 1e-10  # points of each kind, at which it must hold nearly to rounding
+# The range of t widens until the terms have fallen by exp(-the last).
+_LEAST_REACH, _WIDENING, _MOST_WIDENINGS, _NEGLIGIBLE = 3.0, 1.35, 9, 32.0
 # A peak wider than this, in normal scores, is followed over all of its axis, valleys included.
 _WIDE, _WHOLE_AXIS = 0.1, 8.5
 # The nodes thin out with the distance, and resolve another peak only within this many widths.
@@ -32,7 +34,7 @@ def least_cost(d: int) -> int:
 class Product:
     def __init__(self, target: Target, peak: Peak, rng: np.random.Generator) -> None:
         self._target, self._rng = target, rng
-        self._centre, self._widths = peak.centre, np.linalg.norm(peak.frame, axis=1)
+        self._centre, self._widths = peak.centre, peak.widths
         signs, logs = target(peak.centre[None])
         self._signs, self._logs = signs[0], logs[0]
         self.unresolved_share = 0.0  # of the latest estimate
@@ -40,19 +42,14 @@ class Product:
     def holds(self, peaks: list[Peak], y: np.ndarray, logs: np.ndarray) -> bool:
         """Whether it predicts g at the other peaks, nearby, and at high and at random points y."""
         offsets = np.array([peak.centre for peak in peaks]) - self._centre
-        if (
-            not np.isfinite(self._logs).all()
-            or (abs(offsets) > _RESOLVED_WIDTHS * self._widths).any()
-        ):
+        is_far = abs(offsets) > _RESOLVED_WIDTHS * self._widths
+        if is_far.any() or not np.isfinite(self._logs).all():
             return False
         near = self._centre + 1.5 * self._widths * self._rng.standard_normal((_CHECKS, len(y.T)))
         # A value that is about to underflow has lost its digits.
         rows = np.flatnonzero((np.isfinite(logs) & (abs(logs + 725) > 75)).all(axis=1))
-        others = [
-            *rows[np.argsort(-logs[rows, 0])[:_CHECKS]],
-            *self._rng.permutation(rows)[:_CHECKS],
-        ]
-        points = np.vstack([near, y[others], self._centre + offsets[1:]])
+        high, some = rows[np.argsort(-logs[rows, 0])], self._rng.permutation(rows)
+        points = np.vstack([near, y[high[:_CHECKS]], y[some[:_CHECKS]], self._centre + offsets[1:]])
         return all(map(self._predicts, points))
 
     def estimate(self, nodes: int) -> tuple[Estimate, np.ndarray]:
@@ -100,8 +97,8 @@ class Product:
             is_close = (true_logs == predicted) | (np.abs(true_logs - predicted) < allowed)
         return bool((is_close & (signs.prod(axis=1) * self._signs == true_signs)).all())
 
-    def _along_axes(self, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The sign and logarithm of g/g(c) after each move on its own axis, per output."""
+    def _along_axes(self, moves: np.ndarray) -> SignedLogs:
+        """g/g(c) after each move on its own axis, per output."""
         d = self._target.d
         signs, logs = self._target((self._centre + moves[..., None] * np.eye(d)).reshape(-1, d))
         shape = (*moves.shape, -1)

@@ -1,4 +1,4 @@
-"""The integrand as a density g(y) on all of R^d, known by its sign and its logarithm.
+"""The integrand as a target density g(y) = f(z(y)) p(z) |dz/dy| on R^d, by sign and logarithm.
 
 y is the normal score of a bounded or random axis, x itself on the whole line, and the logarithm of
 the distance from the end on a half line. So a peak that leans on an end has a smooth tail there.

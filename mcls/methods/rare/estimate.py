@@ -1,15 +1,16 @@
-"""The estimate, from points that had no part in the search.
+"""Importance sampling of a surrogate, corrected by f at points that had no part in the search.
 
-Each replicate draws N cheap points u_i from the proposal, with weights w_i, and lets the network
-guess at each whether it fails (h_i). Then f is evaluated at a few of them, point i with chance c_i:
+Each replicate draws N cheap points from the proposal, with weights w_i, and the surrogate guesses
+whether each fails (h_i). f is evaluated at point i with chance c_i, which is highest where the
+surrogate is unsure. Whatever it says, the Horvitz-Thompson difference estimator is unbiased:
 
     p = (1/N) Σ w_i h_i + (1/N) Σ_evaluated w_i (fails_i − h_i)/c_i.
 
-That is unbiased whatever the network says. The chances are highest where the network is unsure.
+D. G. Horvitz and D. J. Thompson, J. Amer. Statist. Assoc. 47 (1952) 663-685.
+V. Dubourg, B. Sudret and F. Deheeger, Probab. Eng. Mech. 33 (2013) 47-57: corrected surrogates.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,22 +19,23 @@ import numpy as np
 from mcls.domain.measures import from_scores
 from mcls.evaluation.evaluator import Indicator
 from mcls.methods.design import Estimate, mean_of_replicates, t_quantile
-from mcls.methods.rare.search import ROUNDS, Findings, Margin, approach_failing_point, search
+from mcls.methods.rare.search import ROUNDS, Findings, Margin, approach_design_point, search
 from mcls.methods.task import Task
 from mcls.sampling.points import normal_points
 from mcls.status import Status
 
-_FEWEST_EVALUATIONS = 128
-_SEARCH_SHARE, _MOST_SEARCH_SHARE, _FAILING_POINT_SHARE = 0.5, 0.7, 1 / 12
-# Plain points, for an upper bound where the search has found nothing.
-_BLIND_SHARE = 0.17
+_FEWEST_EVALUATIONS = 128  # or a round has too few points to fit
 # A longer search costs time and finds little more. With a tolerance, M is no guide to its length.
 _LONGEST_PLAN, _PLAN_FOR_TOLERANCE = 8192, 2048
-_REPLICATES, _CHEAP_POINTS, _LARGEST_REPLICATE = 16, 4096, 4096
+# The search leaves points for the estimate, even if it has not settled.
+_SEARCH_SHARE, _MOST_SEARCH_SHARE, _MOST_ROUNDS, _DESIGN_POINT_SHARE = 0.5, 0.7, 16, 1 / 12
+_BLIND_SHARE = 0.17  # plain points, for an upper bound where the search has found nothing
+_REPLICATES, _CHEAP_POINTS, _LARGEST_REPLICATE = 16, 4096, 4096  # the sizes bound time and memory
 # The shares of the evaluations for unsure points, for predicted failures, and for any point.
 _UNSURE, _FAILING, _ANYWHERE = 0.55, 0.2, 0.25
-# With a larger relative error than this, a few points have decided the estimate.
-_DOUBTFUL_ERROR = 0.3
+# Safe points count as at most this many of the heaviest failure, or they would take all the runs.
+_CAP = 10
+_DOUBTFUL_ERROR = 0.3  # with a larger relative error, a few points have decided the estimate
 
 
 class _Replicate(NamedTuple):
@@ -45,25 +47,30 @@ class _Replicate(NamedTuple):
 
 
 def failure_probability(task: Task) -> Estimate:
-    """The mean of an `Indicator`. Unless no point failed, `details` has the likeliest failure."""
+    """The mean of an `Indicator`. Unless no point failed, `details` has the design point."""
     task.require(_FEWEST_EVALUATIONS)
-    assert isinstance(task.integrand, Indicator)
-    d, rng, margin = task.domain.d, task.rng, Margin(task.integrand)
+    event, d, rng = task.evaluator, task.domain.d, task.rng
+    assert isinstance(event, Indicator)
+    margin = Margin(event)
     plan = min(task.M, _PLAN_FOR_TOLERANCE + 20 * d if task.has_tolerance else _LONGEST_PLAN)
     batch = int(_SEARCH_SHARE * plan / ROUNDS)
-    findings = search(margin, batch, min(int(_MOST_SEARCH_SHARE * task.M), 16 * batch), rng)
+    findings = search(
+        margin, batch, min(int(_MOST_SEARCH_SHARE * task.M), _MOST_ROUNDS * batch), rng
+    )
     if not len(margin.failures):
         blind = min(int(_BLIND_SHARE * task.M), _LONGEST_PLAN)
         if not (margin(normal_points(blind, d, rng)) < 0).any():
             return _upper_bound(batch + blind, task.level)
     else:
-        approach_failing_point(margin, findings.nearest, int(_FAILING_POINT_SHARE * plan))
+        approach_design_point(margin, findings.design_point, int(_DESIGN_POINT_SHARE * plan))
 
-    left, replicates = task.budget - margin.evaluations, list[_Replicate]()
-    spent, size = 0, min(plan // 3 if task.has_tolerance else left, left) // _REPLICATES
-    while spent + (size := min(max(size, spent // _REPLICATES), _LARGEST_REPLICATE)) <= left:
-        replicates.append(_replicate(margin.unkept, findings, size, rng))
-        spent += size
+    searched, replicates = event.evaluations, list[_Replicate]()
+    size = min(plan // 3 if task.has_tolerance else task.M, task.budget - searched) // _REPLICATES
+    while True:
+        size = min(max(size, (event.evaluations - searched) // _REPLICATES), _LARGEST_REPLICATE)
+        if event.evaluations + size > task.budget:
+            break
+        replicates.append(_replicate(margin, findings, size, rng))
         if len(replicates) >= _REPLICATES // 2 and task.has_tolerance:
             estimate = _pooled(replicates)
             if estimate.value.any() and task.stop.is_met(estimate):
@@ -115,10 +122,7 @@ def _judged(
 
 
 def _replicate(
-    function: Callable[[np.ndarray], np.ndarray],
-    findings: Findings,
-    size: int,
-    rng: np.random.Generator,
+    margin: Margin, findings: Findings, size: int, rng: np.random.Generator
 ) -> _Replicate:
     proposal, count = findings.proposal, max(_CHEAP_POINTS, 8 << size.bit_length())
     # The first coordinates of a Sobol' set are the most even, so they point at the centres.
@@ -126,8 +130,7 @@ def _replicate(
     u = proposal.place(normal_points(count, len(directions), rng) @ directions, rng)
     predicted, weights = findings.network(u), proposal.weigh(u)[0]
     guesses = predicted < 0
-    # Deep in the safe region the weights are huge, and would take all the evaluations.
-    cap = 10 * weights[guesses].max() if guesses.any() else weights.max()
+    cap = _CAP * weights[guesses].max() if guesses.any() else weights.max()
     unsure = np.minimum(weights, cap) / (1 + (predicted / findings.doubt) ** 2)
     priorities = _UNSURE * _shares(unsure) + _FAILING * _shares(weights * guesses)
     # A network that overlooks failures is no good guide to where to look.
@@ -136,7 +139,7 @@ def _replicate(
     order = np.argsort(predicted)
     marks = np.searchsorted(np.cumsum(chances[order]), np.arange(size) + rng.random())
     chosen = order[np.minimum(marks, count - 1)]
-    margins, stakes = function(u[chosen]), (weights / chances)[chosen] / count
+    margins, stakes = margin.unkept(u[chosen]), (weights / chances)[chosen] / count
     has_failed, is_unknown = margins < 0, np.isnan(margins)
     mistakes = stakes * ~is_unknown * (has_failed.astype(float) - guesses[chosen])
     value = weights @ guesses / count + mistakes.sum()

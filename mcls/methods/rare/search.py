@@ -1,9 +1,19 @@
-"""The density that the points of a rare event are drawn from, in normal scores."""
+"""Active learning of where the margin changes sign, and a proposal that covers the failures.
+
+Each round evaluates f near the surrogate's boundary, and all over the ball in which a failure could
+matter, since no slope need point to one. Many starts then slide along that boundary towards the
+origin. That gives each region its design point, argmin |u| where margin(u) ≤ 0, as in FORM. The
+cross-entropy method fits a normal mixture from there, on the surrogate alone. Failures that
+surround the origin, or fill only a speck, get one more density of any width.
+
+A. M. Hasofer and N. C. Lind, J. Eng. Mech. Div. ASCE 100 (1974) 111-121: the design point.
+R. Y. Rubinstein and D. P. Kroese, The Cross-Entropy Method, Springer (2004).
+"""
 
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize
@@ -15,22 +25,42 @@ from mcls.sampling.points import normal_points
 from mcls.surrogates.interface import one_thread
 from mcls.surrogates.network import Network
 
+ROUNDS, _AGREEMENT = 7, 1.5  # it has settled if the last two probabilities agree within this factor
+_TRAINING_STEPS, _STARTS, _CANDIDATES = 120, 300, 2048  # these bound the time of a round
+# The ball leaves out this share of the probability, since models often break further out. That
+# probability falls by steps, since a surrogate that extrapolates can be far off.
+_LEFT_OUT, _LARGEST_FALL, _LEAST_PROBABILITY = 3e-3, 1e-4, 1e-13
+_STRETCH = 2.2  # so that a region at any likely distance gets a few stretched points in a hundred
+_AXES_SHARE = 0.75  # one round tries each input alone, if that takes less than this share of it
+_THIN = 200  # the proposal is thin where a weight is this many times the probability
+# A failure short of this share of every centre is stray. Points go this far to it, with this noise.
+_STRAY, _INWARD, _NOISE = 0.7, 0.85, 0.7
+# A start takes steps this long at most, and this share of the way sideways; it ends this near.
+_SLIDES, _LONGEST_SLIDE, _SIDEWAYS, _ARRIVED = 24, 1.5, 0.25, 0.2
+# Centres lie this far apart, within 1e-18 in probability, and exp(-this) of the best density.
+_CENTRE_SPACING, _FURTHEST, _NEGLIGIBLE, _MOST_CENTRES = 1.0, 9.0, 10.0, 24
+_CHEAP_POINTS, _ELITE_SHARE, _MOST_LEVELS, _FINAL_LEVELS = 4096, 0.1, 10, 2  # of cross-entropy
+_LEAST_VARIANCE, _MOST_VARIANCE = 0.6, 4.0  # the weights have a finite variance only above 1/2
+# The density of any width is fitted to fewer points, and joins if it cuts the variance this much.
+_FREE_POINTS, _FREE_PARTS, _WORTHWHILE = 1024, (0.2, 0.5, 0.8), 2.0
+# Defensive shares: dealt equally, in case a region is underrated; and at the origin, per unit of
+# probability, since plain sampling sees more of a likelier event.
+_EVEN_SHARE, _ORIGIN_SHARE = 0.2, 30
+# For the design point: a long difference, against a solver's rounding; the evaluations along a ray;
+# and its start, since a formula is often 0/0 at the origin itself.
+_STEP, _RAY_EVALUATIONS, _NEAR_ORIGIN = 1e-3, 8, 1e-7
 
-@dataclass(frozen=True)
-class Proposal:
+
+class Proposal(NamedTuple):
     """Normal densities in these `shares`. Each has a row of `centres` and of `variances`."""
 
     centres: np.ndarray
     shares: np.ndarray
     variances: np.ndarray
 
-    def evened(self, part: float) -> "Proposal":
-        """With this part of the points dealt equally, in case a region is underrated."""
-        return replace(self, shares=(1 - part) * self.shares + part / len(self.shares))
-
-    def with_origin(self, part: float) -> "Proposal":
-        """With this part of the points drawn around the origin."""
-        return self.joined(Proposal(0 * self.centres[:1], np.ones(1), self.variances[:1]), part)
+    def evened(self, part: float = 0.5) -> "Proposal":
+        """With this part of the points dealt equally."""
+        return self._replace(shares=(1 - part) * self.shares + part / len(self.shares))
 
     def joined(self, other: "Proposal", part: float) -> "Proposal":
         """With this part of the points drawn from the other."""
@@ -60,26 +90,6 @@ class Proposal:
         return np.exp(np.minimum(-largest, 200)) / total, parts / total[:, None]
 
 
-# A mixture of normal densities that covers the failure regions of the network.
-#
-# Many starts slide along the network's boundary towards the origin, which gives every region a
-# centre, as FORM would. The cross-entropy method then moves and weighs the centres. Failures
-# that surround the origin, or fill only a speck, get one more density of any width.
-
-
-# No centre lies further out than this, where the probability is below 1e-18.
-FURTHEST = 9.0
-_CENTRE_SPACING = 1.0
-# A region whose density is exp(-this) times the best one's gets no centre.
-_NEGLIGIBLE = 10.0
-_SLIDES, _LONGEST_SLIDE = 24, 1.5
-_CHEAP_POINTS, _ELITE_SHARE, _MOST_LEVELS, _FINAL_LEVELS = 4096, 0.1, 10, 2
-# The weights have a finite variance only above 1/2.
-_LEAST_VARIANCE, _MOST_VARIANCE = 0.6, 4.0
-# The density of any width is fitted to fewer points, and joins if it cuts the variance this much.
-_FREE_POINTS, _FREE_PARTS, _WORTHWHILE = 1024, (0.2, 0.5, 0.8), 2.0
-
-
 def cover_failures(
     network: Network, boundary: np.ndarray, rng: np.random.Generator
 ) -> tuple[Proposal, float]:
@@ -87,7 +97,7 @@ def cover_failures(
     origin = np.zeros((1, boundary.shape[1]))
     usual = _by_cross_entropy(network, _spaced(boundary), _refitted, _CHEAP_POINTS, rng)
     free = _by_cross_entropy(network, origin, _refitted_to_any_width, _FREE_POINTS, rng)
-    sampled = usual.evened(0.5).joined(free, 0.25)
+    sampled = usual.evened().joined(free, 0.25)
     u = sampled.draw(_CHEAP_POINTS, rng)
     u = u[network(u) <= 0]
     if not len(u):
@@ -110,7 +120,7 @@ def _by_cross_entropy(
     proposal = Proposal(centres, np.full(len(centres), 1 / len(centres)), np.ones(centres.shape))
     arrivals = 0
     for _ in range(_MOST_LEVELS):
-        sampled = proposal.evened(0.5)
+        sampled = proposal.evened()
         u = sampled.draw(count, rng)
         predicted = network(u)
         level = max(np.quantile(predicted, _ELITE_SHARE), 0.0)
@@ -128,28 +138,28 @@ def boundary_points(network: Network, u: np.ndarray) -> np.ndarray:
     origin = np.zeros((1, u.shape[1]))
     if network(origin)[0] < 0:
         return origin
-    best, best_squares = u.copy(), np.full(len(u), FURTHEST**2)
+    best, best_squares = u.copy(), np.full(len(u), _FURTHEST**2)
     for _ in range(_SLIDES):
         predicted, gradient = network.with_gradient(u)
         steepness = np.linalg.norm(gradient, axis=1) + 1e-12
         distance, outward = predicted / steepness, gradient / steepness[:, None]
         squares = (u**2).sum(axis=1)
-        is_better = (distance < 0.2) & (squares < best_squares)
+        is_better = (distance < _ARRIVED) & (squares < best_squares)
         best[is_better], best_squares[is_better] = u[is_better], squares[is_better]
         sideways = u - (u * outward).sum(axis=1)[:, None] * outward
         u = u - np.clip(distance, -_LONGEST_SLIDE, _LONGEST_SLIDE)[:, None] * outward
         # Only near the boundary, or a start would drift to another region before it arrives.
-        u -= (0.25 / (1 + distance**2))[:, None] * sideways
-    count = (best_squares < min(best_squares.min() + 2 * _NEGLIGIBLE, FURTHEST**2)).sum()
+        u -= (_SIDEWAYS / (1 + distance**2))[:, None] * sideways
+    count = (best_squares < min(best_squares.min() + 2 * _NEGLIGIBLE, _FURTHEST**2)).sum()
     return best[np.argsort(best_squares)[:count]] if count else origin
 
 
 def _spaced(points: np.ndarray) -> np.ndarray:
     """The point nearest the origin, and then each time the one that is worst covered."""
     squares = (points**2).sum(axis=1)
-    chosen, gaps = list[int](), np.full(len(points), FURTHEST**2 * 4)
+    chosen, gaps = list[int](), np.full(len(points), _FURTHEST**2 * 4)
     # Each input may fail alone, on either side.
-    most = max(24, 2 * points.shape[1])
+    most = max(_MOST_CENTRES, 2 * points.shape[1])
     while len(chosen) < most and (gaps > _CENTRE_SPACING**2).any():
         need = np.where(gaps > _CENTRE_SPACING**2, np.minimum(gaps, 16) - squares, -np.inf)
         chosen.append(int(need.argmax()))
@@ -169,7 +179,7 @@ def _refitted(proposal: Proposal, u: np.ndarray, weights: np.ndarray) -> Proposa
     moves = weights.T @ u / masses[:, None] - proposal.centres
     noise = d * (weights**2).sum(axis=0) / masses**2
     centres = proposal.centres + moves * _signal((moves**2).sum(axis=1), noise)[:, None]
-    centres /= np.maximum(np.linalg.norm(centres, axis=1) / FURTHEST, 1)[:, None]
+    centres /= np.maximum(np.linalg.norm(centres, axis=1) / _FURTHEST, 1)[:, None]
 
     shares, weight = masses / masses.sum(), weights.sum(axis=1) / masses.sum()
     means = proposal.centres + moves
@@ -189,7 +199,7 @@ def _refitted_to_any_width(proposal: Proposal, u: np.ndarray, weights: np.ndarra
     centre = proposal.centres + move * _signal((move**2).sum(), noise)
     # A little too wide, since a density that is too narrow never recovers.
     variance = np.clip(1.1 * (weights @ (u - centre) ** 2).mean(), 1e-10, 9)
-    centre /= max(np.linalg.norm(centre) / FURTHEST, 1)
+    centre /= max(np.linalg.norm(centre) / _FURTHEST, 1)
     return Proposal(centre, np.ones(1), np.full((1, d), variance))
 
 
@@ -197,31 +207,11 @@ def _signal(squares: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return 1 - noise / np.maximum(squares, noise)
 
 
-# Learn where the margin changes sign, in rounds of evaluating f and refitting the network.
-#
-# Part of each round explores the whole ball in which a failure region could matter, whatever the
-# network says. That finds the regions to which no slope near the origin points.
-
-
-ROUNDS = 7
-# The ball leaves out this share of the probability. Models often break further out.
-_LEFT_OUT = 3e-3
-_LEAST_PROBABILITY = 1e-13
-_TRAINING_STEPS = 120
-# One round tries each input alone, if that takes less than this share of it.
-_AXES_SHARE = 0.75
-_STARTS, _CANDIDATES = 300, 2048
-# The proposal is thin where a point's weight is this many times the probability.
-_THIN = 200
-# The search has settled when two rounds agree on the probability within this factor.
-_AGREEMENT = 1.5
-
-
 class Margin:
     """The margin as a function of normal scores. It keeps the runs that gave a value."""
 
     def __init__(self, event: Indicator) -> None:
-        self._event = event
+        self.event = event
         self.u, self.values = np.empty((0, event.domain.d)), np.empty(0)
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
@@ -232,22 +222,17 @@ class Margin:
         return values
 
     def unkept(self, u: np.ndarray) -> np.ndarray:
-        return self._event.margin(from_scores(u, self._event.domain.measures))
-
-    @property
-    def evaluations(self) -> int:
-        return self._event.evaluations
+        return self.event.margin(from_scores(u, self.event.domain.measures))
 
     @property
     def failures(self) -> np.ndarray:
         return self.u[self.values < 0]
 
 
-@dataclass(frozen=True)
-class Findings:
+class Findings(NamedTuple):
     network: Network
     proposal: Proposal
-    nearest: np.ndarray  # the network's most likely failing point
+    design_point: np.ndarray  # of the network
     doubt: float  # the network's error near the boundary, in its own units
     oversight: float  # the share of the latest failures that it had taken for safe
     has_settled: bool
@@ -271,13 +256,15 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
             network.fit(margin.u, _straightened(margin.u, margin.values), _TRAINING_STEPS)
             boundary = boundary_points(network, starts)
             proposal, predicted = cover_failures(network, boundary, rng)
-        # The ball grows by steps, since a network that extrapolates can be far off.
-        earlier, probability = probability, max(predicted, probability * 1e-4, _LEAST_PROBABILITY)
+        earlier = probability
+        probability = max(predicted, probability * _LARGEST_FALL, _LEAST_PROBABILITY)
         has_settled = len(some_failures) > 0 and 1 / _AGREEMENT < predicted / earlier < _AGREEMENT
-        if (has_settled and rounds >= ROUNDS) or margin.evaluations + batch > most:
-            # The likelier the event, the more plain sampling sees of what the network misses.
-            guarded = proposal.evened(0.2).with_origin(min(30 * probability, 0.5))
-            return Findings(network, guarded, boundary[0], doubt, oversight, has_settled)
+        if (has_settled and rounds >= ROUNDS) or margin.event.evaluations + batch > most:
+            origin = Proposal(np.zeros((1, d)), np.ones(1), proposal.variances[:1])
+            defensive = proposal.evened(_EVEN_SHARE).joined(
+                origin, min(_ORIGIN_SHARE * probability, 0.5)
+            )
+            return Findings(network, defensive, boundary[0], doubt, oversight, has_settled)
 
         blind = _spread(normal_points(batch // (2 if rounds < 4 else 4), d, rng), probability)
         # Where the margin is small and the proposal thin, a failure would matter most.
@@ -288,7 +275,7 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
         far = np.vstack([blind[len(inward) // 2 :], *doubtful, inward])
         if rounds == 3 and 2 * d < _AXES_SHARE * batch:
             far = np.vstack([far[: max(len(far) - 2 * d, 0)], _one_at_a_time(d, probability, rng)])
-        near = proposal.evened(0.5).draw(3 * (batch - len(far)), rng)
+        near = proposal.evened().draw(3 * (batch - len(far)), rng)
         near = _nearest_boundary(network, near, batch - len(far))
         has_failed = margin(np.vstack([far, near])) < 0
         far_failures = np.vstack([far_failures, far[has_failed[: len(far)]]])
@@ -300,13 +287,12 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
 def _spread(normal: np.ndarray, probability: float) -> np.ndarray:
     """Standard normal points, spread evenly over the ball that matters to this probability.
 
-    In many dimensions the points of that ball are close to the origin along any one direction. So
-    every other point is stretched, until a region at any likely distance gets a few in a hundred.
+    In many dimensions those are near the origin along any one direction, so half are stretched.
     """
     d, tail = normal.shape[1], _LEFT_OUT * probability
     reach, squares = -ndtri(tail), (normal**2).sum(axis=1, keepdims=True)
     radii = np.full(squares.shape, math.sqrt(chdtri(d, tail)))
-    radii[::2] = max(radii[0, 0], math.sqrt(d) * reach / 2.2)
+    radii[::2] = max(radii[0, 0], math.sqrt(d) * reach / _STRETCH)
     return np.clip(normal * radii / np.sqrt(squares) * chdtr(d, squares) ** (1 / d), -reach, reach)
 
 
@@ -319,14 +305,14 @@ def _one_at_a_time(d: int, probability: float, rng: np.random.Generator) -> np.n
 def _stray_failures(margin: Margin, proposal: Proposal) -> np.ndarray:
     """The failures that lie behind no centre of the proposal, the nearest to the origin first."""
     failures, centres = margin.failures, proposal.centres
-    is_stray = (failures @ centres.T < 0.7 * (centres**2).sum(axis=1)).all(axis=1)
+    is_stray = (failures @ centres.T < _STRAY * (centres**2).sum(axis=1)).all(axis=1)
     return failures[is_stray][np.argsort((failures[is_stray] ** 2).sum(axis=1))]
 
 
 def _towards_origin(u: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Points around the first few of u, for the network to learn the region that they belong to."""
     starts = np.repeat(u[: count // 6 + 1], 6, axis=0)[:count]
-    return 0.85 * starts + 0.7 * rng.standard_normal(starts.shape)
+    return _INWARD * starts + _NOISE * rng.standard_normal(starts.shape)
 
 
 def _straightened(u: np.ndarray, margins: np.ndarray) -> np.ndarray:
@@ -356,23 +342,13 @@ def _calibrated_doubt(predicted: np.ndarray, has_failed: np.ndarray) -> float:
     return float(doubts[likelihoods > likelihoods.max() - 2].max())
 
 
-# The most likely failing point: the failure whose normal scores are nearest to the origin.
-
-
-# The step of the differences is long, so that a solver's rounding does not spoil them.
-_STEP = 1e-3
-_RAY_EVALUATIONS = 8
-# A share of the way along a ray. A formula is often 0/0 at the origin itself.
-_NEAR_ORIGIN = 1e-7
-
-
 class _Spent(Exception):
     """The evaluations for this purpose have run out, or one has failed."""
 
 
-def approach_failing_point(margin: Margin, guess: np.ndarray, budget: int) -> None:
-    """Evaluate near that point, on both sides of the boundary, `budget` times at most."""
-    end, known = margin.evaluations + budget, dict[bytes, float]()
+def approach_design_point(margin: Margin, guess: np.ndarray, budget: int) -> None:
+    """Evaluate f on both sides of its boundary near there, `budget` times at most."""
+    end, known = margin.event.evaluations + budget, dict[bytes, float]()
 
     def at(u: np.ndarray, spare: int = 0) -> float:
         if u.tobytes() not in known:
@@ -380,7 +356,7 @@ def approach_failing_point(margin: Margin, guess: np.ndarray, budget: int) -> No
         return known[u.tobytes()]
 
     def at_many(u: np.ndarray, spare: int) -> np.ndarray:
-        if margin.evaluations + len(u) + spare > end:
+        if margin.event.evaluations + len(u) + spare > end:
             raise _Spent
         values = margin(u)
         if np.isnan(values).any():
@@ -411,7 +387,7 @@ def approach_failing_point(margin: Margin, guess: np.ndarray, budget: int) -> No
             "fun": lambda u: -at(u, _RAY_EVALUATIONS) / steepness,
             "jac": lambda u: -(slope if (u == guess).all() else gradient(u)) / steepness,
         }
-        reach = min(np.linalg.norm(guess) + 1, FURTHEST)
+        reach = min(np.linalg.norm(guess) + 1, _FURTHEST)
         minimize(
             lambda u: (u @ u / 2, u),
             guess,
