@@ -50,7 +50,7 @@ class Network:
         self._seen, self._unit = 0, 1.0
         self._weights = self._start.astype(np.float32)
         views = np.split(self._weights, np.cumsum(sizes)[:-1])
-        self._parts = dict(zip(parts, map(np.reshape, views, shapes), strict=True))
+        self._parts = {name: views[k].reshape(shapes[k]) for k, name in enumerate(parts)}
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
         return self._forward(*_inputs(u))[0].astype(float)

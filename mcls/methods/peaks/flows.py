@@ -81,10 +81,7 @@ class Skew:
 
 
 class Warp:
-    """Each coordinate is scaled by the earlier ones, as in a funnel, and shifted by their squares.
-
-    With `is_reversed`, it is the later ones that act.
-    """
+    """Each coordinate is scaled by the earlier (or later) ones, and shifted by their squares."""
 
     def __init__(self, parameters: np.ndarray, d: int, is_reversed: bool) -> None:
         self.order = range(d)[::-1] if is_reversed else range(d)
@@ -117,10 +114,7 @@ class Warp:
 
 
 class Affine:
-    """A fixed whitening, then a matrix near the identity and a shift.
-
-    Unlike the others it leaves its Jacobian out, since that is a constant: see `log_volume`.
-    """
+    """A whitening, a matrix near the identity and a shift. Its Jacobian is in `log_volume`."""
 
     def __init__(self, parameters: np.ndarray, whitening: np.ndarray) -> None:
         d = len(whitening)
@@ -225,10 +219,7 @@ class Flow:
         return np.column_stack([np.ones(len(y)), by_tail, *blocks])
 
     def sample(self, normal: np.ndarray) -> np.ndarray:
-        """Points of this density, from standard normal ones. A lost point lies at `FAR`.
-
-        A point is lost if the steps throw it so far that rounding spoils its way back.
-        """
+        """From standard normal points. One whose way back rounding spoils is lost, at `FAR`."""
         d, tail, squares = len(self.centre), self["tail"][0], (normal**2).sum(axis=1)
         ratio = special.betainccinv(d / 2, 0.5 / tail, special.chdtrc(d, squares))
         with np.errstate(all="ignore"):

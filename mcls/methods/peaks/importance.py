@@ -8,7 +8,8 @@ h = H(s_k) q_k/q has a known mean: 1 for H = 1, and 0 for other orthogonal polyn
 
     ∫ g = β · E[h] + E[g/q − β · h].
 
-Each replicate takes β from a least-squares fit to the others, which keeps it unbiased.
+Each replicate takes β from a least-squares fit to the others, which keeps it unbiased. That fit
+also imputes failed runs, and the error bar grows by the flows' misfit where such runs gather.
 
 J.-M. Cornuet, J.-M. Marin, A. Mira and C. P. Robert, Scand. J. Statist. 39 (2012) 798-812: AMIS.
 A. Owen and Y. Zhou, J. Amer. Statist. Assoc. 95 (2000) 135-143: defensive mixtures, controls.
@@ -21,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from scipy.special import logsumexp
 
 from mcls.approximation.basis import total_degree_basis
@@ -58,6 +60,9 @@ _RIDGE, _SOLVES = 0.1, 3
 _SOBOL_GAIN = 10  # the most that the error bar credits them with, in variance
 # Between these indices, a tail of residuals goes from having a variance to hardly having a mean.
 _TAIL_INDICES, _KEPT = (0.4, 0.9), 200
+# A run whose neighbours all failed too errs by this many misfits, and twice that in a hole that
+# holds this share of the points.
+_NEIGHBOURS, _EXTRAPOLATION, _WIDE_HOLE = 6, 10, 0.06
 
 
 @dataclass(frozen=True)
@@ -102,16 +107,15 @@ class Mixture:
 class _Rounds:
     """The points of all rounds, weighted as if they came from the mean of the rounds' mixtures."""
 
-    def __init__(self, target: Target, batch: int, rng: np.random.Generator) -> None:
-        self._target, self._batch, self._rng = target, batch, rng
+    def __init__(self, target: Target) -> None:
+        self._target = target
         self._mixtures: list[Mixture] = []
         self._y, self._logs = np.empty((0, target.d)), np.empty((0, target.outputs))
         self._log_sum = np.empty(0)
         self.log_sizes, self.changes_sign = np.zeros(target.outputs), False
 
-    def add(self, mixture: Mixture) -> Weighted:
+    def add(self, mixture: Mixture, y: np.ndarray) -> Weighted:
         """All points so far. Every output gets the same mass, and the weights average 1."""
-        y = mixture.draw(self._batch, self._rng)[0]
         signs, logs = self._target(y)
         has_run = ~np.isnan(logs).any(axis=1)
         y, logs = y[has_run], logs[has_run]
@@ -143,11 +147,11 @@ def adapt(
     """The mixture, each output's rough log ∫|g|, and whether the flows overlap as on one ridge."""
     flows = [Flow.around(peak.centre, peak.frame, _FIRST_TAIL) for peak in peaks]
     mixture = Mixture.defensive(flows, np.ones(len(flows)), background)
-    rounds = _Rounds(target, batch, rng)
+    rounds = _Rounds(target)
     parts, misfit, is_normal = np.ones((1, 1)), math.inf, True
     single = flows[int(np.argmax([peak.log_mass for peak in peaks]))]
     for done in range(1, most + 1):
-        points = rounds.add(mixture)
+        points = rounds.add(mixture, mixture.draw(batch, rng)[0])
         if not points.weights.any():
             continue
         parts = np.array([points.over_q(flow.log_density(points.y)) for flow in flows])
@@ -244,25 +248,24 @@ def _is_one_piece(parts: np.ndarray) -> bool:
 
 
 class _Sample(NamedTuple):
-    ratios: np.ndarray  # g/q, one column per output; 0 for a failed run
-    controls: np.ndarray  # one row per function; 0 for a failed run
+    ratios: np.ndarray  # g/q, one column per output
+    controls: np.ndarray
     is_unresolved: np.ndarray
+    failed: np.ndarray
+    depths: np.ndarray
 
 
 class _Totals(NamedTuple):
-    """Of one replicate, with one entry per output."""
-
     value: np.ndarray
     squares: np.ndarray  # of the residuals
     size: np.ndarray  # the sum of |g/q|
     unresolved: np.ndarray  # the part of that sum from where z has run out of digits
+    failed: np.ndarray  # their number
+    depth: np.ndarray
 
 
 class FinalStage:
-    """Evaluates `REPLICATES` replicates of `size` points at once, and more when asked.
-
-    Its estimate is in units of exp(`log_sizes`).
-    """
+    """Replicates of `size` points, and more when asked. The unit is exp(`log_sizes`)."""
 
     def __init__(
         self,
@@ -276,8 +279,7 @@ class FinalStage:
         allowed = min(REPLICATES * size // _POINTS_PER_CONTROL, _MOST_CONTROLS) // mixture.fitted
         degrees = [n for n in range(_HIGHEST_DEGREE + 1) if basis_size(target.d, n) <= allowed]
         self._degree = max(degrees, default=0)
-        self._rows: list[_Totals] = []
-        self.sizes: list[int] = []
+        self._rows, self.sizes = list[_Totals](), list[int]()
         self._largest = np.zeros((0, target.outputs))  # residuals, in falling order of size
         samples = self._samples(REPLICATES, size)
         with one_thread():
@@ -292,12 +294,15 @@ class FinalStage:
     def estimate(self) -> Estimate:
         """The error bar allows for a residual that lives in the tails, where few points fall."""
         totals, count = self._totals, sum(self.sizes)
-        estimate = mean_of_replicates(
-            np.array([row.value for row in self._rows]), np.array(self.sizes)
-        )
+        values = np.array([row.value for row in self._rows])
+        estimate = mean_of_replicates(values, np.array(self.sizes))
         squares = self._largest[0] ** 2 + totals.squares / _SOBOL_GAIN
         unseen = (squares + self._beyond_the_sample**2) / count**2
-        stderr = np.sqrt(estimate.stderr**2 + unseen) + totals.unresolved / count
+        # An imputed run adds nothing to the spread, and extrapolations may all err one way.
+        stderr = np.sqrt(estimate.stderr**2 + unseen) / max(1 - totals.failed / count, 1 / count)
+        hole = totals.depth / count
+        stderr += _EXTRAPOLATION * self._misfit * hole * (1 + hole / _WIDE_HOLE)
+        stderr += totals.unresolved / count
         return replace(estimate, stderr=stderr, magnitude=totals.size / count)
 
     @property
@@ -319,10 +324,6 @@ class FinalStage:
         index = (logs[:-1] - logs[-1]).mean(axis=0)
         return np.interp(index, _TAIL_INDICES, (0, 1)) * abs(tail.sum(axis=0))
 
-    @property
-    def _totals(self) -> _Totals:
-        return _Totals(*(np.sum(field, axis=0) for field in zip(*self._rows, strict=True)))
-
     def _samples(self, replicates: int, size: int) -> list[_Sample]:
         mixture = self._mixture
         draws = [mixture.draw(size, self._rng) for _ in range(replicates)]
@@ -334,27 +335,26 @@ class FinalStage:
         is_lost, is_own = y[:, 0] == FAR, owners == np.arange(len(mixture.flows))[:, None]
         parts = np.where(is_lost, is_own / mixture.shares[:, None], np.exp(log_parts - log_q))
         basis = total_degree_basis((Normal(),) * y.shape[1], self._degree)
-        # Degree by degree, so that a lower degree is a leading block.
+        # By degree, so that a lower one is a leading block.
         polynomials = np.zeros((_RADIAL_DEGREE + basis.size - 1, mixture.fitted, len(y)))
         for index, flow in enumerate(mixture.flows[: mixture.fitted]):
             rows = parts[index] > 1e-14
             scores = own_scores[rows]
             scores[~is_own[index, rows]] = flow.scores(y[rows & ~is_own[index]])
             radial = orthonormal(Gamma(y.shape[1] / 2), (scores**2).sum(axis=1) / 2, _RADIAL_DEGREE)
-            polynomials[:, index, rows] = (
-                np.vstack([radial[1:], basis(scores)[1:]]) * parts[index, rows]
-            )
-        controls = np.vstack([parts, polynomials.reshape(-1, len(y))])
-        has_failed = np.isnan(ratios).any(axis=1)
-        ratios[has_failed], controls[:, has_failed] = 0, 0
-        pieces = np.split(ratios, replicates), np.split(controls, replicates, axis=1)
+            polynomials[:, index, rows] = np.vstack([radial[1:], basis(scores)[1:]])
+        polynomials *= parts[: mixture.fitted]
+        controls = np.vstack([parts, *polynomials])
+        failed = np.isnan(ratios).any(axis=1)
+        ratios[failed], controls[:, failed] = 0, 0  # no residual, so the fit imputes it
         is_unresolved = self._target.unresolved(y).any(axis=1)
-        return list(map(_Sample, *pieces, np.split(is_unresolved, replicates)))
+        whole = ratios, controls.T, is_unresolved, failed, _depths(y, failed, mixture.flows[0])
+        return list(map(_Sample, *(np.split(field, replicates) for field in whole)))
 
     def _cross_fit(self, samples: list[_Sample]) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients without each sample in turn, and their mean, at the best degree."""
-        grams = np.array([sample.controls @ sample.controls.T for sample in samples])
-        moments = np.array([sample.controls @ sample.ratios for sample in samples])
+        grams = np.array([sample.controls.T @ sample.controls for sample in samples])
+        moments = np.array([sample.controls.T @ sample.ratios for sample in samples])
         grams, moments = grams.sum(axis=0) - grams, moments.sum(axis=0) - moments
         mixture, best, least = self._mixture, np.zeros(moments.shape), np.array(np.inf)
         degrees = sorted({self._degree * third // 3 for third in range(4)})
@@ -366,17 +366,31 @@ class FinalStage:
                 left = (moments - grams @ coefficients)[:, :count]
                 coefficients[:, :count] += np.linalg.solve(system, left)
             pairs = zip(samples, coefficients, strict=True)
-            errors = sum(((s.ratios - s.controls.T @ c) ** 2).sum(axis=0) for s, c in pairs)
+            errors = sum(((s.ratios - s.controls @ c) ** 2).sum(axis=0) for s, c in pairs)
+            if count == len(mixture.flows):
+                self._misfit = np.sqrt(errors / (REPLICATES * len(samples[0].ratios)))
             is_better = errors < _WORTHWHILE * least
             best = np.where(is_better, coefficients, best)
             least = np.where(is_better, errors, least)
         return best, best.mean(axis=0)
 
     def _record(self, sample: _Sample, coefficients: np.ndarray) -> None:
-        residuals = sample.ratios - sample.controls.T @ coefficients
+        residuals = sample.ratios - sample.controls @ coefficients
         value = coefficients[: len(self._mixture.flows)].sum(axis=0) + residuals.mean(axis=0)
         squares, sizes = (residuals**2).sum(axis=0), np.abs(sample.ratios)
-        self._rows.append(_Totals(value, squares, sizes.sum(axis=0), sample.is_unresolved @ sizes))
+        doubts = sample.is_unresolved @ sizes, sample.failed.sum(), sample.depths.sum()
+        self._rows.append(_Totals(value, squares, sizes.sum(axis=0), *doubts))
         joined = np.vstack([self._largest, residuals])
         self._largest = np.take_along_axis(joined, np.argsort(-abs(joined), axis=0)[:_KEPT], axis=0)
         self.sizes.append(len(residuals))
+        self._totals = _Totals(*(np.sum(field, axis=0) for field in zip(*self._rows, strict=True)))
+
+
+def _depths(y: np.ndarray, failed: np.ndarray, flow: Flow) -> np.ndarray:
+    """From 0 to 1, how deep each run lies among failed ones. One failed neighbour is chance."""
+    depths = np.zeros(len(y))
+    if failed.any():
+        t = np.clip((y - flow.centre) / flow.scales, -1e50, 1e50) @ flow.whitening.T
+        near = KDTree(t).query(t[failed], min(_NEIGHBOURS + 1, len(y)))[1][:, 1:]
+        depths[failed] = np.maximum(failed[near].sum(axis=1) - 1, 0) / (_NEIGHBOURS - 1)
+    return depths

@@ -54,7 +54,6 @@ _MOST_PEAKS, _MOST_CANDIDATES = 12, 600  # these bound the time
 
 
 Heights = Callable[[np.ndarray], np.ndarray]  # log g after each of some moves from one point
-IsKnown = Callable[[np.ndarray], bool]
 
 
 def log_volume(frame: np.ndarray) -> float:
@@ -89,12 +88,13 @@ def rescaled(
     d, slack = len(frame), _COARSE_SLACK if is_coarse else _FINE_SLACK
     lengths, ends, is_open = np.ones(d), np.empty((2, d)), np.ones(d, dtype=bool)
     too_short, too_long, ratios = np.zeros(d), np.full(d, np.inf), np.full(d, np.inf)
+    failures = np.zeros(d)
     for attempt in range(_MOST_RESCALINGS):
         moves = (frame * lengths).T[is_open]
         ends[:, is_open] = around(np.vstack([moves, -moves])).reshape(2, -1)
         rises = np.abs(np.subtract(*np.where(np.isfinite(ends), ends, height)))
         wanted = np.maximum(curvature, is_coarse * rises / 4)
-        earlier, ratios = ratios, np.abs(2 * height - ends.sum(axis=0)) / wanted
+        earlier, ratios = ratios, np.abs(2 * height - np.fmax(ends, -np.inf).sum(axis=0)) / wanted
         is_short, is_long = ratios < 1 / slack, ratios > slack
         too_short = np.where(is_short, lengths, too_short)
         too_long = np.where(is_long, lengths, too_long)
@@ -103,6 +103,9 @@ def rescaled(
         # Noise in f does not fall with the step.
         is_noise = is_long & (earlier > slack) & (earlier / 2 < ratios) & (ratios < 1 / curvature)
         is_open &= (is_short | is_long) & ~is_at_kink & ~is_noise & (too_long > 1.2 * too_short)
+        # A failed run acts as a wall, but only twice: a discrete axis repeats the same point.
+        failures += np.isnan(ends).any(axis=0)
+        is_open &= failures < 2
         if not is_open.any() or attempt == _MOST_RESCALINGS - 1:
             break
         factors = np.clip(ratios, _LARGEST_RESCALING**-2, _LARGEST_RESCALING**2) ** -0.5
@@ -159,15 +162,19 @@ def step_cost(d: int) -> int:
     return d * (d + 7) // 2 + 4 * len(_LINE) + _LINE_REFINEMENTS
 
 
+@dataclass(frozen=True)
 class Ascent:
     """On one output of g. It stops as `target.evaluations` nears `limit`."""
 
-    def __init__(self, target: Target, output: int, limit: int, rng: np.random.Generator) -> None:
-        self._target, self._output, self._limit, self._rng = target, output, limit, rng
+    target: Target
+    output: int
+    limit: int
+    is_known: Callable[[np.ndarray], bool]
+    rng: np.random.Generator
 
-    def run(self, y: np.ndarray, height: float, is_known: IsKnown) -> Peak | None:
+    def run(self, y: np.ndarray, height: float) -> Peak | None:
         """None if it comes to a known peak."""
-        target, passed, frame = self._target, list[Peak](), self._first_frame(y)
+        target, passed, frame = self.target, list[Peak](), self._first_frame(y)
         is_straight, is_coarse, is_smooth = True, False, False
         gain, stalls, last_step = math.inf, 0, _MOST_STEPS
         for step in range(_MOST_STEPS):
@@ -188,7 +195,7 @@ class Ascent:
             if expected < _NEGLIGIBLE_GAIN and curvatures.min() > 0:
                 is_smooth = True
                 break
-            passed.append(Peak(y, sound(frame), height, self._output))
+            passed.append(Peak(y, sound(frame), height, self.output))
             # The first move goes uphill on every axis. In a heavy tail the second aims at the peak.
             moves = [turned @ (pulls / sizes)]
             if curvatures.min() < 0:
@@ -202,9 +209,9 @@ class Ascent:
                     frame *= np.clip(target.slopes(y) / target.slopes(moved), 1e-3, 1e3)[:, None]
                 y, height = moved, best
             if last_step == _MOST_STEPS and gain > max(_CRAWL * earlier_gain, 1):
-                y, height = self._by_gradients(y, height, is_known)
+                y, height = self._by_gradients(y, height)
                 last_step = step + _CLOSING_STEPS
-            if is_known(y):
+            if self.is_known(y):
                 return None
             stalls = stalls + 1 if gain < _NEGLIGIBLE_GAIN else 0
             is_coarse = is_coarse == (gain > _POOR_GAIN * expected)
@@ -214,24 +221,24 @@ class Ascent:
         mode = self._measured(y, height, frame)
         widest = max([mode, *passed], key=lambda point: point.log_mass)
         near = y + 1.5 * np.vstack([mode.frame.T, -mode.frame.T])
-        is_smooth = is_smooth and np.isfinite(self._heights(near)).all()
+        is_smooth = is_smooth and -np.inf not in self._heights(near)
         if is_smooth and widest.log_mass < mode.log_mass + _NECK:
             return mode
         return self._typical_set_or(mode, widest)
 
     @property
     def _left(self) -> int:
-        return self._limit - self._target.evaluations
+        return self.limit - self.target.evaluations
 
     def _heights(self, y: np.ndarray) -> np.ndarray:
-        return np.fmax(self._target(y)[1][:, self._output], -np.inf)
+        return self.target(y)[1][:, self.output]
 
     def _view(self, y: np.ndarray, is_straight: bool) -> Heights:
-        place = self._target.straight_from(y) if is_straight else y.__add__
+        place = self.target.straight_from(y) if is_straight else y.__add__
         return lambda moves: self._heights(place(moves))
 
     def _first_frame(self, y: np.ndarray) -> np.ndarray:
-        is_line = self._target.is_infinite & ~self._target.is_logarithmic
+        is_line = self.target.is_infinite & ~self.target.is_logarithmic
         return np.diag(_FIRST_WIDTH * np.where(is_line, np.abs(y), 1))
 
     def _best_move(
@@ -239,15 +246,14 @@ class Ascent:
     ) -> tuple[bool, np.ndarray, float]:
         """Whether it goes straight in z, the best multiple of any of the moves, and its height."""
         lines = [(straight, move) for straight in (is_straight, not is_straight) for move in moves]
-        found = [self._view(y, straight)(_LINE[:, None] * move) for straight, move in lines]
-        chosen = int(np.max(found, axis=1).argmax())
+        tried = [self._view(y, straight)(_LINE[:, None] * move) for straight, move in lines]
+        found = np.fmax(tried, -np.inf)
+        chosen = int(found.max(axis=1).argmax())
         straight, move = lines[chosen]
         length, best = _line_maximum(self._view(y, straight), move, found[chosen])
         return straight, length * move, best
 
-    def _by_gradients(
-        self, y: np.ndarray, height: float, is_known: IsKnown
-    ) -> tuple[np.ndarray, float]:
+    def _by_gradients(self, y: np.ndarray, height: float) -> tuple[np.ndarray, float]:
         """The highest point of a BFGS search, whose steps cost d + 1 evaluations each."""
         d, frame, unit = len(y), self._first_frame(y) / 2, max(abs(height), 100)
         best, record, patience = y, [height], d + 4
@@ -257,7 +263,7 @@ class Ascent:
             has_slowed = len(record) > patience and (
                 record[-1] - record[-patience] < _GAIN_PER_AXIS * d
             )
-            if has_slowed or self._left < 2 * step_cost(d) or is_known(best):
+            if has_slowed or self._left < 2 * step_cost(d) or self.is_known(best):
                 raise StopIteration
             step = 1e-7 * max(1, np.abs(t).max())
             points = y + np.vstack([t, t + step * np.eye(d)]) @ frame
@@ -280,7 +286,7 @@ class Ascent:
         frames = [sound(rescaled(v, height, frame, _WIDTH_CURVATURE, True)[0]) for v in views]
         straightness = np.diff(np.linalg.slogdet(frames)[1])[0]
         frame = frames[int(straightness > 0)] / math.sqrt(_WIDTH_CURVATURE)
-        return Peak(y, frame, height, self._output, straightness)
+        return Peak(y, frame, height, self.output, straightness)
 
     def _typical_set_or(self, mode: Peak, widest: Peak) -> Peak:
         """q is the density of centre + frame @ t, for a standard normal t."""
@@ -295,10 +301,10 @@ class Ascent:
         history = [np.full(size, -np.inf)] * 2 * _WINDOW
         if budget < (len(starts) + _WINDOW) * size:
             return mode
-        t = _orthogonal_normals(size, d, self._rng)
+        t = _orthogonal_normals(size, d, self.rng)
         centre, frame = max(starts, key=lambda q: np.sort(self._log_ratios(t, *q))[-size // 4])
         for _ in range(budget // size - len(starts)):
-            t = _orthogonal_normals(size, d, self._rng)
+            t = _orthogonal_normals(size, d, self.rng)
             log_ratios = self._log_ratios(t, centre, frame)
             history = [*history[1:], log_ratios]
             earlier, recent = np.median(np.reshape(history, (2, -1)), axis=1)
@@ -317,10 +323,11 @@ class Ascent:
         log_mass = logsumexp(history[-_WINDOW:]) - math.log(_WINDOW * size)
         if log_mass < mode.log_mass + _HEAVIER:
             return mode
-        return Peak(centre, frame, log_mass - log_volume(frame), self._output)
+        return Peak(centre, frame, log_mass - log_volume(frame), self.output)
 
     def _log_ratios(self, t: np.ndarray, centre: np.ndarray, frame: np.ndarray) -> np.ndarray:
-        return self._heights(centre + t @ frame.T) + (t**2).sum(axis=1) / 2 + log_volume(frame)
+        heights = np.fmax(self._heights(centre + t @ frame.T), -np.inf)
+        return heights + (t**2).sum(axis=1) / 2 + log_volume(frame)
 
 
 def _line_maximum(around: Heights, move: np.ndarray, found: np.ndarray) -> tuple[float, float]:
@@ -331,7 +338,7 @@ def _line_maximum(around: Heights, move: np.ndarray, found: np.ndarray) -> tuple
     lengths = np.concatenate([[0], _LINE, [16 * _LINE[-1]]])
     floor = found[best] - 1e3 - abs(found[best])
     refined = minimize_scalar(
-        lambda length: -max(around(length * move[None])[0], floor),
+        lambda length: -np.fmax(around(length * move[None])[0], floor),
         bounds=(lengths[best], lengths[best + 2]),
         method="bounded",
         options={"maxiter": _LINE_REFINEMENTS, "xatol": 1e-9},
@@ -345,7 +352,7 @@ class ModeSearch:
     def __init__(
         self, target: Target, y: np.ndarray, logs: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self._target, self._rng = target, rng
+        self._target, self._rng, self._extent = target, rng, chdtri(target.d, _OUTSIDE)
         self.y, self.logs = y, np.fmax(logs, -np.inf)
         self.peaks: list[Peak] = []
         self._tried, self.is_complete = np.empty((0, target.d)), False
@@ -412,16 +419,16 @@ class ModeSearch:
         """Whether that found a new peak that matters."""
         start = self.y[row]
         self._tried = np.vstack([self._tried, start])
-        if self._target.evaluations + step_cost(len(start)) > limit:
+        last = limit - step_cost(len(start))
+        if self._target.evaluations > last:
             return False
         height = self.logs[row, output]
-        peak = Ascent(self._target, output, limit, self._rng).run(start, height, self._is_known)
+        peak = Ascent(self._target, output, limit, self._is_known, self._rng).run(start, height)
         if peak is None or not math.isfinite(peak.log_mass):
             return False
         # An ascent that the limit cut short, far below a known peak, has shown nothing.
-        is_cut_short = self._target.evaluations + step_cost(len(start)) > limit
         highest = max((p.height for p in self.peaks if p.output == output), default=-np.inf)
-        if is_cut_short and peak.height < highest - len(start):
+        if self._target.evaluations > last and peak.height < highest - len(start):
             return False
         peaks = [*self.peaks, peak]
         largest = max(other.log_mass for other in peaks if other.output == output)
@@ -444,7 +451,7 @@ class ModeSearch:
 
     def _is_known(self, y: np.ndarray) -> bool:
         offsets = [np.linalg.solve(peak.frame, y - peak.centre) for peak in self.peaks]
-        return any(offset @ offset < chdtri(len(y), _OUTSIDE) for offset in offsets)
+        return any(offset @ offset < self._extent for offset in offsets)
 
     def _next_start(self, output: int, by_excess: bool) -> int | None:
         """The point that most exceeds the known peaks' normal shapes, or else the most isolated.
@@ -457,7 +464,7 @@ class ModeSearch:
         if not peaks:
             return int(np.where(is_open, heights, -np.inf).argmax()) if is_open.any() else None
         squares = np.array([(self._offsets(peak, self.y) ** 2).sum(axis=1) for peak in peaks])
-        rows = np.flatnonzero(is_open & (squares.min(axis=0) > chdtri(self._target.d, _OUTSIDE)))
+        rows = np.flatnonzero(is_open & (squares.min(axis=0) > self._extent))
         if not len(rows):
             return None
         if by_excess:
@@ -469,5 +476,5 @@ class ModeSearch:
         distances = cdist(points[len(taken) :], points)
         distances[np.triu_indices(len(rows), len(taken), len(points))] = np.inf
         # Relative to the distance from a peak, or the outermost points would always win.
-        reach = distances[:, : len(peaks)].min(axis=1) + math.sqrt(chdtri(len(points.T), _OUTSIDE))
+        reach = distances[:, : len(peaks)].min(axis=1) + math.sqrt(self._extent)
         return int(rows[(distances.min(axis=1) / reach).argmax()])

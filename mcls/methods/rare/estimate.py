@@ -75,8 +75,19 @@ def failure_probability(task: Task) -> Estimate:
             estimate = _pooled(replicates)
             if estimate.value.any() and task.stop.is_met(estimate):
                 break
+
     failures = [*margin.failures, *(u for replicate in replicates for u in replicate.failures)]
-    return _judged(_pooled(replicates), failures, findings, task)
+    scores, domain = min(failures, key=np.linalg.norm), task.domain
+    point = domain.to_user(from_scores(scores[None], domain.measures))[0].tolist()
+    details = {"failing_scores": scores, "failing_point": point}
+    estimate = replace(_pooled(replicates), details=details)
+    if not findings.has_settled or estimate.stderr[0] > _DOUBTFUL_ERROR * estimate.value[0]:
+        return estimate.flagged(
+            Status.UNSETTLED,
+            "the search for the failure regions had not settled when its share of M ran out, so "
+            "the probability may be larger than the interval says. Raise M.",
+        )
+    return estimate
 
 
 def _pooled(replicates: list[_Replicate]) -> Estimate:
@@ -88,9 +99,8 @@ def _pooled(replicates: list[_Replicate]) -> Estimate:
     values, sizes, mistakes, unknown = np.array([replicate[:4] for replicate in replicates]).T
     estimate = mean_of_replicates(values[:, None], sizes)
     unseen = math.hypot((mistakes * sizes).max(), estimate.value[0] / _ANYWHERE) / sizes.sum()
-    value = np.clip(estimate.value, 0, 1)
     stderr = np.hypot(estimate.stderr, unseen) + unknown @ sizes / sizes.sum() / 2
-    return replace(estimate, value=value, stderr=stderr)
+    return replace(estimate, value=estimate.value.clip(0, 1), stderr=stderr)
 
 
 def _upper_bound(points: int, level: float) -> Estimate:
@@ -104,21 +114,6 @@ def _upper_bound(points: int, level: float) -> Estimate:
         "probability is 0 or tiny, unless f gives no hint of where it fails. The interval's "
         "upper end holds in that case too. Check the threshold and its side, or raise M.",
     )
-
-
-def _judged(
-    estimate: Estimate, failures: list[np.ndarray], findings: Findings, task: Task
-) -> Estimate:
-    scores, domain = min(failures, key=np.linalg.norm), task.domain
-    point = domain.to_user(from_scores(scores[None], domain.measures))[0].tolist()
-    estimate = replace(estimate, details={"failing_scores": scores, "failing_point": point})
-    if not findings.has_settled or estimate.stderr[0] > _DOUBTFUL_ERROR * estimate.value[0]:
-        return estimate.flagged(
-            Status.UNSETTLED,
-            "the search for the failure regions had not settled when its share of M ran out, so "
-            "the probability may be larger than the interval says. Raise M.",
-        )
-    return estimate
 
 
 def _replicate(

@@ -271,7 +271,7 @@ def search(margin: Margin, batch: int, most: int, rng: np.random.Generator) -> F
         is_thin = proposal.weigh(anywhere)[0] > _THIN * probability
         groups = anywhere[is_thin], anywhere[~is_thin]
         doubtful = [_nearest_boundary(network, u, batch // 8) for u in groups]
-        inward = _towards_origin(_stray_failures(margin, proposal), batch // 6, rng)
+        inward = _near_strays(margin.failures, proposal.centres, batch // 6, rng)
         far = np.vstack([blind[len(inward) // 2 :], *doubtful, inward])
         if rounds == 3 and 2 * d < _AXES_SHARE * batch:
             far = np.vstack([far[: max(len(far) - 2 * d, 0)], _one_at_a_time(d, probability, rng)])
@@ -302,15 +302,12 @@ def _one_at_a_time(d: int, probability: float, rng: np.random.Generator) -> np.n
     return np.where(axes, -ndtri(_LEFT_OUT * probability) * axes, rng.standard_normal(axes.shape))
 
 
-def _stray_failures(margin: Margin, proposal: Proposal) -> np.ndarray:
-    """The failures that lie behind no centre of the proposal, the nearest to the origin first."""
-    failures, centres = margin.failures, proposal.centres
-    is_stray = (failures @ centres.T < _STRAY * (centres**2).sum(axis=1)).all(axis=1)
-    return failures[is_stray][np.argsort((failures[is_stray] ** 2).sum(axis=1))]
-
-
-def _towards_origin(u: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Points around the first few of u, for the network to learn the region that they belong to."""
+def _near_strays(
+    u: np.ndarray, centres: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Around the likeliest failures u that lie behind no centre, to learn their regions."""
+    u = u[(u @ centres.T < _STRAY * (centres**2).sum(axis=1)).all(axis=1)]
+    u = u[np.argsort((u**2).sum(axis=1))]
     starts = np.repeat(u[: count // 6 + 1], 6, axis=0)[:count]
     return _INWARD * starts + _NOISE * rng.standard_normal(starts.shape)
 
@@ -351,15 +348,12 @@ def approach_design_point(margin: Margin, guess: np.ndarray, budget: int) -> Non
     end, known = margin.event.evaluations + budget, dict[bytes, float]()
 
     def at(u: np.ndarray, spare: int = 0) -> float:
-        if u.tobytes() not in known:
-            known[u.tobytes()] = at_many(u[None], spare)[0]
-        return known[u.tobytes()]
+        if (key := u.tobytes()) not in known:
+            known[key] = at_many(u[None], spare)[0]
+        return known[key]
 
     def at_many(u: np.ndarray, spare: int) -> np.ndarray:
-        if margin.event.evaluations + len(u) + spare > end:
-            raise _Spent
-        values = margin(u)
-        if np.isnan(values).any():
+        if margin.event.evaluations + len(u) + spare > end or np.isnan(values := margin(u)).any():
             raise _Spent
         return values
 
