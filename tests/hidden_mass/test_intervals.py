@@ -46,6 +46,7 @@ def by_hash(share):
     return lambda x: np.array([zlib.crc32(point.tobytes()) for point in x]) < share * 2**32
 
 
+@pytest.mark.slow
 def test_coverage_of_peaks():
     hits = [covers(turned_peak(*shape, seed), 0) for shape in SHAPES for seed in range(25)]
     assert sum(hits) >= 80

@@ -46,6 +46,7 @@ def test_closed_forms(f, domain, exact, seed):
     assert result.evaluations <= 1024
 
 
+@pytest.mark.slow
 def test_failures_that_fill_only_a_speck(seed):
     result = probability(lambda x: (x**2).sum(axis=1) - 0.1, [NORMAL] * 5, seed=seed)
     assert_close(result, stats.chi2(5).cdf(0.1), 0.06)
@@ -73,6 +74,7 @@ def test_the_estimate_is_unbiased_under_a_wrong_network(seed):
     assert abs(np.mean(values) - ndtr(-3)) < 3 * stderr < 0.1 * ndtr(-3)
 
 
+@pytest.mark.slow
 def test_a_tolerance_stops_early_or_is_reported(seed):
     result = probability(plane, [NORMAL] * 3, M=1e9, rtol=0.05, seed=seed)
     assert result.evaluations < 2500

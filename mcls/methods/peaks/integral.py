@@ -24,7 +24,7 @@ _LONGEST_PLAN, _PLAN_FOR_TOLERANCE, _STEPS_IN_A_PLAN = 32_768, 4096, 24
 # Its shares for the first ascent at most, for further modes, and for scattered starts.
 _ASCENT_SHARE, _FURTHER_SHARE, _SCATTER_SHARE = 0.6, 0.2, 0.05
 _PATIENCE = 6  # ascents in a row that find nothing new
-# From this plan on those shares double, and each start follows a fresh scatter of this share,
+# From this plan on the last two double, and each start follows a fresh scatter of this share,
 # since a narrow peak shows only near its mode.
 _THOROUGH_PLAN, _MORE_SHARE = 8192, 0.008
 # While f is 0 everywhere, these shares search infinite axes between these powers of ten.

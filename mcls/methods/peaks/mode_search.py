@@ -409,7 +409,7 @@ class ModeSearch:
                 fruitless, found_more = 0, True
             else:
                 fruitless += 1
-        self.is_complete = not found_more or fruitless >= 2
+        self.is_complete = not found_more or fruitless >= 2  # and not just out of runs
 
     def _add(self, y: np.ndarray) -> None:
         logs = np.fmax(self._target(y)[1], -np.inf)
