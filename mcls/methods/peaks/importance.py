@@ -1,4 +1,20 @@
-"""The density that the points are drawn from: flows that follow g, and guards around them."""
+"""Adaptive importance sampling from a defensive mixture of flows, with control variates.
+
+The proposal q mixes flows q_k that follow g, wider copies of them, and the domain's own measure.
+Each round draws from q, and refits it to all points, weighted as in AMIS by the mean proposal.
+
+The estimate takes fresh points. With s_k the normal scores within flow k, each control
+h = H(s_k) q_k/q has a known mean: 1 for H = 1, and 0 for other orthogonal polynomials. So
+
+    ∫ g = β · E[h] + E[g/q − β · h].
+
+Each replicate takes β from a least-squares fit to the others, which keeps it unbiased. That fit
+also imputes failed runs, and the error bar grows by the flows' misfit where such runs gather.
+
+J.-M. Cornuet, J.-M. Marin, A. Mira and C. P. Robert, Scand. J. Statist. 39 (2012) 798-812: AMIS.
+A. Owen and Y. Zhou, J. Amer. Statist. Assoc. 95 (2000) 135-143: defensive mixtures, controls.
+B. M. Hill, Ann. Statist. 3 (1975) 1163-1174: the tail index.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 from scipy.special import logsumexp
 
 from mcls.approximation.basis import total_degree_basis
@@ -19,47 +36,65 @@ from mcls.methods.peaks.target import Target
 from mcls.sampling.points import normal_points
 from mcls.surrogates.interface import one_thread
 
-# The share of the points for a wider copy of each flow.
-_GUARD_SHARE = 0.15
-_GUARD_WIDTH, _GUARD_TAIL = 1.2, 1 / 8
-# The part of the points that is dealt equally to the flows, whatever their masses.
-_EVEN_SHARE = 0.15
-
-
-class Drawn(NamedTuple):
-    y: np.ndarray
-    owners: np.ndarray  # the number of each point's flow
-    scores: np.ndarray  # within that flow
+# The defensive copies get this share, and are wider and heavier-tailed, to bound the weights.
+_DEFENSIVE_SHARE, _WIDER, _HEAVIER, _LEAST_TAIL = 0.15, 1.2, 1.3, 1 / 8
+_EVEN_SHARE = 0.15  # dealt equally to the flows, in case one is underrated
+_FIRST_TAIL = 0.02  # nearly normal
+# These bound the time of a round: the flows share about this many steps on this many points.
+_MOST_FLOWS, _SHARED_STEPS, _MOST_ROWS, _MOST_STEPS = 16, 12, 2000, 15
+# By the relative variance of new weights: below the first, more rounds do not pay; above the
+# second, the mixture grows unless it is falling this fast; above the third, it gets more rounds.
+_EXCELLENT, _POOR, _BAD, _FAST = 1e-3, 0.25, 2.0, 0.3
+# A flow is extended along a ridge in this many fits, each where log g is at most this far above it.
+_EXTENSIONS, _NEAR = 3, 3.0
+_OVERLAP = 0.01  # two flows that share this much of the smaller one's mass are one peak
+_RARER_SIGN = 0.03  # g changes sign if each sign has this share of the points
+REPLICATES = 8
+_POINTS_PER_CONTROL, _MOST_CONTROLS, _HIGHEST_DEGREE = 7, 400, 12  # against overfitting, for time
+_RADIAL_DEGREE = 4  # polynomials in |s|² are few in any dimension, and follow the tails
+# A higher degree must remove this much of the variance: Sobol' points do part of its work already.
+_WORTHWHILE = 0.75
+# The ridge keeps a flow with few points in check. Further solves undo it for the others, so that an
+# exact fit stays exact.
+_RIDGE, _SOLVES = 0.1, 3
+_SOBOL_GAIN = 10  # the most that the error bar credits them with, in variance
+# Between these indices, a tail of residuals goes from having a variance to hardly having a mean.
+_TAIL_INDICES, _KEPT = (0.4, 0.9), 200
+# A run whose neighbours all failed too errs by this many misfits, and twice that in a hole that
+# holds this share of the points.
+_NEIGHBOURS, _EXTRAPOLATION, _WIDE_HOLE = 6, 10, 0.06
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """The first `fitted` flows follow g, and the others are the guards."""
+    """The first `fitted` flows follow g, and the others are defensive."""
 
     flows: list[Flow]
     shares: np.ndarray
     fitted: int
 
     @classmethod
-    def guarding(cls, flows: list[Flow], masses: np.ndarray, background: float) -> "Mixture":
+    def defensive(cls, flows: list[Flow], masses: np.ndarray, background: float) -> "Mixture":
         """`background` is the share of the points for the domain's own measure, next to 1."""
         d = len(flows[0].centre)
-        guards = [
-            replace(flow, width=_GUARD_WIDTH).changed(tail=max(1.3 * flow["tail"][0], _GUARD_TAIL))
+        copies = [
+            replace(flow, width=_WIDER).changed(tail=max(_HEAVIER * flow["tail"][0], _LEAST_TAIL))
             for flow in flows
         ]
         whole = Flow.around(np.zeros(d), np.eye(d), LIGHTEST)
         own = (1 - _EVEN_SHARE) * masses / masses.sum() + _EVEN_SHARE / len(flows)
-        shares = np.concatenate([(1 - _GUARD_SHARE) * own, _GUARD_SHARE * own, [background]])
-        return cls([*flows, *guards, whole], shares / shares.sum(), len(flows))
+        shares = np.concatenate(
+            [(1 - _DEFENSIVE_SHARE) * own, _DEFENSIVE_SHARE * own, [background]]
+        )
+        return cls([*flows, *copies, whole], shares / shares.sum(), len(flows))
 
-    def draw(self, count: int, rng: np.random.Generator) -> Drawn:
-        """One Sobol' set, of which each flow takes a run whose expected length is its share."""
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        """Points, their flows and their scores. Each flow takes a run of one Sobol' set."""
         normal = normal_points(count, len(self.flows[0].centre), rng)
         ends = (count * np.cumsum(self.shares[:-1]) + rng.random()).astype(int)
         runs = zip(self.flows, np.split(normal, ends), strict=True)
         y = np.vstack([flow.sample(run) for flow, run in runs if len(run)])
-        return Drawn(y, np.searchsorted(ends, np.arange(count), side="right"), normal)
+        return y, np.searchsorted(ends, np.arange(count), side="right"), normal
 
     def log_densities(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the mixture, and of each flow in a row of its own."""
@@ -69,52 +104,26 @@ class Mixture:
         return np.where(np.isfinite(total), total, 0.0), logs
 
 
-# Fit a mixture of flows to g, in rounds of sampling from it and refitting to all points so far.
-
-
-_FIRST_TAIL = 0.02
-# These bound the time of a round: the flows share about this many steps on this many points.
-_MOST_FLOWS, _SHARED_STEPS, _MOST_ROWS, _MOST_STEPS = 16, 12, 2000, 15
-# By the relative variance of the weights at new points: below the first, more rounds are not worth
-# their points; above the second, the mixture grows; above the third, it gets more rounds.
-_EXCELLENT, _POOR, _BAD = 1e-3, 0.25, 2.0
-# A flow is extended along a ridge in this many fits, each where log g is at most this far above it.
-_EXTENSIONS, _NEAR = 3, 3.0
-# Two flows belong to one peak if they share this much of the smaller one's mass.
-_OVERLAP = 0.01
-# g changes sign if each sign has this share of the points.
-_RARER_SIGN = 0.03
-
-
-class Adapted(NamedTuple):
-    mixture: Mixture
-    log_sizes: np.ndarray  # for each output, the logarithm of a rough integral of |g|
-    is_one_piece: bool  # whether the flows overlap, as along one ridge
-
-
 class _Rounds:
     """The points of all rounds, weighted as if they came from the mean of the rounds' mixtures."""
 
-    def __init__(self, target: Target, batch: int, rng: np.random.Generator) -> None:
-        self._target, self._batch, self._rng = target, batch, rng
+    def __init__(self, target: Target) -> None:
+        self._target = target
         self._mixtures: list[Mixture] = []
         self._y, self._logs = np.empty((0, target.d)), np.empty((0, target.outputs))
         self._log_sum = np.empty(0)
         self.log_sizes, self.changes_sign = np.zeros(target.outputs), False
 
-    def add(self, mixture: Mixture) -> Weighted:
+    def add(self, mixture: Mixture, y: np.ndarray) -> Weighted:
         """All points so far. Every output gets the same mass, and the weights average 1."""
-        y = mixture.draw(self._batch, self._rng).y
         signs, logs = self._target(y)
         has_run = ~np.isnan(logs).any(axis=1)
+        y, logs = y[has_run], logs[has_run]
         self._mixtures.append(mixture)
         at_old = np.logaddexp(self._log_sum, mixture.log_densities(self._y)[0])
-        at_new = np.logaddexp.reduce([past.log_densities(y[has_run])[0] for past in self._mixtures])
+        at_new = np.logaddexp.reduce([past.log_densities(y)[0] for past in self._mixtures])
         self._log_sum = np.concatenate([at_old, at_new])
-        self._y, self._logs = (
-            np.vstack([self._y, y[has_run]]),
-            np.vstack([self._logs, logs[has_run]]),
-        )
+        self._y, self._logs = np.vstack([self._y, y]), np.vstack([self._logs, logs])
 
         log_q = self._log_sum - math.log(len(self._mixtures))
         log_totals = logsumexp(self._logs - log_q[:, None], axis=0)
@@ -134,15 +143,15 @@ def adapt(
     usual: int,
     most: int,
     rng: np.random.Generator,
-) -> Adapted:
-    """Takes the `usual` number of batches, fewer for an excellent fit, and `most` for a bad one."""
+) -> tuple[Mixture, np.ndarray, bool]:
+    """The mixture, each output's rough log ∫|g|, and whether the flows overlap as on one ridge."""
     flows = [Flow.around(peak.centre, peak.frame, _FIRST_TAIL) for peak in peaks]
-    mixture = Mixture.guarding(flows, np.ones(len(flows)), background)
-    rounds = _Rounds(target, batch, rng)
+    mixture = Mixture.defensive(flows, np.ones(len(flows)), background)
+    rounds = _Rounds(target)
     parts, misfit, is_normal = np.ones((1, 1)), math.inf, True
     single = flows[int(np.argmax([peak.log_mass for peak in peaks]))]
     for done in range(1, most + 1):
-        points = rounds.add(mixture)
+        points = rounds.add(mixture, mixture.draw(batch, rng)[0])
         if not points.weights.any():
             continue
         parts = np.array([points.over_q(flow.log_density(points.y)) for flow in flows])
@@ -152,7 +161,7 @@ def adapt(
         # Where g changes sign, |g| has creases that no flow should follow. Under a normal envelope
         # g/q stays smooth, for the final stage's polynomials to fit.
         is_normal = is_normal and rounds.changes_sign and (done == 1 or misfit < _BAD)
-        is_stuck = done >= 3 and misfit > max(_POOR, 0.3 * earlier_misfit) and not is_normal
+        is_stuck = done >= 3 and misfit > max(_POOR, _FAST * earlier_misfit) and not is_normal
         has_room = len(flows) < min(_MOST_FLOWS, len(excess) / (20 * target.d + 100))
         if is_stuck and has_room and not is_last:
             worst = excess.argmax()
@@ -165,10 +174,10 @@ def adapt(
                 whole = points.over_q(single.log_height(points.y))
                 if divergence(points.weights, whole) < divergence(points.weights, parts.sum(0)):
                     flows, parts = [single], whole[None]
-        mixture = Mixture.guarding(flows, parts.mean(axis=1), background)
+        mixture = Mixture.defensive(flows, parts.mean(axis=1), background)
         if is_last:
             break
-    return Adapted(mixture, rounds.log_sizes, _is_one_piece(parts))
+    return mixture, rounds.log_sizes, _is_one_piece(parts)
 
 
 def _refitted(
@@ -222,14 +231,11 @@ def _masses(parts: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _flow_at(row: int, points: Weighted, parent: Flow) -> Flow:
     """A flow with the spread of the weighty points that lie around this one."""
     y, _, weights = points
-    offsets = np.clip(
-        (y[weights >= min(0.1, np.median(weights))] - y[row]) / parent.scales, -1e50, 1e50
-    )
+    weighty = y[weights >= min(0.1, np.median(weights))]
+    offsets = np.clip((weighty - y[row]) / parent.scales, -1e50, 1e50)
     distances = ((offsets @ parent.whitening.T) ** 2).sum(axis=1)
-    near, spread = (
-        offsets[np.argsort(distances)[: 10 * len(y.T) + 20]],
-        np.linalg.inv(parent.whitening),
-    )
+    near = offsets[np.argsort(distances)[: 10 * len(y.T) + 20]]
+    spread = np.linalg.inv(parent.whitening)
     variances, axes = np.linalg.eigh(near.T @ near / len(near) + 0.01 * spread @ spread.T)
     frame = parent.scales[:, None] * axes * np.sqrt(np.maximum(variances, 1e-14 * variances.max()))
     return Flow.around(y[row] + parent.scales * near.mean(axis=0) / 2, frame, _FIRST_TAIL)
@@ -241,46 +247,25 @@ def _is_one_piece(parts: np.ndarray) -> bool:
     return connected_components(shared > _OVERLAP * shared.diagonal(), directed=False)[0] == 1
 
 
-# The integral of g, from points that had no part in fitting the mixture.
-#
-# With q the mixture, q_k its flows and s_k the normal scores within flow k, each function
-# H(s_k) q_k/q has a known mean under q: 1 for H = 1, and 0 for other orthogonal polynomials. Their
-# least-squares fit to g/q is subtracted. Each replicate uses the fit to the others, which keeps the
-# estimate unbiased.
-
-
-REPLICATES = 8
-_POINTS_PER_CONTROL, _MOST_CONTROLS, _HIGHEST_DEGREE = 7, 400, 12
-# A higher degree must remove this much of the variance: Sobol' points do part of its work already.
-_WORTHWHILE = 0.75
-_RIDGE = 0.1
-# Polynomials in |s|² alone are few in any dimension, and follow the shape of the tails.
-_RADIAL_DEGREE = 4
-# Between these indices, a tail of residuals goes from having a variance to hardly having a mean.
-_TAIL_INDICES, _KEPT = (0.4, 0.9), 200
-
-
-@dataclass(frozen=True)
-class _Sample:
-    ratios: np.ndarray  # g/q, one column per output; 0 for a failed run
-    controls: np.ndarray  # one row per function; 0 for a failed run
+class _Sample(NamedTuple):
+    ratios: np.ndarray  # g/q, one column per output
+    controls: np.ndarray
     is_unresolved: np.ndarray
+    failed: np.ndarray
+    depths: np.ndarray
 
 
 class _Totals(NamedTuple):
-    """Of one replicate, with one entry per output."""
-
     value: np.ndarray
     squares: np.ndarray  # of the residuals
     size: np.ndarray  # the sum of |g/q|
     unresolved: np.ndarray  # the part of that sum from where z has run out of digits
+    failed: np.ndarray  # their number
+    depth: np.ndarray
 
 
 class FinalStage:
-    """Evaluates `REPLICATES` replicates of `size` points at once, and more when asked.
-
-    Its estimate is in units of exp(`log_sizes`).
-    """
+    """Replicates of `size` points, and more when asked. The unit is exp(`log_sizes`)."""
 
     def __init__(
         self,
@@ -294,8 +279,7 @@ class FinalStage:
         allowed = min(REPLICATES * size // _POINTS_PER_CONTROL, _MOST_CONTROLS) // mixture.fitted
         degrees = [n for n in range(_HIGHEST_DEGREE + 1) if basis_size(target.d, n) <= allowed]
         self._degree = max(degrees, default=0)
-        self._rows: list[_Totals] = []
-        self.sizes: list[int] = []
+        self._rows, self.sizes = list[_Totals](), list[int]()
         self._largest = np.zeros((0, target.outputs))  # residuals, in falling order of size
         samples = self._samples(REPLICATES, size)
         with one_thread():
@@ -310,23 +294,27 @@ class FinalStage:
     def estimate(self) -> Estimate:
         """The error bar allows for a residual that lives in the tails, where few points fall."""
         totals, count = self._totals, sum(self.sizes)
-        estimate = mean_of_replicates(totals.value, np.array(self.sizes))
-        squares = self._largest[0] ** 2 + totals.squares.sum(axis=0) / 10
+        values = np.array([row.value for row in self._rows])
+        estimate = mean_of_replicates(values, np.array(self.sizes))
+        squares = self._largest[0] ** 2 + totals.squares / _SOBOL_GAIN
         unseen = (squares + self._beyond_the_sample**2) / count**2
-        stderr = np.sqrt(estimate.stderr**2 + unseen) + totals.unresolved.sum(axis=0) / count
-        return replace(estimate, stderr=stderr, magnitude=totals.size.sum(axis=0) / count)
+        # An imputed run adds nothing to the spread, and extrapolations may all err one way.
+        stderr = np.sqrt(estimate.stderr**2 + unseen) / max(1 - totals.failed / count, 1 / count)
+        hole = totals.depth / count
+        stderr += _EXTRAPOLATION * self._misfit * hole * (1 + hole / _WIDE_HOLE)
+        stderr += totals.unresolved / count
+        return replace(estimate, stderr=stderr, magnitude=totals.size / count)
 
     @property
     def doubtful_share(self) -> float:
         """What one point has added, or unseen ones may add, relative to the integral of |g|."""
         doubtful = np.maximum(abs(self._largest[0]), self._beyond_the_sample)
-        return float((doubtful / (self._totals.size.sum(axis=0) + 1e-300)).max())
+        return float((doubtful / (self._totals.size + 1e-300)).max())
 
     @property
     def unresolved_share(self) -> float:
         """Of the integral of |g|, the part where z has run out of digits."""
-        totals = self._totals
-        return float((totals.unresolved.sum(axis=0) / (totals.size.sum(axis=0) + 1e-300)).max())
+        return float((self._totals.unresolved / (self._totals.size + 1e-300)).max())
 
     @property
     def _beyond_the_sample(self) -> np.ndarray:
@@ -335,11 +323,6 @@ class FinalStage:
         logs = np.log(abs(tail) + 1e-300)
         index = (logs[:-1] - logs[-1]).mean(axis=0)
         return np.interp(index, _TAIL_INDICES, (0, 1)) * abs(tail.sum(axis=0))
-
-    @property
-    def _totals(self) -> _Totals:
-        """With one row per replicate."""
-        return _Totals(*map(np.array, zip(*self._rows, strict=True)))
 
     def _samples(self, replicates: int, size: int) -> list[_Sample]:
         mixture = self._mixture
@@ -352,27 +335,26 @@ class FinalStage:
         is_lost, is_own = y[:, 0] == FAR, owners == np.arange(len(mixture.flows))[:, None]
         parts = np.where(is_lost, is_own / mixture.shares[:, None], np.exp(log_parts - log_q))
         basis = total_degree_basis((Normal(),) * y.shape[1], self._degree)
-        # Degree by degree, so that a lower degree is a leading block.
+        # By degree, so that a lower one is a leading block.
         polynomials = np.zeros((_RADIAL_DEGREE + basis.size - 1, mixture.fitted, len(y)))
         for index, flow in enumerate(mixture.flows[: mixture.fitted]):
             rows = parts[index] > 1e-14
             scores = own_scores[rows]
             scores[~is_own[index, rows]] = flow.scores(y[rows & ~is_own[index]])
             radial = orthonormal(Gamma(y.shape[1] / 2), (scores**2).sum(axis=1) / 2, _RADIAL_DEGREE)
-            polynomials[:, index, rows] = (
-                np.vstack([radial[1:], basis(scores)[1:]]) * parts[index, rows]
-            )
-        controls = np.vstack([parts, polynomials.reshape(-1, len(y))])
-        has_failed = np.isnan(ratios).any(axis=1)
-        ratios[has_failed], controls[:, has_failed] = 0, 0
-        pieces = np.split(ratios, replicates), np.split(controls, replicates, axis=1)
+            polynomials[:, index, rows] = np.vstack([radial[1:], basis(scores)[1:]])
+        polynomials *= parts[: mixture.fitted]
+        controls = np.vstack([parts, *polynomials])
+        failed = np.isnan(ratios).any(axis=1)
+        ratios[failed], controls[:, failed] = 0, 0  # no residual, so the fit imputes it
         is_unresolved = self._target.unresolved(y).any(axis=1)
-        return list(map(_Sample, *pieces, np.split(is_unresolved, replicates)))
+        whole = ratios, controls.T, is_unresolved, failed, _depths(y, failed, mixture.flows[0])
+        return list(map(_Sample, *(np.split(field, replicates) for field in whole)))
 
     def _cross_fit(self, samples: list[_Sample]) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients without each sample in turn, and their mean, at the best degree."""
-        grams = np.array([sample.controls @ sample.controls.T for sample in samples])
-        moments = np.array([sample.controls @ sample.ratios for sample in samples])
+        grams = np.array([sample.controls.T @ sample.controls for sample in samples])
+        moments = np.array([sample.controls.T @ sample.ratios for sample in samples])
         grams, moments = grams.sum(axis=0) - grams, moments.sum(axis=0) - moments
         mixture, best, least = self._mixture, np.zeros(moments.shape), np.array(np.inf)
         degrees = sorted({self._degree * third // 3 for third in range(4)})
@@ -380,23 +362,35 @@ class FinalStage:
         for count in len(mixture.flows) + mixture.fitted * np.array([0, *per_flow]):
             system = grams[:, :count, :count] + _RIDGE * np.eye(count)
             coefficients = np.zeros(moments.shape)
-            # The ridge keeps a flow that few points came from in check. Two refinements undo it
-            # for the others, so that an exact fit stays exact.
-            for _ in range(3):
+            for _ in range(_SOLVES):
                 left = (moments - grams @ coefficients)[:, :count]
                 coefficients[:, :count] += np.linalg.solve(system, left)
             pairs = zip(samples, coefficients, strict=True)
-            errors = sum(((s.ratios - s.controls.T @ c) ** 2).sum(axis=0) for s, c in pairs)
+            errors = sum(((s.ratios - s.controls @ c) ** 2).sum(axis=0) for s, c in pairs)
+            if count == len(mixture.flows):
+                self._misfit = np.sqrt(errors / (REPLICATES * len(samples[0].ratios)))
             is_better = errors < _WORTHWHILE * least
             best = np.where(is_better, coefficients, best)
             least = np.where(is_better, errors, least)
         return best, best.mean(axis=0)
 
     def _record(self, sample: _Sample, coefficients: np.ndarray) -> None:
-        residuals = sample.ratios - sample.controls.T @ coefficients
+        residuals = sample.ratios - sample.controls @ coefficients
         value = coefficients[: len(self._mixture.flows)].sum(axis=0) + residuals.mean(axis=0)
         squares, sizes = (residuals**2).sum(axis=0), np.abs(sample.ratios)
-        self._rows.append(_Totals(value, squares, sizes.sum(axis=0), sample.is_unresolved @ sizes))
+        doubts = sample.is_unresolved @ sizes, sample.failed.sum(), sample.depths.sum()
+        self._rows.append(_Totals(value, squares, sizes.sum(axis=0), *doubts))
         joined = np.vstack([self._largest, residuals])
         self._largest = np.take_along_axis(joined, np.argsort(-abs(joined), axis=0)[:_KEPT], axis=0)
         self.sizes.append(len(residuals))
+        self._totals = _Totals(*(np.sum(field, axis=0) for field in zip(*self._rows, strict=True)))
+
+
+def _depths(y: np.ndarray, failed: np.ndarray, flow: Flow) -> np.ndarray:
+    """From 0 to 1, how deep each run lies among failed ones. One failed neighbour is chance."""
+    depths = np.zeros(len(y))
+    if failed.any():
+        t = np.clip((y - flow.centre) / flow.scales, -1e50, 1e50) @ flow.whitening.T
+        near = KDTree(t).query(t[failed], min(_NEIGHBOURS + 1, len(y)))[1][:, 1:]
+        depths[failed] = np.maximum(failed[near].sum(axis=1) - 1, 0) / (_NEIGHBOURS - 1)
+    return depths
