@@ -160,3 +160,10 @@ def test_a_formula_that_is_undefined_at_the_origin_alone(threshold, exact, seed)
 def test_workers_change_no_digit():
     alone, shared = (probability(plane, [NORMAL] * 2, M=256, seed=0, workers=n) for n in (1, 2))
     assert (alone.value, alone.failing_point) == (shared.value, shared.failing_point)
+
+
+@pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
+def test_a_thin_range_never_gets_an_interval_of_no_width():
+    for number in range(4):
+        result = probability("x1", [(0, 1)] * 2, 0.3001, 0.3, M=256, seed=number)
+        assert result.interval[1] > 0

@@ -247,7 +247,7 @@ def _is_one_piece(parts: np.ndarray) -> bool:
     return connected_components(shared > _OVERLAP * shared.diagonal(), directed=False)[0] == 1
 
 
-class _Sample(NamedTuple):
+class _Batch(NamedTuple):
     ratios: np.ndarray  # g/q, one column per output
     controls: np.ndarray
     is_unresolved: np.ndarray
@@ -324,7 +324,7 @@ class FinalStage:
         index = (logs[:-1] - logs[-1]).mean(axis=0)
         return np.interp(index, _TAIL_INDICES, (0, 1)) * abs(tail.sum(axis=0))
 
-    def _samples(self, replicates: int, size: int) -> list[_Sample]:
+    def _samples(self, replicates: int, size: int) -> list[_Batch]:
         mixture = self._mixture
         draws = [mixture.draw(size, self._rng) for _ in range(replicates)]
         y, owners, own_scores = map(np.concatenate, zip(*draws, strict=True))
@@ -349,9 +349,9 @@ class FinalStage:
         ratios[failed], controls[:, failed] = 0, 0  # no residual, so the fit imputes it
         is_unresolved = self._target.unresolved(y).any(axis=1)
         whole = ratios, controls.T, is_unresolved, failed, _depths(y, failed, mixture.flows[0])
-        return list(map(_Sample, *(np.split(field, replicates) for field in whole)))
+        return list(map(_Batch, *(np.split(field, replicates) for field in whole)))
 
-    def _cross_fit(self, samples: list[_Sample]) -> tuple[np.ndarray, np.ndarray]:
+    def _cross_fit(self, samples: list[_Batch]) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients without each sample in turn, and their mean, at the best degree."""
         grams = np.array([sample.controls.T @ sample.controls for sample in samples])
         moments = np.array([sample.controls.T @ sample.ratios for sample in samples])
@@ -374,7 +374,7 @@ class FinalStage:
             least = np.where(is_better, errors, least)
         return best, best.mean(axis=0)
 
-    def _record(self, sample: _Sample, coefficients: np.ndarray) -> None:
+    def _record(self, sample: _Batch, coefficients: np.ndarray) -> None:
         residuals = sample.ratios - sample.controls @ coefficients
         value = coefficients[: len(self._mixture.flows)].sum(axis=0) + residuals.mean(axis=0)
         squares, sizes = (residuals**2).sum(axis=0), np.abs(sample.ratios)

@@ -81,6 +81,9 @@ def failure_probability(task: Task) -> Estimate:
     point = domain.to_user(from_scores(scores[None], domain.measures))[0].tolist()
     details = {"failing_scores": scores, "failing_point": point}
     estimate = replace(_pooled(replicates), details=details)
+    if not estimate.value[0]:  # only the search met the event, as in a thin range
+        bound = _upper_bound(batch, task.level).stderr
+        estimate = replace(estimate, stderr=np.maximum(estimate.stderr, bound))
     if not findings.has_settled or estimate.stderr[0] > _DOUBTFUL_ERROR * estimate.value[0]:
         return estimate.flagged(
             Status.UNSETTLED,
