@@ -49,6 +49,19 @@ def test_ok_runs_are_within_the_tolerance(error, inner, rtol):
     assert sum(result.interval[0] < EXACT < result.interval[1] for result in results) >= 23
 
 
+@pytest.mark.parametrize("length", [1 / 64, 64])
+def test_atol_is_in_the_units_of_the_integral(length):
+    """The integral is the same for each length, so the same accuracy is neither idle nor short."""
+
+    def f(x, level):
+        return first_order(x / [length, 1], level) / length
+
+    result = multilevel(f, [(0, length), (0, 1)], atol=0.01, method="lattice", seed=0)
+    assert result.status == "ok"
+    assert 0.001 < result.interval[1] - result.value <= 0.01
+    assert result.value == pytest.approx(EXACT, abs=0.01)
+
+
 def test_fitzhugh_nagumo_tends_to_its_limit():
     problem, exact = fitzhugh_nagumo_limit(), 0.1175161595362
     assert mcls.integrate(problem.f, problem.domain, "gauss", 49).value == pytest.approx(

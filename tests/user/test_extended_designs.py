@@ -82,6 +82,17 @@ def test_an_extension_keeps_every_row_and_narrows_the_interval(command, method):
     assert abs(after["value"] - EXACT) < 5 * after["stderr"] < 4 * before["stderr"]
 
 
+def test_each_point_of_an_extended_design_has_the_weight_of_its_own_place():
+    """The optimal weight is inverse to the sum of the squared orthonormal polynomials."""
+    plan = design([(-1, 1)], "wmcls-c0", M=64, n=4, seed=0).extend(128)
+    x = plan.x[:, 0]
+    plan.y = np.abs(x - 0.3)
+    basis = np.polynomial.legendre.legvander(x, 4) * np.sqrt(2 * np.arange(5) + 1)
+    roots = 1 / np.linalg.norm(basis, axis=1)
+    coefficients = np.linalg.lstsq(basis * roots[:, None], np.abs(x - 0.3) * roots)[0]
+    assert plan.estimate().value == pytest.approx(2 * coefficients[0], rel=1e-10)
+
+
 @pytest.mark.parametrize(("name", "M"), [("auto", 104), ("sobol", 248)])
 def test_designs_of_version_1_extend(command, name, M):
     """Their y is x1 + x2, on 0:2 and norm(10, 0.1)."""

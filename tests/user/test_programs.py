@@ -155,6 +155,14 @@ def test_the_cache_follows_the_program_its_templates_and_its_files():
         assert [runs(**change), runs(**change), runs()] == [2, 0, 0], change
 
 
+def test_the_cache_keeps_the_levels_of_a_program_apart():
+    solver = Program(["awk", "-v", "x={x1}", "-v", "l={level}", "BEGIN { print x + 8^-l }"])
+    # No recheck, which would notice another level's values and evaluate again.
+    options = {"atol": 0.1, "method": "lattice", "seed": 0, "cache": "cache", "recheck": False}
+    result = mcls.multilevel(solver, [(0, 1)], **options)
+    assert [row["mean"] for row in result.levels[1:3]] == pytest.approx([-7 / 8, -7 / 64], abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
