@@ -3,7 +3,7 @@ PYTHON ?= python3
 STUDY := .venv
 TEST := .venv-test
 
-.PHONY: study report test lint pytest test-cluster
+.PHONY: study report test lint pytest test-slow test-cluster
 
 study: $(STUDY)/installed
 	$(STUDY)/bin/snakemake -j8 --rerun-incomplete
@@ -24,7 +24,11 @@ lint: $(TEST)/installed
 
 pytest: $(TEST)/installed
 	$(TEST)/bin/python -m compileall -q mcls
-	OPENBLAS_NUM_THREADS=1 $(TEST)/bin/pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(TEST)/bin/pytest -n 2 --dist worksteal -m "not slow"
+
+# The statistical tests that need many seeds.
+test-slow: $(TEST)/installed
+	OPENBLAS_NUM_THREADS=1 $(TEST)/bin/pytest -n 2 --dist worksteal -m slow
 
 # Needs root, and Slurm's packages: see docs/cluster.md.
 test-cluster: $(TEST)/installed

@@ -22,18 +22,36 @@ def rmse(errors):
     return math.sqrt(np.square(errors).mean())
 
 
+def few_points(family, M, seeds):
+    problem = genz(family=family, d=3, seed=3, difficulty=4)
+    return errors_and_widths(problem.f, problem.domain, problem.exact, M, seeds)
+
+
+# Where the interval holds in under nine runs of ten, it takes many to show that it does in eight.
 @pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
-@pytest.mark.parametrize(("M", "seeds"), [(16, 20), (100, 10)])
-def test_coverage_and_width_with_few_points(M, seeds):
+@pytest.mark.parametrize(
+    ("M", "seeds", "more_seeds"),
+    [
+        pytest.param(16, 40, {"corner-peak": 400, "discontinuous": 500}, id="16"),
+        pytest.param(100, 150, {"corner-peak": 700}, id="100", marks=pytest.mark.slow),
+    ],
+)
+def test_coverage_and_width_with_few_points(M, seeds, more_seeds):
     covered = []
     for family in DIFFICULTY:
-        problem = genz(family=family, d=3, seed=3, difficulty=4)
-        errors, widths = errors_and_widths(problem.f, problem.domain, problem.exact, M, seeds)
+        errors, widths = few_points(family, M, more_seeds.get(family, seeds))
         covered.append(np.mean(errors <= widths))
         # In few dimensions one sequence errs far less than its folds suggest.
         assert np.median(widths) < 20 * rmse(errors), family
     assert min(covered) >= 0.8
     assert np.mean(covered) >= 0.92
+
+
+@pytest.mark.filterwarnings("ignore::mcls.IntegrationWarning")
+def test_a_few_runs_of_a_hundred_points_agree_with_that_coverage(at_rate):
+    covered = [np.less_equal(*few_points(family, 100, 10)) for family in DIFFICULTY]
+    assert all(at_rate(own, 0.8) for own in covered)
+    assert at_rate(np.concatenate(covered), 0.92)
 
 
 @pytest.mark.parametrize(
@@ -44,28 +62,36 @@ def test_coverage_and_width_with_few_points(M, seeds):
         ("abs(x - 0.6)^-0.25", (0.6**0.75 + 0.4**0.75) / 0.75),
     ],
 )
-def test_coverage_and_width_of_panels(formula, exact):
-    errors, widths = errors_and_widths(formula, (0, 1), exact, 400, 100)
-    assert np.mean(errors <= widths) >= 0.88
+def test_coverage_and_width_of_panels(formula, exact, at_rate):
+    errors, widths = errors_and_widths(formula, (0, 1), exact, 400, 300)
+    assert at_rate(errors <= widths, 0.88)
     assert np.median(widths) < 5 * rmse(errors)
 
 
 @pytest.mark.parametrize(
     ("formula", "exact"),
     [
-        ("1/(x1 + x2)", 2 * math.log(2)),
-        ("exp(x1 + x2) + 1e-7*abs(x1 - x2)", (math.e - 1) ** 2 + 1e-7 / 3),
-        ("abs(x1 - x2)^5", 1 / 21),
-        ("(x1*x2)^2.5", 1 / 3.5**2),
-        ("cos(140*x1*x2)", special.sici(140)[0] / 140),
-        ("sin(x1) + ((x1 - 0.3)^2 + (x2 - 0.6)^2 < 0.001)", 1 - math.cos(1) + math.pi / 1000),
+        pytest.param("1/(x1 + x2)", 2 * math.log(2), id="singular corner"),
+        pytest.param(
+            "exp(x1 + x2) + 1e-7*abs(x1 - x2)", (math.e - 1) ** 2 + 1e-7 / 3, id="faint kink"
+        ),
+        pytest.param("abs(x1 - x2)^5", 1 / 21, id="four derivatives"),
+        pytest.param("(x1*x2)^2.5", 1 / 3.5**2, id="weak edges"),
+        pytest.param(
+            "cos(140*x1*x2)", special.sici(140)[0] / 140, id="chirp", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "sin(x1) + ((x1 - 0.3)^2 + (x2 - 0.6)^2 < 0.001)",
+            1 - math.cos(1) + math.pi / 1000,
+            id="small disc",
+            marks=pytest.mark.slow,
+        ),
     ],
-    ids=["singular corner", "faint kink", "four derivatives", "weak edges", "chirp", "small disc"],
 )
-def test_what_lines_could_miss_does_not_fool_the_gauss_grid(formula, exact):
-    errors, widths = errors_and_widths(formula, [(0, 1)] * 2, exact, 4096, 2)
-    assert len(errors) == 2
-    assert (errors <= 1.5 * widths).all()
+def test_what_lines_could_miss_does_not_fool_the_gauss_grid(formula, exact, at_rate):
+    errors, widths = errors_and_widths(formula, [(0, 1)] * 2, exact, 4096, 8)
+    assert len(errors) == 8
+    assert at_rate(errors <= 1.5 * widths, 0.97)
 
 
 @pytest.mark.parametrize(

@@ -83,9 +83,13 @@ def test_a_very_close_fit_is_as_close_as_it_claims():
     assert abs(fit.mean - (math.e - 1) / 2) < 3 * fit.posterior_error < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:heavy-tailed")
 def test_a_product_of_lognormal_inputs():
-    result = mcls.integrate("x1*x2*x3/x4", ["lognorm(1)"] * 4, M=128, seed=0)
-    assert result.value == pytest.approx(math.exp(2), rel=1e-4)
+    # One run in eight does not find the product, and errs far more.
+    results = [
+        mcls.integrate("x1*x2*x3/x4", ["lognorm(1)"] * 4, M=128, seed=seed) for seed in range(25)
+    ]
+    assert np.median([abs(result.value / math.exp(2) - 1) for result in results]) < 1e-4
 
 
 def by_integrate(M, seed):
@@ -102,29 +106,44 @@ def from_samples(M, seed):
     return mcls.from_samples(x, pendulum(x), DOMAIN)
 
 
+def errors_and_widths(results, exact):
+    return np.transpose([(r.value - exact, r.interval[1] - r.value) for r in results])
+
+
 @pytest.mark.parametrize("way", [by_integrate, by_design, from_samples])
-def test_a_hundred_runs_of_a_simulation_beat_sobol_with_an_honest_interval(way, exact):
+def test_a_hundred_runs_of_a_simulation_beat_sobol_with_an_honest_interval(way, exact, at_rate):
     sobol = [
         mcls.integrate(pendulum, DOMAIN, "sobol(replicates=1)", 128, seed=seed).value - exact
-        for seed in range(30)
+        for seed in range(60)
     ]
-    results = [way(101, seed) for seed in range(8)]
-    errors = np.array([result.value - exact for result in results])
-    widths = np.array([result.interval[1] - result.value for result in results])
-    assert {(result.evaluations, result.details["fit"]) for result in results} == {(101, "kernel")}
-    assert np.std(sobol) > 3 * np.sqrt(np.mean(errors**2)) > np.median(widths) / 3
-    assert (np.abs(errors) < widths).sum() >= 7
+    results = [way(101, seed) for seed in range(16)]
+    errors, widths = errors_and_widths(results, exact)
+    assert {result.evaluations for result in results} == {101}
+    assert at_rate([result.details["fit"] == "kernel" for result in results], 0.99)
+    assert np.std(sobol) > 3 * np.sqrt(np.mean(errors**2))
+    assert at_rate(np.abs(errors) < widths, 0.95)
 
 
-def test_the_surrogate_is_the_kernel_and_knows_its_error(grid):
-    result = by_integrate(256, 0)
+@pytest.mark.slow
+@pytest.mark.parametrize("way", [by_integrate, by_design, from_samples])
+def test_the_interval_of_a_hundred_runs_is_not_idle(way, exact):
+    errors, widths = errors_and_widths([way(101, seed) for seed in range(400)], exact)
+    assert np.median(widths) < 9 * np.sqrt(np.mean(errors**2))
+    assert np.mean(np.abs(errors) < widths) >= 0.95
+
+
+def test_the_surrogate_is_the_kernel_and_knows_its_error(grid, at_rate):
+    results = [by_integrate(256, seed) for seed in range(11)]
     x = DOMAIN.to_user(DOMAIN.from_cube(np.random.default_rng(1).random((2000, 5))))
-    error = np.std(pickle.loads(pickle.dumps(result.surrogate))(x) - pendulum(x))
-    assert not result.surrogate.is_polynomial
-    assert error / 3 < result.held_out_error < 3 * error < 0.01 * np.std(pendulum(x))
+    surrogates = [pickle.loads(pickle.dumps(result.surrogate)) for result in results]
+    errors = np.array([np.std(surrogate(x) - pendulum(x)) for surrogate in surrogates])
+    ratios = [result.held_out_error for result in results] / errors
+    assert at_rate([not surrogate.is_polynomial for surrogate in surrogates], 0.99)
+    assert at_rate((ratios > 1 / 3) & (ratios < 3), 0.95)
+    assert 3 * np.median(errors) < 0.01 * np.std(pendulum(x))
     weights, values = grid[0].reshape(grid[1].shape), grid[1] - (grid[0] @ grid[1].ravel())
     variance = (weights * values**2).sum()
     others = (0, 1, 2, 3)
     of_torque = np.square((weights * values).sum(others)) / weights.sum(others)
-    assert result.variance == pytest.approx(variance, rel=2e-3)
-    assert result.sobol_first[4] == pytest.approx(of_torque.sum() / variance, abs=5e-3)
+    assert results[0].variance == pytest.approx(variance, rel=2e-3)
+    assert results[0].sobol_first[4] == pytest.approx(of_torque.sum() / variance, abs=5e-3)

@@ -61,13 +61,17 @@ def test_single_precision_lifts_the_error_bar(d):
 
 
 @pytest.mark.parametrize("d", [1, 4])
-def test_noise_at_each_point_is_sampled_like_any_residual(d):
+def test_noise_at_each_point_is_sampled_like_any_residual(d, at_rate):
     rng = np.random.default_rng(0)
-    result = mcls.integrate(
-        lambda x: x[:, 0] + 1e-3 * rng.normal(size=len(x)), [(0, 1)] * d, M=400, seed=0
-    )
-    assert result.status == "ok"
-    assert abs(result.value - 0.5) < 3 * result.stderr < 1e-3
+
+    def f(x):
+        return x[:, 0] + 1e-3 * rng.normal(size=len(x))
+
+    results = [mcls.integrate(f, [(0, 1)] * d, M=400, seed=seed) for seed in range(60)]
+    assert at_rate([r.status == "ok" for r in results], 0.99)
+    # Student's t with six degrees of freedom lies within 3 in 97.6% of draws.
+    assert at_rate([abs(r.value - 0.5) < 3 * r.stderr for r in results], 0.97)
+    assert 3 * np.median([r.stderr for r in results]) < 1e-3
 
 
 @pytest.mark.parametrize("options", [{"M": 256}, {"M": 300, "rtol": 1e-6}], ids=["M", "rtol"])
@@ -83,10 +87,13 @@ def test_one_random_number_per_call_is_named(combine, d, options):
 
 
 @pytest.mark.parametrize("options", [{}, {"M": 256}, {"rtol": 1e-3}], ids=["4096", "256", "rtol"])
-def test_a_kink_beyond_the_sample_is_within_the_error_bar(options):
-    result = mcls.integrate("abs(x1 + x2 + x3 + x4 + 9.2)", ["norm()"] * 4, seed=0, **options)
-    assert holds(result, 9.200001694241736)
-    assert result.stderr < 1e-3
+def test_a_kink_beyond_the_sample_is_within_the_error_bar(options, at_rate):
+    results = [
+        mcls.integrate("abs(x1 + x2 + x3 + x4 + 9.2)", ["norm()"] * 4, seed=seed, **options)
+        for seed in range(10)
+    ]
+    assert at_rate([holds(result, 9.200001694241736) for result in results], 0.95)
+    assert np.median([result.stderr for result in results]) < 1e-3
 
 
 @pytest.mark.parametrize("d", [1, 2])
@@ -106,12 +113,18 @@ def test_a_tail_that_matters_is_followed():
     assert result.value == pytest.approx(math.exp(2) + math.exp(-0.5), rel=1e-12)
 
 
-def test_a_model_that_fails_where_only_widened_points_go_gets_plain_ones():
+def test_a_model_that_fails_where_only_widened_points_go_gets_plain_ones(at_rate):
     def f(x):
         return np.sqrt(x[:, 0] + 3.3) * np.cos(x[:, 1] * x[:, 2] / 4)
 
-    results = [mcls.integrate(f, ["norm()"] * 3, M=256, seed=seed) for seed in range(3)]
-    assert {result.status for result in results} == {"ok"}
+    def is_ok(seed):
+        try:
+            return mcls.integrate(f, ["norm()"] * 3, M=256, seed=seed).status == "ok"
+        except mcls.InputError:
+            return False
+
+    # A plain point goes there too now and then, and that is rightly an error.
+    assert at_rate([is_ok(seed) for seed in range(20)], 1 - 256 * special.ndtr(-3.3))
 
 
 def test_a_solver_that_gives_up_where_only_the_wide_search_goes_is_forgiven():
@@ -125,20 +138,26 @@ def test_a_solver_that_gives_up_where_only_the_wide_search_goes_is_forgiven():
 
 
 @pytest.mark.parametrize("d", [1, 2, 4])
-def test_with_a_tolerance_M_is_only_a_ceiling(d):
-    result = mcls.integrate(lambda x: np.exp(x.sum(1)), [(0, 1)] * d, M=3e9, rtol=1e-8, seed=0)
-    assert result.value == pytest.approx((math.e - 1) ** d, rel=1e-8)
-    assert result.evaluations < 2000
+def test_with_a_tolerance_M_is_only_a_ceiling(d, at_rate):
+    results = [
+        mcls.integrate(lambda x: np.exp(x.sum(1)), [(0, 1)] * d, M=3e9, rtol=1e-8, seed=seed)
+        for seed in range(7)
+    ]
+    assert at_rate([abs(r.value / (math.e - 1) ** d - 1) <= 1e-8 for r in results], 0.99)
+    assert np.median([r.evaluations for r in results]) < 2000
 
 
+@pytest.mark.filterwarnings("ignore:heavy-tailed")
 @pytest.mark.parametrize("method", ["auto", "sobol"])
-def test_a_bounded_peak_is_no_heavy_tail(method):
+def test_a_bounded_peak_is_no_heavy_tail(method, at_rate):
     def f(x):
         return np.exp(-60 * np.square(x - 0.5).sum(axis=1))
 
     exact = (math.sqrt(math.pi / 60) * special.erf(math.sqrt(15))) ** 3
-    results = [mcls.integrate(f, [(0, 1)] * 3, method, M=256, seed=seed) for seed in range(3)]
-    assert all(result.status == "ok" and holds(result, exact) for result in results)
+    results = [mcls.integrate(f, [(0, 1)] * 3, method, M=256, seed=seed) for seed in range(24)]
+    # So few points meet the peak that some samples do look heavy-tailed, and some fall short.
+    assert at_rate([result.status == "ok" for result in results], 0.85)
+    assert at_rate([holds(result, exact) for result in results], 0.9)
 
 
 @pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])

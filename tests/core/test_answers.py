@@ -25,17 +25,22 @@ def holds(answer, exact):
 @pytest.mark.parametrize(
     "name", ["auto", "mc", "wmcls-c0", "gauss", "stratified(allocation=neyman)"]
 )
-def test_a_smooth_model_gives_far_more_than_its_sample_does(name):
-    result = mcls.integrate("exp(a + b/2)", INPUTS, name, 128, seed=0, level=0.999)
-    for answer, exact in (
-        (result.std(), LAW.std()),
-        (result.quantile([0.1, 0.9]), LAW.ppf([0.1, 0.9])),
-        (result.probability(above=1, below=1.5), LAW.cdf(1.5) - 0.5),
-        (result.sobol(), FIRST),
-        (result.sobol(total=True), 1 - FIRST[::-1]),
+def test_a_smooth_model_gives_far_more_than_its_sample_does(name, at_rate):
+    results = [
+        mcls.integrate("exp(a + b/2)", INPUTS, name, 128, seed=seed, level=0.999)
+        for seed in range(10)
+    ]
+    for question, exact, rate in (
+        # From random points this interval falls well short of its level.
+        (lambda r: r.std(), LAW.std(), 0.85 if name.startswith(("mc", "stratified")) else 0.99),
+        (lambda r: r.quantile([0.1, 0.9]), LAW.ppf([0.1, 0.9]), 0.99),
+        (lambda r: r.probability(above=1, below=1.5), LAW.cdf(1.5) - 0.5, 0.99),
+        (lambda r: r.sobol(), FIRST, 0.99),
+        (lambda r: r.sobol(total=True), 1 - FIRST[::-1], 0.99),
     ):
-        assert holds(answer, exact)
-        assert answer.value == pytest.approx(exact, rel=0.01)
+        answers = list(map(question, results))
+        assert at_rate([holds(answer, exact) for answer in answers], rate)
+        assert at_rate([answer.value == pytest.approx(exact, rel=0.01) for answer in answers], 0.99)
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.3, 2])
@@ -52,16 +57,26 @@ def test_a_poor_fit_gives_a_wide_interval_and_not_a_wrong_one(noise, slope):
     assert np.mean(covered) >= 0.9
 
 
-def test_what_the_fit_cannot_see_widens_the_spread_and_the_indices():
-    result = mcls.integrate("x1 + sin(9000*x2)/2", ["0:1"] * 2, M=128, seed=0)
-    assert holds(result.std(), math.sqrt(1 / 12 + 1 / 8))
-    assert holds(result.sobol(), np.array([0.4, 0.6]))
+def test_what_the_fit_cannot_see_widens_the_spread_and_the_indices(at_rate):
+    results = [
+        mcls.integrate("x1 + sin(9000*x2)/2", ["0:1"] * 2, M=128, seed=seed) for seed in range(10)
+    ]
+    assert at_rate([holds(result.std(), math.sqrt(1 / 12 + 1 / 8)) for result in results], 0.95)
+    assert at_rate([holds(result.sobol(), np.array([0.4, 0.6])) for result in results], 0.95)
 
 
-def test_an_output_with_an_atom_is_not_smeared():
-    result = mcls.integrate("max(a + b, 0)", INPUTS, M=128, seed=0)
-    assert result.quantile(0.25).value == 0
-    assert holds(result.probability(above=0), 0.5)
+def test_points_that_crowd_at_the_ends_count_for_less():
+    """No fit follows f near x1 = 0, a tenth of the square that gets a fifth of the points."""
+    result = mcls.integrate("(x1 < 0.1)*sin(9000*x2)", ["0:1"] * 2, "wmcls-c0", 4096, 8, seed=0)
+    probability, quantile = result.probability(above=0.5), result.quantile(0.975)
+    assert abs(probability.value - 0.1 / 3) < 4 * probability.stderr < 0.02
+    assert abs(quantile.value - math.sqrt(0.5)) < 4 * quantile.stderr
+
+
+def test_an_output_with_an_atom_is_not_smeared(at_rate):
+    results = [mcls.integrate("max(a + b, 0)", INPUTS, M=128, seed=seed) for seed in range(10)]
+    assert at_rate([result.quantile(0.25).value == 0 for result in results], 0.99)
+    assert at_rate([holds(result.probability(above=0), 0.5) for result in results], 0.95)
 
 
 def test_a_sum_over_discrete_inputs_gives_exact_answers():
@@ -128,7 +143,7 @@ def test_a_question_without_an_answer_is_refused(f, domain, question, message):
 
 
 def test_json_carries_the_answers():
-    result = mcls.integrate("exp(a + b/2)", INPUTS, M=64, seed=0)
+    result = mcls.integrate("exp(a + b/2)", INPUTS, M=256, seed=0)
     fields = json.loads(json.dumps(result.to_dict(quantiles=0.9, above=1), allow_nan=False))
     assert fields["std"]["interval"] == list(result.std().interval)
     assert fields["variance"] == pytest.approx(LAW.var(), rel=0.01)

@@ -56,9 +56,12 @@ def test_any_distribution_with_any_method(method):
         ("x", [stats.weibull_min(2)], math.sqrt(math.pi) / 2),
     ],
 )
-def test_unbounded_domains(name, formula, domain, exact):
-    result = mcls.integrate(formula, domain, name, size(name), seed=0)
-    assert abs(result.value - exact) < 5 * result.stderr < 0.2 * abs(exact)
+def test_unbounded_domains(name, formula, domain, exact, at_rate):
+    def is_near(seed):
+        result = mcls.integrate(formula, domain, name, size(name), seed=seed)
+        return abs(result.value - exact) < 5 * result.stderr < 0.2 * abs(exact)
+
+    assert at_rate([is_near(seed) for seed in range(8)], 0.99) if name == "auto" else is_near(0)
 
 
 def test_a_rule_on_the_boundary_refuses_an_unbounded_axis():

@@ -138,10 +138,10 @@ def test_limits(formula, domain, exact):
         ("x1^2 * x2", ["1:2", "x1:2*x1"], 256, 9.3, 1e-13),
     ],
 )
-def test_auto_sees_no_jump_between_cells(formula, domain, M, exact, error):
-    result = mcls.integrate(formula, domain, M=M, seed=0)
-    assert result.evaluations <= M
-    assert abs(result.value - exact) < min(error * exact, 5 * result.stderr)
+def test_auto_sees_no_jump_between_cells(formula, domain, M, exact, error, at_rate):
+    results = [mcls.integrate(formula, domain, M=M, seed=seed) for seed in range(6)]
+    assert all(r.evaluations <= M for r in results)
+    assert at_rate([abs(r.value - exact) < min(error * exact, 5 * r.stderr) for r in results], 0.99)
 
 
 @pytest.mark.parametrize("name", ["mcls-c0", "wmcls", "gauss"])
@@ -223,14 +223,16 @@ def test_densities(entry, mean):
 
 
 @pytest.mark.parametrize("kind", ["normal", "poisson", "sphere", "limits", "dirichlet"])
-def test_samples_of_every_kind(kind):
+def test_samples_of_every_kind(kind, at_rate):
     formula, domain, exact = KINDS[kind]
-    domain = Domain(domain)
-    x = domain.to_user(domain.from_cube(np.random.default_rng(1).random((400, domain.d))))
-    y = CoordinateFormula(formula, domain.names)(x)
-    result = mcls.from_samples(dict(zip(domain.names[::-1], x.T[::-1], strict=True)), y, domain)
-    assert result.status == "ok"
-    assert abs(result.value - exact) < 5 * result.stderr < 0.2 * exact
+    domain, results = Domain(domain), []
+    for seed in range(1, 9):
+        x = domain.to_user(domain.from_cube(np.random.default_rng(seed).random((400, domain.d))))
+        y = CoordinateFormula(formula, domain.names)(x)
+        columns = dict(zip(domain.names[::-1], x.T[::-1], strict=True))
+        results.append(mcls.from_samples(columns, y, domain))
+    assert at_rate([r.status == "ok" for r in results], 0.99)
+    assert at_rate([abs(r.value - exact) < 5 * r.stderr < 0.2 * exact for r in results], 0.99)
     with pytest.warns(mcls.IntegrationWarning, match="do not follow"):
         mcls.from_samples(x * 0.7, y, domain)
 

@@ -30,12 +30,15 @@ def test_cross_validation_finds_the_degree_of_a_noisy_polynomial():
 
 
 @pytest.mark.parametrize(
-    ("f", "exact"),
-    [(lambda x: np.exp(x.sum(axis=1)), (math.e - 1) ** 2), (lambda x: abs(x[:, 0] - 0.3), 0.29)],
+    ("f", "exact", "seeds"),
+    [
+        (lambda x: np.exp(x.sum(axis=1)), (math.e - 1) ** 2, 60),
+        (lambda x: abs(x[:, 0] - 0.3), 0.29, 200),
+    ],
     ids=["smooth", "kink"],
 )
-def test_the_interval_survives_choosing_the_degree(f, exact):
-    samples = (points(150, seed) for seed in range(60))
+def test_the_interval_survives_choosing_the_degree(f, exact, seeds):
+    samples = (points(150, seed) for seed in range(seeds))
     intervals = [mcls.from_samples(x, f(x), SQUARE).interval for x in samples]
     assert np.mean([lower <= exact <= upper for lower, upper in intervals]) > 0.9
 

@@ -87,13 +87,14 @@ def test_a_method_that_adapts_gets_its_stand_ins_as_it_goes():
     assert result.value == pytest.approx(clean.value, abs=1e-6)
 
 
-def test_the_interval_takes_in_the_error_of_an_extrapolation():
+def test_the_interval_takes_in_the_error_of_an_extrapolation(at_rate):
     def f(x):
         return np.where(x > 0.9, np.nan, 1 / (1.05 - x))
 
-    for seed in range(4):
-        result = mcls.integrate(f, [(0, 1)], M=64, seed=seed, allow_failed=0.2)
-        assert result.interval[0] < math.log(21) < result.interval[1] < result.interval[0] + 1
+    results = [mcls.integrate(f, [(0, 1)], M=64, seed=seed, allow_failed=0.2) for seed in range(15)]
+    lower, upper = np.transpose([result.interval for result in results])
+    assert at_rate((lower < math.log(21)) & (math.log(21) < upper), 0.99)
+    assert np.median(upper - lower) < 1
 
 
 def test_a_tolerance_still_stops_early():
