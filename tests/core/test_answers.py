@@ -105,7 +105,7 @@ def test_an_answer_inherits_failed_runs():
     assert holds(answer, 0.25**2 / 2)
 
 
-def test_imputed_near_a_threshold_may_lie_on_either_side():
+def test_imputed_values_near_a_threshold_may_lie_on_either_side():
     result = mcls.integrate("x1", ["0:1"] * 2, M=64, seed=0)
     imputed = Imputed(np.full((4, 1), 0.9), reaches=np.full((4, 1), 0.05), share=0.01)
     answers = Answers(result, mcls.Domain(["0:1"] * 2), None, imputed)
