@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from mcls.cli import answers, options
-from mcls.cli.evaluation import add_allow_failed
+from mcls.cli.options import add_allow_failed
 from mcls.cli.printing import plain_warnings
 from mcls.files.estimates import estimate_table
 from mcls.files.formats import read_file_table

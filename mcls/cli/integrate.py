@@ -3,11 +3,10 @@
 import argparse
 import re
 
-from mcls.cli import answers, evaluation, options
+from mcls.cli import answers, options
 from mcls.cli.printing import chatter_to_stderr, plain_warnings
 from mcls.errors import InputError, did_you_mean
-from mcls.evaluation.formulas import FormulaFunction
-from mcls.evaluation.sources import FileFunction
+from mcls.evaluation.sources import FileFunction, FormulaFunction
 from mcls.integration import integrate
 from mcls.integration.result import Result
 from mcls.problems import PROBLEMS, Problem, builtin_problem
@@ -20,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_sampling(parser)
     options.add_tolerances(parser)
     options.add_log(parser)
-    evaluation.add_evaluation(parser)
+    options.add_evaluation(parser)
     answers.add_answers(parser)
     options.add_reporting(parser)
 
@@ -43,7 +42,7 @@ def _integrate(arguments: argparse.Namespace) -> Result:
         problem.domain,
         vectorized=problem.vectorized,
         log=arguments.log or problem.log,
-        **evaluation.evaluation_arguments(arguments),
+        **options.evaluation_arguments(arguments),
         **options.sampling_arguments(arguments),
         **options.given(arguments, "level", "rtol", "atol"),
     )
@@ -61,7 +60,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
 
 def read_problem(arguments: argparse.Namespace) -> Problem:
     """The problem that `add_problem` and `add_evaluation` collected."""
-    domain, program = options.read_domain(arguments), evaluation.program(arguments)
+    domain, program = options.read_domain(arguments), options.program(arguments)
     if (program is None) == (arguments.integrand is None):
         raise InputError('give either an integrand, such as "x^2", or a program with --command.')
     if program is not None:

@@ -4,14 +4,13 @@ import argparse
 import re
 from typing import Any
 
-from mcls.cli import evaluation, options
+from mcls.cli import options
 from mcls.cli.integrate import add_problem, read_problem
 from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
 from mcls.errors import InputError
-from mcls.evaluation.formulas import FormulaFunction
-from mcls.evaluation.programs import Program
-from mcls.evaluation.sources import FileFunction
+from mcls.evaluation.sources import FileFunction, FormulaFunction
 from mcls.integration.levels import multilevel
+from mcls.options.programs import Program
 from mcls.problems import Problem
 
 parse = options.parse
@@ -40,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_degree(parser, "the method's choice")
     parser.add_argument("--seed", help="a whole number that makes the run repeatable")
-    evaluation.add_evaluation(parser)
+    options.add_evaluation(parser)
     options.add_reporting(parser)
 
 
@@ -54,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
             problem.domain,
             vectorized=problem.vectorized,
             log=arguments.log,
-            **evaluation.evaluation_arguments(arguments),
+            **options.evaluation_arguments(arguments),
             **given,
         )
     print_result(result, arguments.json)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from mcls.cli import answers, evaluation, options
+from mcls.cli import answers, options
 from mcls.cli.integrate import add_problem, read_problem
 from mcls.cli.printing import chatter_to_stderr, plain_warnings
 from mcls.integration.probabilities import probability
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--above", metavar="T", help="the event is f > T")
     options.add_sampling(parser)
     options.add_tolerances(parser)
-    evaluation.add_evaluation(parser)
+    options.add_evaluation(parser)
     answers.add_answers(parser, sides=())
     options.add_reporting(parser)
 
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
             problem.f,
             problem.domain,
             vectorized=problem.vectorized,
-            **evaluation.evaluation_arguments(arguments),
+            **options.evaluation_arguments(arguments),
             **options.sampling_arguments(arguments),
             **options.given(arguments, "level", "rtol", "atol"),
             **event,

@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from mcls.domain import Domain
 from mcls.errors import InputError, IntegrandError
+from mcls.evaluation.calls import is_valid
 from mcls.evaluation.failures import (
     Failure,
     Interruption,
@@ -23,7 +24,6 @@ from mcls.evaluation.failures import (
     too_many_failures,
 )
 from mcls.evaluation.model import Model, allowed_share
-from mcls.evaluation.values import is_valid
 from mcls.parsing.arguments import real_number
 
 # A value stands out if it is this share as far from the typical one as the furthest is.

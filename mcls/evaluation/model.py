@@ -1,23 +1,21 @@
 """The user's integrand, evaluated in blocks: here or by workers, with a cache or not."""
 
 import contextlib
+import math
 import os
 import sys
+import time
 from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from mcls.errors import InputError, IntegrandError
-from mcls.evaluation.blocks import LARGEST_BLOCK, BlockSizer
-from mcls.evaluation.calls import Caller, Outcome
+from mcls.evaluation.calls import Caller, Outcome, changed_shape, is_valid, require_valid
 from mcls.evaluation.failures import Failure, permitted_failures, too_many_failures
 from mcls.evaluation.forms import Inputs, forms_of
-from mcls.evaluation.formulas import FormulaFunction, numbered_names
 from mcls.evaluation.programs import Program
-from mcls.evaluation.progress import Progress
-from mcls.evaluation.sources import FileFunction
-from mcls.evaluation.values import changed_shape, is_valid, require_valid
+from mcls.evaluation.sources import FileFunction, FormulaFunction, numbered_names
 from mcls.parsing.arguments import real_number, true_or_false
 
 if TYPE_CHECKING:
@@ -28,6 +26,15 @@ if TYPE_CHECKING:
 # Some rows of x, and their (count, k) values.
 Piece = tuple[Any, np.ndarray]
 _RETRY = "Failures are kept in the cache: give retry_failed to run them again."
+
+# Enough to hide the cost of a call, while f's temporaries still fit the processor's cache.
+LARGEST_BLOCK = 16_384
+_TARGET_SECONDS = 0.25
+# BLAS rounds the rows left over after its groups of up to 16 differently. Cutting between
+# groups keeps a matrix product inside f the same to the last bit, however it is cut.
+_ROW_GROUP = 16
+
+_QUIET_SECONDS = 1.0
 
 
 class Model:
@@ -64,8 +71,7 @@ class Model:
         self._planned = 0
         self._dtype: np.dtype = np.dtype(float)
         self._progress = Progress() if _on_terminal() else None
-        self._inputs = None if domain is None else _inputs_of(domain)
-        self.names = self._inputs.names if self._inputs and self._inputs.is_named else ()
+        self.names = tuple(domain.names) if domain is not None and domain.is_named else ()
         self._workers: Workers | None = None
         self._cache: Cache | None = None
         if workers is not None and not (type(workers) is int and workers == 1):
@@ -79,7 +85,10 @@ class Model:
             call = (self._args, self.names) if self._args or self.names else None
             self._cache = store.Cache(cache, f, self._vectorized, call)
         self._is_plain = not (self._workers or self._cache or self._progress or self.allow_failed)
-        self._caller = None if self._inputs is None else self._new_caller(self._inputs)
+        self._caller = None
+        if domain is not None:
+            inputs = Inputs(tuple(domain.names), tuple(domain.vectors.items()), domain.is_named)
+            self._caller = self._new_caller(inputs)
         width = self._workers.width if self._workers else 1
         self._sizer = BlockSizer(self._vectorized, width, cached=cache is not None)
 
@@ -153,7 +162,7 @@ class Model:
             wanted = wanted[~known]
         if self._progress is not None:
             self._progress.planned -= len(x) - len(wanted)
-            self._progress.expect(len(wanted))
+            self._progress.expected += len(wanted)
         with contextlib.closing(self._run(caller, x[wanted])) as outcomes:
             for rows, outcome in outcomes:
                 yield from self._take(x, wanted[rows], outcome)
@@ -224,12 +233,82 @@ def allowed_share(allow_failed: object) -> float:
     return share
 
 
-def _inputs_of(domain: "Domain") -> Inputs:
-    return Inputs(tuple(domain.names), tuple(domain.vectors.items()), domain.is_named)
-
-
 def _on_terminal() -> bool:
     try:
         return sys.stderr.isatty()
     except (AttributeError, ValueError):  # no stderr, or a closed one
         return False
+
+
+class BlockSizer:
+    """Starts small and lengthens the blocks while that is quick, or saves time."""
+
+    def __init__(self, vectorized: bool, workers: int, cached: bool) -> None:
+        self._vectorized = vectorized
+        self._workers = workers
+        self._cached = cached
+        self._size = 1
+        self._longest = (0, 0.0)
+
+    def blocks(self, count: int) -> Iterator[slice]:
+        """Slices that cover `count` rows; each is sized from the times recorded so far."""
+        group = _ROW_GROUP if self._vectorized else 1
+        while group > 1 and group * 8 * self._workers > count:
+            group //= 2
+        start = 0
+        while start < count:
+            group = group if self._vectorized else 1
+            # The last blocks are the shortest, so that no worker waits long for another.
+            share = count if self._workers == 1 else (count - start) / (2 * self._workers)
+            size = group * math.ceil(min(self._size, share, LARGEST_BLOCK) / group)
+            yield slice(start, min(start + size, count))
+            start += size
+
+    def record(self, size: int, seconds: float, pointwise: bool = False) -> None:
+        self._vectorized &= not pointwise
+        # An interruption loses the block in hand, so with a cache the blocks grow with caution.
+        if self._cached and not self._vectorized:
+            self._size = 1
+            return
+        shorter, shorter_seconds = self._longest
+        # A model that is slow to start costs little more for twice the points.
+        is_cheaper_per_point = seconds * shorter <= 0.75 * shorter_seconds * size
+        if seconds < _TARGET_SECONDS / 2:
+            factor = min(2 if self._cached else 16, _TARGET_SECONDS / max(seconds, 1e-9))
+            self._size = max(self._size, int(size * factor))
+        elif self._vectorized and size > shorter and is_cheaper_per_point:
+            self._size = max(self._size, 2 * size)
+        if size > shorter:
+            self._longest = (size, seconds)
+
+
+class Progress:
+    """A progress bar that appears only once the work has proved long."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+        # A method that samples in stages asks for a part of its points at a time.
+        self.planned = self.expected = self._done = 0
+        self._bar: Any = None
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        if self._bar is not None:
+            self._bar.total = max(self.planned, self.expected)
+            self._bar.update(count)
+        elif time.monotonic() - self._start > _QUIET_SECONDS:
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc="evaluating f",
+                total=max(self.planned, self.expected),
+                initial=self._done,
+                unit=" points",
+                miniters=1,
+                leave=False,
+            )
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None

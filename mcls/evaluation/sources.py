@@ -1,4 +1,4 @@
-"""The user's own source files: finding them, and loading `file.py:function`."""
+"""Models given as text: a formula, or `file.py:function` with the user's files behind it."""
 
 import ast
 import contextlib
@@ -11,14 +11,18 @@ import os
 import sys
 import sysconfig
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.failures import exited, explain
 from mcls.parsing.encodings import read_bytes
+from mcls.parsing.formula import CoordinateFormula
+from mcls.parsing.lists import list_items
 
 # The local modules that the last model imported. The next one may have others of the same names.
 _imported: set[str] = set()
@@ -228,3 +232,30 @@ def _run_file(path: Path) -> tuple[ModuleType, _Folders, list[Path]]:
     # The file's neighbours come last, where they hide no library.
     folders = _Folders(first, _without(added, first) + beside)
     return module, folders, [file for file in loaded if file.is_file()]
+
+
+class FormulaFunction:
+    """A vectorised function of an (m, d) array. `inputs` is d, or the names of the columns.
+
+    Several outputs need brackets, as in [x, x^2], so that 0,5*x is a mistake and not two outputs.
+
+    >>> FormulaFunction("[x, max(x, 3)]", 1)(np.array([[2.0]])).tolist()
+    [[2.0, 3.0]]
+    """
+
+    def __init__(self, expression: object, inputs: int | Sequence[str]) -> None:
+        if isinstance(expression, list | tuple):
+            expression = f"[{', '.join(map(str, expression))}]"
+        items = list_items(str(expression))
+        self.is_list = items is not None
+        self.texts = [text.strip() for text in items or [str(expression)]]
+        self.names = numbered_names(inputs) if isinstance(inputs, int) else tuple(inputs)
+        self._formulas = [CoordinateFormula(text, inputs) for text in self.texts]
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        columns = [formula(x) for formula in self._formulas]
+        return np.column_stack(columns) if self.is_list else columns[0]
+
+
+def numbered_names(count: int) -> tuple[str, ...]:
+    return tuple(f"x{number}" for number in range(1, count + 1))

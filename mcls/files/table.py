@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcls.errors import InputError, did_you_mean
-from mcls.evaluation.values import is_valid
+from mcls.evaluation.calls import is_valid
 
 Cell = str | float | int
 

@@ -18,7 +18,7 @@ from mcls.approximation.least_squares import EPSILON
 from mcls.approximation.surrogate import Surrogate
 from mcls.domain import Domain
 from mcls.errors import InputError, explaining_lack_of_memory
-from mcls.evaluation.evaluator import Evaluator, Imputer, Indicator, Recorded
+from mcls.evaluation.evaluator import Evaluator, Indicator, Recorded
 from mcls.evaluation.model import Model, model_of
 from mcls.evaluation.programs import Program
 from mcls.evaluation.sources import FileFunction
@@ -104,7 +104,11 @@ def _checked_stop(problem: Problem, method: MethodChoice, stop: Stop) -> Stop:
 def _evaluator(
     problem: Problem, method: MethodChoice, stop: Stop, workers: Any, models: contextlib.ExitStack
 ) -> Evaluator:
-    domain, log, imputer = problem.domain, problem.log, _imputer(problem)
+    domain, log, imputer = problem.domain, problem.log, None
+    if problem.allow_failed:
+        from mcls.integration.failed_runs import imputed
+
+        imputer = imputed
     args = problem.args if isinstance(problem.args, tuple) else (problem.args,)
 
     def model(f: Any, args: tuple[Any, ...]) -> Model:
@@ -127,14 +131,6 @@ def _evaluator(
     domain = copy.copy(domain)
     domain.volume = 1.0  # so that an integral is a mean
     return Indicator(Evaluator(source, domain, log, imputer), problem.below, problem.above)
-
-
-def _imputer(problem: Problem) -> Imputer | None:
-    if not problem.allow_failed:
-        return None
-    from mcls.integration.failed_runs import imputed
-
-    return imputed
 
 
 def _at_level(

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -213,13 +213,10 @@ class MethodChoice:
     @property
     def tolerances(self) -> dict[str, float]:
         """As in "sobol(rtol=1e-3)", which is how a study asks for one."""
-        names = _TOLERANCES.keys() - self._own_names
+        if getattr(self.method.function, "takes_any_option", False):
+            return {}
+        names = _TOLERANCES.keys() - self.method.options
         return {name: value for name, value in self.options.items() if name in names}
-
-    @property
-    def _own_names(self) -> Collection[str]:
-        takes_any = getattr(self.method.function, "takes_any_option", False)
-        return self.options if takes_any else self.method.options
 
     def require_tolerance(self) -> None:
         """Refuse a tolerance that the method cannot follow."""

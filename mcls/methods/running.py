@@ -6,8 +6,8 @@ error.
 """
 
 import copy
-import dataclasses
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,11 @@ def run_method(
     choice: MethodChoice, task: Task, integrand: Evaluator
 ) -> tuple[Estimate, Design | None]:
     """The method's estimate, and its design if it has one."""
-    task = dataclasses.replace(task, integrand=integrand)
+    task = replace(task, integrand=integrand)
     outcome: Design | Estimate
     if choice.method.grows and task.has_tolerance:
         # A stream of its own, since every size must start it afresh.
-        task = dataclasses.replace(task, rng=generator(int(task.rng.integers(2**63))))
+        task = replace(task, rng=generator(int(task.rng.integers(2**63))))
         estimate, design = by_growing_designs(choice.run, task, _FIRST_DESIGN, has_margin=False)
     elif isinstance(outcome := choice.run(task), Design):
         outcome.require_values(integrand.log)
@@ -69,7 +69,7 @@ def run_method(
             estimate = _widened(estimate, integrand, slice(None))
     if integrand.log and estimate.log_unit is None:
         shift = np.broadcast_to(np.nan_to_num(integrand.shift), estimate.value.shape)
-        estimate = dataclasses.replace(estimate, log_unit=shift)
+        estimate = replace(estimate, log_unit=shift)
         if integrand.overflowed:
             estimate = estimate.flagged(Status.HEAVY_TAILED, HEAVY_TAIL)
     return task.stop.judged(estimate), design
@@ -96,33 +96,37 @@ def by_growing_designs(
     those are not evaluated again. The first error bar that is narrow enough is often narrow by
     luck. So unless it `has_margin` for that, it may fall no faster than that of Monte Carlo.
     """
+    sizes = [min(first, task.budget) if task.has_tolerance else task.budget]
+    while sizes[-1] < task.budget:
+        sizes.append(min(2 * sizes[-1], task.budget))
     evaluator, found, earlier, design, rows = task.evaluator, None, np.inf, None, None
-    size = min(first, task.budget) if task.has_tolerance else task.budget
-    while True:
+    for size in sizes:
         try:
             design, rows = _affordable(draw, task, size, design, rows)
         except TooFewSamples:
             if found is not None:
-                return found
+                break
             if size == task.budget:
                 raise
-        else:
-            rows = evaluator.observe_once(design.points, design.closed, rows)
-            # A small design may pass the allowance by chance, so only the last one is held to it.
-            if size == task.budget or evaluator.is_within_allowance:
-                found = estimate_recorded(design, evaluator, rows), design
-                stderr, root = found[0].stderr, len(rows) ** 0.5
-                # At a jump, replicates may agree exactly.
-                least = (stderr == 0) * np.ptp(evaluator.values, axis=0) / len(rows)
-                least = 0 if has_margin else np.maximum(least, earlier / root)
-                cautious = dataclasses.replace(found[0], stderr=np.maximum(stderr, least))
-                is_sound = cautious.status == Status.OK and task.stop.is_met(cautious)
-                if is_sound and not evaluator.looks_constant(FEW).all():
-                    return cautious, design
-                if size == task.budget:
-                    return found
-                earlier = stderr * root
-        size = min(2 * size, task.budget)
+            continue
+        rows = evaluator.observe_once(design.points, design.closed, rows)
+        # A small design may pass the allowance by chance, so only the last one is held to it.
+        if size < task.budget and not evaluator.is_within_allowance:
+            continue
+        estimate = estimate_recorded(design, evaluator, rows)
+        found, stderr, root = (estimate, design), estimate.stderr, len(rows) ** 0.5
+        if not has_margin:
+            # At a jump, replicates may agree exactly.
+            least = (stderr == 0) * np.ptp(evaluator.values, axis=0) / len(rows)
+            estimate = replace(
+                estimate, stderr=np.maximum(stderr, np.maximum(least, earlier / root))
+            )
+        is_sound = estimate.status == Status.OK and task.stop.is_met(estimate)
+        if is_sound and not evaluator.looks_constant(FEW).all():
+            return estimate, design
+        earlier = stderr * root
+    assert found is not None
+    return found
 
 
 def _affordable(
@@ -130,9 +134,9 @@ def _affordable(
 ) -> tuple[Design, np.ndarray]:
     """The largest design up to `size` that M still pays for, and the rows that it has already."""
     evaluator = task.evaluator
-    fixed = dataclasses.replace(task, integrand=None, rtol=None, atol=None)
+    fixed = replace(task, integrand=None, rtol=None, atol=None)
     while True:
-        design = draw(dataclasses.replace(fixed, M=size, rng=copy.deepcopy(task.rng)))
+        design = draw(replace(fixed, M=size, rng=copy.deepcopy(task.rng)))
         rows = None if last is None else _continued_rows(design, last, last_rows)
         if rows is None or len(last_rows) < evaluator.evaluations:
             rows = evaluator.rows_of(design.points)
@@ -161,7 +165,7 @@ def _widened(estimate: Estimate, evaluator: Evaluator, rows: slice | np.ndarray)
     shares = _shares(evaluator.domain.to_cube(evaluator.points[rows]))
     # An imputed value lies on a fit, and so adds nothing to the spread that the method sees.
     stderr = estimate.stderr / (1 - evaluator.failed[rows].mean()) + shares @ evaluator.errors[rows]
-    return dataclasses.replace(estimate, stderr=stderr, covers_failures=True)
+    return replace(estimate, stderr=stderr, covers_failures=True)
 
 
 def _shares(u: np.ndarray) -> np.ndarray:

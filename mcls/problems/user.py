@@ -8,9 +8,8 @@ from typing import Any
 
 from mcls.domain import Domain
 from mcls.errors import InputError
-from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.programs import Program
-from mcls.evaluation.sources import FileFunction, model_files
+from mcls.evaluation.sources import FileFunction, FormulaFunction, model_files
 from mcls.parsing.formula import Formula
 from mcls.problems.problem import Problem
 

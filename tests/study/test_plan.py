@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 from mcls import InputError
+from mcls.study.cells import slug
 from mcls.study.config.study import load_study
-from mcls.study.names import slug
 from mcls.study.planning.jobs import seed_blocks, size_blocks
 from mcls.study.planning.plan import Plan
 

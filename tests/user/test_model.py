@@ -12,9 +12,7 @@ import pandas as pd
 import pytest
 
 from mcls.errors import InputError, IntegrandError
-from mcls.evaluation import progress
-from mcls.evaluation.blocks import LARGEST_BLOCK, BlockSizer
-from mcls.evaluation.model import Model
+from mcls.evaluation.model import LARGEST_BLOCK, BlockSizer, Model
 
 SCALE = 1.0
 
@@ -198,14 +196,14 @@ class Terminal(io.StringIO):
 @pytest.mark.parametrize(("stream", "shown"), [(Terminal, True), (io.StringIO, False)])
 def test_long_work_shows_a_bar_on_a_terminal_only(monkeypatch, stream, shown):
     monkeypatch.setattr(sys, "stderr", stream())
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr("mcls.evaluation.model._QUIET_SECONDS", 0)
     evaluate(lambda x: time.sleep(0.002 * len(x)) or x[:, 0], points(200))
     assert (sys.stderr.getvalue().count("/200") > 1) == shown
 
 
 def test_the_bar_spans_all_the_stages_of_a_method(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal())
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr("mcls.evaluation.model._QUIET_SECONDS", 0)
     with Model(lambda x: x[:, 0]) as model:
         model.plan(500)
         model(points(200))

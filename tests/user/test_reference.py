@@ -9,8 +9,7 @@ import pytest
 from mcls.domain import Domain
 from mcls.errors import InputError
 from mcls.problems import Problem, builtin_problem
-from mcls.problems.reference.choice import best_references
-from mcls.problems.reference.values import reference_values
+from mcls.problems.reference import best_references, reference_values
 from mcls.problems.user import user_problem
 
 

@@ -25,8 +25,8 @@ import numpy as np
 
 from mcls.errors import InputError
 from mcls.evaluation import sources
-from mcls.evaluation.formulas import FormulaFunction
 from mcls.evaluation.programs import Program
+from mcls.evaluation.sources import FormulaFunction
 
 _PLAIN = (type(None), bool, int, float, complex, str, type(...))
 # Names through which code can reach any global.

@@ -10,8 +10,8 @@ import numpy as np
 
 from mcls.domain import Domain
 from mcls.errors import InputError
+from mcls.evaluation.calls import is_valid
 from mcls.evaluation.evaluator import Recorded
-from mcls.evaluation.values import is_valid
 from mcls.files.designs.filled import filled_design, header_for
 from mcls.files.designs.records import LogDesign, StoredDesign, encode
 from mcls.files.formats import read_file_table, write_rows

@@ -111,7 +111,7 @@ def _despite_failures(task: Task) -> Estimate:
         return rows[~evaluator.failed[rows]]
 
     def values_at(count: int) -> np.ndarray:
-        rows = finished(count)
+        rows = finished(count)  # first, since it adds to the values
         return evaluator.values[rows]
 
     may_search = task.budget >= _FEWEST_FOR_PEAKS and not evaluator.has_searched

@@ -13,7 +13,7 @@ from mcls.plots.sweeps.curves import (
     grouped,
     size_note,
 )
-from mcls.plots.sweeps.guides import flag_coarse_reference
+from mcls.plots.sweeps.traces import flag_coarse_reference
 
 _MOST_REFERENCES = 50
 _MOST_COLUMNS = 6

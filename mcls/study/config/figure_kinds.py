@@ -39,7 +39,7 @@ class FigureKind:
     """`function` is the "module:name" that draws it, in `mcls.plots.sweeps`.
 
     An illustration is drawn from a table of its own, not from the sweep's cells. Its `function`
-    computes that table in `mcls.study.stages.illustrations`, and draws it in
+    is a bare name, which computes that table in `mcls.study.stages.illustrations`, and draws it in
     `mcls.plots.illustrations`.
     """
 
@@ -95,7 +95,7 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         _along("M"),
     ),
     "distribution": FigureKind(
-        "distribution:distribution",
+        "error_bars:distribution",
         "Histograms of the estimates over the seeds, each on its own scale, "
         "with their mean squared error. The bars above compare the methods' spreads.",
         _SIZE,
@@ -123,11 +123,11 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         _PANELS,
     ),
     "order": FigureKind(
-        "across_problems:order",
+        "convergence:order",
         "Fitted order of convergence against the dimension, beside the expected order.",
     ),
     "profile": FigureKind(
-        "across_problems:profile",
+        "convergence:profile",
         "For each method, the share of the problems on which its error is within a factor of the "
         "best method's. Higher is better, and the height at 1 is the share that it wins.",
         _SIZE | _STATISTIC | {"up_to": Option(None, positive_number)},
@@ -146,59 +146,59 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         is_table=True,
     ),
     "optimal-density": FigureKind(
-        "sampling:optimal_density",
+        "optimal_density",
         "The density that the weighted methods sample, over a histogram of its samples.",
         illustration=True,
         problem=None,
     ),
     "acceptance": FigureKind(
-        "sampling:acceptance",
+        "acceptance",
         "Share of proposals that the two rejection samplers of the optimal density accept, "
         "against the dimension.",
         illustration=True,
         problem=None,
     ),
     "trajectories": FigureKind(
-        "problems:trajectories",
+        "trajectories",
         "The FitzHugh-Nagumo model: v and w against time, the phase plane, and Q over (a, b).",
         illustration=True,
         problem=_NEURON,
     ),
     "integrand": FigureKind(
-        "problems:integrand",
+        "integrand",
         "The integrand along the diagonal of its domain, and over its first two axes.",
         illustration=True,
     ),
     "two-level-proposal": FigureKind(
-        "variance:two_level_proposal",
+        "two_level_proposal",
         "Variance of importance sampling against the ratio of a proposal with two levels: one "
         "in the corners where the mean coordinate is below 1/4 or above 3/4, one between.",
         illustration=True,
         problem=_BOX,
     ),
     "free-node-errors": FigureKind(
-        "variance:free_node_errors",
+        "free_node_errors",
         "The error of each draw of one-free-node against the free node's first coordinate. The "
         "large errors sit near 1.",
         illustration=True,
         problem=_BOX,
     ),
     "node-density": FigureKind(
-        "sampling:node_density",
+        "node_density",
         "A coordinate of six-node's nodes must be uniform. It is not when consecutive terms of "
         "one low-discrepancy sequence stand in for independent numbers.",
         illustration=True,
         problem=None,
     ),
     "hits": FigureKind(
-        "variance:hits",
+        "hits",
         "The points of hit-or-miss under and over the integrand, with the variance per sample.",
         {"height": Option(1.0, positive_number)},
         illustration=True,
         problem=_INTERVAL,
     ),
     "proposal": FigureKind(
-        "variance:proposal",
+        "proposal",
         "An integrand f, a proposal density q and the ratio f/q that importance sampling "
         "averages. The flatter the ratio, the smaller the variance.",
         {"density": Option("1.5*(1-x^2)", _formula), "envelope": Option(1.5, positive_number)},
@@ -206,7 +206,7 @@ FIGURE_KINDS: dict[str, FigureKind] = {
         problem=_INTERVAL,
     ),
     "samplers": FigureKind(
-        "sampling:samplers",
+        "samplers",
         "Two ways to sample the density 2x: inversion of F = x^2, and rejection under height 2.",
         illustration=True,
         problem=None,

@@ -1,7 +1,10 @@
 """One entry of `sweeps:`, read and checked."""
 
+import itertools
 import json
-from collections.abc import Callable, Iterator, Mapping
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
@@ -10,16 +13,23 @@ from mcls import limits
 from mcls.approximation.index_sets import basis_size
 from mcls.errors import LimitError, TooFewSamples
 from mcls.methods import MethodChoice
+from mcls.parsing.arguments import real_number
+from mcls.parsing.lists import list_items
 from mcls.parsing.n_rules import DegreeRule
 from mcls.parsing.spec import Spec
+from mcls.plots.columns import columns_for
 from mcls.problems import Problem
-from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
+from mcls.study.cells import (
+    DEFAULT_DEGREE,
+    Curve,
+    degree_rule,
+    n_rule_label,
+    plain_name,
+    topic_name,
+)
 from mcls.study.config.figure_kinds import FIGURE_KINDS, check_problem, check_sweep, choose_figure
 from mcls.study.config.located_yaml import Value
-from mcls.study.config.ranges import MOST_WORK, read_range
 from mcls.study.config.style import Style, read_style
-from mcls.study.names import plain_name, topic_name
-from mcls.study.options import columns_for, expand_lists
 from mcls.study.settings import is_multilevel
 
 T = TypeVar("T")
@@ -35,6 +45,14 @@ _RESERVED = (
     *("runs", "references", "references.parquet"),
     *("config.yaml", "versions.csv", "about.html"),
 )
+
+# A list that follows `proposal=` has a meaning of its own: one distribution per axis.
+_LIST = re.compile(r"(?<!\bproposal=)(\[[^][]*\])")
+_MOST_VARIANTS = 10_000
+
+# The largest M of `multilevel`. A sample size has a lower limit, which depends on d.
+MOST_WORK = 10**15
+_MOST_VALUES = 10_000
 
 
 @dataclass(frozen=True)
@@ -220,3 +238,49 @@ def _check_degrees(rule: DegreeRule, sizes: tuple[int, ...], d: int) -> None:
             f"degree {lowest} at d = {d} needs more than the {limits.BASIS_SIZE:,} basis functions "
             "that a fit may have. Lower the degree."
         )
+
+
+def expand_lists(text: str) -> list[str]:
+    """One entry for each choice from the lists in the options. The last list varies fastest.
+
+    >>> expand_lists("genz(family=[gaussian, continuous], d=3)")
+    ['genz(family=gaussian, d=3)', 'genz(family=continuous, d=3)']
+    """
+    # Text and lists take turns, starting with text.
+    parts = _LIST.split(re.sub(r"(?<=proposal)\s*=\s*", "=", text))
+    choices = [list_items(part) or [] if odd % 2 else [part] for odd, part in enumerate(parts)]
+    if math.prod(map(len, choices)) > _MOST_VARIANTS:
+        raise LimitError(f"the lists make more than {_MOST_VARIANTS:,} entries. Shorten them.")
+    return ["".join(choice) for choice in itertools.product(*choices)]
+
+
+def read_range(value: Value, name: str) -> Iterable[int]:
+    """As in `{from: 16, to: 1024, factor: 2}`. By default M doubles and n rises by 1."""
+    fields = value.fields(("from", "to", "factor", "step"), required=("from", "to"))
+    if "factor" in fields and "step" in fields:
+        value.fail("give either `factor` (to multiply) or `step` (to add), not both.")
+    multiplies = "factor" in fields or (name == "M" and "step" not in fields)
+    first = fields["from"].whole_number("from", minimum=int(multiplies or name == "M"))
+    last = fields["to"].whole_number("to", minimum=first)
+    if last > MOST_WORK:
+        fields["to"].fail(f"{name} is at most {MOST_WORK:,}. Lower `to`.")
+    values: Iterable[int]
+    if multiplies:
+        factor = _factor(fields["factor"]) if "factor" in fields else 2.0
+        count = int(math.log((last + 0.5) / first) / math.log(factor)) + 1
+        values = (min(round(first * factor**power), last) for power in range(count))
+    else:
+        step = fields["step"].whole_number("step") if "step" in fields else 1
+        values = range(first, last + 1, step)
+        count = len(values)
+    if count > _MOST_VALUES:
+        key = "factor" if multiplies else "step"
+        value.fail(f"this makes more than {_MOST_VALUES:,} values of {name}. Raise the {key}.")
+    return values
+
+
+def _factor(value: Value) -> float:
+    factor = value.read(lambda text: real_number(text, "factor"))
+    if factor <= 1:
+        value.fail(f"factor must be above 1, not {factor:g}.")
+    return factor

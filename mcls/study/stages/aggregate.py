@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -13,8 +14,8 @@ from mcls.atomic import atomically
 from mcls.errors import InputError
 from mcls.parsing.spec import format_value, parse_spec
 from mcls.plots.columns import columns_for
+from mcls.status import Status
 from mcls.study.cells import Curve
-from mcls.study.stages.summary import summarise
 from mcls.study.storage import pages
 from mcls.study.storage.tables import provenance, read_parquet, read_parquets, write_parquet
 
@@ -29,6 +30,12 @@ _REFERENCE_COLUMNS = {
     "uncertainty": "reference_uncertainty",
     "confirmed": "reference_confirmed",
 }
+
+_CURVE = ["problem", "d", "output", "method", "n_rule"]
+_NORMAL_975 = 1.959963984540054
+# An error within these multiples of rounding, or of the reference's uncertainty, has no slope.
+_ROUNDING_FLOOR = 100 * np.finfo(float).eps
+_UNCERTAINTY_FLOOR = 3
 
 
 def aggregate(runs: Sequence[Path], references: Sequence[Path], folder: Path) -> None:
@@ -120,3 +127,91 @@ def _check_outputs(cells: pd.DataFrame, references: pd.DataFrame) -> None:
                 f"the problem {problem} has {last + 1:.0f} output(s) but {counts[problem]} "
                 "reference value(s). Give `exact:` one value per output."
             )
+
+
+def summarise(errors: pd.DataFrame) -> pd.DataFrame:
+    """One row per curve and M. It holds no run times, so that equal studies give equal files."""
+    group = errors.groupby([*_CURVE, "M"], sort=False).ngroup()
+    cells = _per_cell(errors, group).groupby(group)
+    columns = errors.groupby(group)
+    summary = columns[[*_CURVE, "M"]].first()
+    for name in ("n", "basis_size", "evaluations"):
+        summary[name] = columns[name].median().round().astype("Int64")
+    summary["seeds"] = columns.size()
+    summary["failed"] = summary["seeds"] - columns["estimate"].count()
+    summary["status"] = _status(errors, group)
+    summary["reference"] = columns["reference"].first()
+    summary["reference_uncertainty"] = columns["reference_uncertainty"].first()
+    summary["mean"] = columns["estimate"].mean()
+    summary["bias"] = cells["deviation"].mean()
+    summary["rmse"] = np.sqrt(cells["scaled_square"].mean()) * columns["error"].max()
+    summary["mse"] = summary["rmse"] ** 2
+    summary["error_q25"] = columns["error"].quantile(0.25)
+    summary["error_median"] = columns["error"].median()
+    summary["error_q75"] = columns["error"].quantile(0.75)
+    summary["cond_median"] = columns["cond"].median()
+    summary["stderr_median"] = columns["stderr"].median()
+    summary["interval_width"] = cells["width"].median()
+    summary["coverage"] = cells["covered"].mean()
+    summary["coverage_classic"] = cells["covered_classic"].mean()
+    summary["work"] = columns["work" if "work" in errors else "evaluations"].median()
+    summary["slope"] = np.nan
+    for _, curve in summary.groupby(_CURVE):
+        summary.loc[curve.index, "slope"] = _slope(curve)
+    summary["expected_slope"] = columns["expected_slope"].first()
+    summary["work"] = summary.pop("work")  # after the columns of mcls 0.1, which keep their places
+    for name in option_columns(errors):
+        summary[name] = columns[name].first()
+    return summary.reset_index(drop=True)
+
+
+def _per_cell(errors: pd.DataFrame, group: pd.Series) -> pd.DataFrame:
+    error, reference = errors["error"], errors["reference"]
+    width = errors["upper"] - errors["lower"]
+    classic = errors["stderr_classic"]
+    # Scaled, since the square of an error of 1e-200 is no float.
+    largest = error.groupby(group).transform("max")
+    covered = reference.between(errors["lower"], errors["upper"])
+    return pd.DataFrame(
+        {
+            "deviation": errors["estimate"] - reference,
+            "scaled_square": (error / largest.where(largest.between(0, np.inf, "neither"), 1)) ** 2,
+            "width": width,
+            "covered": covered.astype(float).where(width.notna()),
+            "covered_classic": (error <= _NORMAL_975 * classic)
+            .astype(float)
+            .where(classic.notna()),
+        }
+    )
+
+
+def _status(errors: pd.DataFrame, group: pd.Series) -> pd.Series:
+    """The commonest status other than "ok", if there is one."""
+    confirmed = errors["reference_confirmed"].groupby(group).first()
+    status = confirmed.map({True: Status.OK, False: Status.UNCONFIRMED_REFERENCE})
+    doubtful = errors["status"] != Status.OK
+    pairs = pd.DataFrame({"group": group[doubtful], "status": errors["status"][doubtful]})
+    counts = pairs.groupby(["group", "status"]).size().reset_index(name="count")
+    commonest = counts.sort_values("count", ascending=False, kind="stable").drop_duplicates("group")
+    status[commonest["group"].to_numpy()] = commonest["status"].to_numpy()
+    return status
+
+
+def _slope(curve: pd.DataFrame) -> float:
+    """Of log RMSE against log work, which is the evaluations unless the model has levels."""
+    rmse = curve["rmse"].to_numpy(float)
+    work = curve["work"].to_numpy(float, na_value=np.nan)
+    floor = max(
+        _ROUNDING_FLOOR * abs(curve["reference"].iloc[0]),
+        _UNCERTAINTY_FLOOR * curve["reference_uncertainty"].iloc[0],
+    )
+    usable = np.isfinite(rmse) & (rmse > floor) & (work > 0)
+    if len(set(work[usable])) < 2:
+        return np.nan
+    return float(np.polyfit(np.log(work[usable]), np.log(rmse[usable]), 1)[0])
+
+
+def option_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a table of cells, or of its summary, that hold options."""
+    columns = columns_for(table["problem"].unique(), table["method"].unique())
+    return [name for name in columns if name in table]

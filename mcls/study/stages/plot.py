@@ -14,8 +14,7 @@ from mcls.plots.page.theme import styled
 from mcls.plots.style import DEFAULT_STYLE, Style
 from mcls.plots.sweeps.curves import SweepTables
 from mcls.study.config.figure_kinds import FIGURE_KINDS, check_sweep, choose_figure, figure_options
-from mcls.study.options import option_columns
-from mcls.study.stages.summary import summarise
+from mcls.study.stages.aggregate import option_columns, summarise
 from mcls.study.storage.tables import read_parquet
 
 
@@ -76,7 +75,7 @@ def _content(
 ) -> Sheet | TextTable:
     kind = FIGURE_KINDS[figure.name]
     if kind.illustration:
-        return pkgutil.resolve_name(f"mcls.plots.illustrations.{kind.function}")(table)
+        return pkgutil.resolve_name(f"mcls.plots.illustrations:{kind.function}")(table)
     check_sweep(figure, option_columns(table), sorted(table["M"].unique()))
     compose = pkgutil.resolve_name(f"mcls.plots.sweeps.{kind.function}")
     return compose(SweepTables.of(table, summary, style), **figure_options(figure))

@@ -4,7 +4,7 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from mcls.problems.reference.choice import best_references
+from mcls.problems.reference import best_references
 from mcls.study.settings import Settings
 from mcls.study.stages.run import failure_named
 from mcls.study.storage.tables import from_rows, write_parquet

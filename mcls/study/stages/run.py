@@ -1,17 +1,27 @@
 """The run stage: compute a block of cells of one curve."""
 
+import functools
+import sys
+import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
-from mcls.errors import InputError, IntegrationWarning
+import numpy as np
+
+from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples
 from mcls.evaluation.failures import own_traceback
-from mcls.study.cells import DEFAULT_DEGREE, Curve, n_rule_label
-from mcls.study.options import plain_options
+from mcls.integration.result import Result
+from mcls.integration.solve import solve
+from mcls.methods import MethodChoice
+from mcls.methods.task import Stop
+from mcls.problems import Problem
+from mcls.status import Status
+from mcls.study.cells import DEFAULT_DEGREE, Curve, degree_rule, n_rule_label
 from mcls.study.settings import Settings, is_multilevel
-from mcls.study.stages.cell import cell_rows
 from mcls.study.storage.tables import from_rows, write_parquet
 
 COLUMNS = {
@@ -82,3 +92,79 @@ def failure_named(work: str) -> Iterator[None]:
             raise InputError(f"in {work}, your code failed:\n{shown}{remedy}") from None
         error.add_note(f"mcls: this happened in {work}. {remedy}")
         raise
+
+
+def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the options that a table can hold."""
+    return {name: value for name, value in options.items() if isinstance(value, int | float | str)}
+
+
+def cell_rows(
+    problem: Problem, method: MethodChoice, n_rule: str, M: int, entropy: int, workers: int
+) -> list[dict[str, Any]]:
+    """One row per output. A cell that cannot exist has one row, with no output number."""
+    n = None
+
+    def answer(asked: Problem, workers: int = 1) -> Result:
+        seed = np.random.SeedSequence(entropy)
+        return solve(asked, method, Stop(M), n, seed, workers, with_answers=False)
+
+    try:
+        if n_rule not in ("", DEFAULT_DEGREE):
+            n = degree_rule(n_rule)(M)
+        start, cpu_start = time.perf_counter(), time.process_time()
+        result = answer(problem, workers)
+    except TooFewSamples:
+        return [{"status": Status.M_TOO_SMALL, "n": n}]
+    except LimitError:
+        return [{"status": Status.TOO_LARGE, "n": n}]
+    except InputError as error:
+        if isinstance(error, MemoryError) or not _refuses_any_model(answer, problem, error):
+            raise
+        _warn_once(f"{method.label} is undefined on {problem.name}: {error}")
+        return [{"status": Status.UNDEFINED, "n": n}]
+    return _rows(result, time.perf_counter() - start, time.process_time() - cpu_start)
+
+
+def _refuses_any_model(
+    answer: Callable[[Problem], Result], problem: Problem, error: InputError
+) -> bool:
+    """Whether the error comes before f is called, as for a closed rule on an infinite axis."""
+
+    def stop(points: np.ndarray, level: int = 0, /) -> None:
+        raise InterruptedError
+
+    at_level = problem.at_level and stop
+    stand_in = replace(problem, f=stop, at_level=at_level, args=(), cache=None, allow_failed=0)
+    try:
+        answer(stand_in)
+    except (InputError, InterruptedError) as again:
+        return str(again) == str(error)
+    return False
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    print(f"mcls: warning: {message}", file=sys.stderr)
+
+
+def _rows(result: Result, seconds: float, cpu_seconds: float) -> list[dict[str, Any]]:
+    if np.iscomplexobj(result.value):
+        raise InputError("a study takes real values. Return the two parts as two outputs.")
+    shared = {
+        "n": result.n,
+        "basis_size": result.basis_size,
+        "evaluations": result.evaluations,
+        "work": getattr(result, "work", result.evaluations),
+        "cond": result.cond,
+        "status": result.status,
+        "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
+        "acceptance_rate": result.details.get("acceptance_rate"),
+    }
+    names = ("estimate", "stderr", "stderr_classic", "lower", "upper")
+    outputs = np.broadcast(result.value, result.stderr, result.stderr_classic, *result.interval)
+    return [
+        {**shared, "output": output, **dict(zip(names, values, strict=True))}
+        for output, values in enumerate(outputs)
+    ]

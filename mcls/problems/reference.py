@@ -1,10 +1,15 @@
-"""The independent ways to compute a reference value, cheapest first."""
+"""Reference values: a closed form, or a computed value that a second method confirms.
 
-import dataclasses
+Independent rules are tried, cheapest first. Where the mass hides, two searches with different seeds
+must agree. They share their method, so both can miss the same peak or region: only a closed form
+rules that out.
+"""
+
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,15 +21,31 @@ from mcls.domain.measures import inside_unit
 from mcls.errors import InputError, IntegrationWarning, TooFewSamples
 from mcls.evaluation.evaluator import Evaluator
 from mcls.evaluation.failures import Interruption
+from mcls.evaluation.model import Model
+from mcls.evaluation.programs import Program
 from mcls.integration import draw_design, estimate_design
 from mcls.integration.problem import Problem
 from mcls.integration.result import Result
-from mcls.integration.solve import find, result_of
+from mcls.integration.solve import find, result_of, solve
 from mcls.limits import DISTRIBUTION_DEGREE
 from mcls.methods import choose_method
 from mcls.methods.design import t_quantile
+from mcls.methods.tails import effective_share
 from mcls.methods.task import Stop
+from mcls.parsing.arguments import whole_number
 from mcls.sampling.points import uniform_points
+
+# Below this, a search for the mass would leave too little for the rules.
+_WORTH_A_SEARCH = 4096
+_SHORTEST_SEARCH, _LONGEST_SEARCH = 1024, 2**19
+# The mass hides if f at this many points is worth this share of as many equal values.
+_PROBES, _CONCENTRATED = 256, 0.02
+# Two searches agree within this many.
+_STANDARD_ERRORS = 4
+
+_SMALLEST_BUDGET = 64
+# Further rules cannot improve on an agreement this close, relative to the mean of |f|.
+_RESOLVED = 1e-12
 
 LEVEL = 0.9999
 _REPLICATES = 16
@@ -35,6 +56,104 @@ _COORDINATES_AT_ONCE = 2**22
 _LARGEST_FIT = 600
 LARGEST_AUTO = 2**13
 _MOST_SUBDIVISIONS = 400
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The true value should lie within `uncertainty` of `value`; `source` says how it was found."""
+
+    value: float
+    uncertainty: float
+    source: str
+    confirmed: bool
+
+
+def best_references(problem: Problem, M: int | None = None, workers: int = 1) -> list[Reference]:
+    """One reference per output, from at most M evaluations of f."""
+    if problem.exact is not None:
+        return reference_values(problem)
+    budget = M or usual_budget(problem.vectorized, isinstance(problem.f, Program))
+    if problem.log or problem.is_probability:
+        return hidden_references(problem, min(budget, _LONGEST_SEARCH), workers)
+    if budget >= _WORTH_A_SEARCH:
+        budget -= _PROBES
+        if hides_its_mass(problem, workers):
+            share = min(budget // 2, _LONGEST_SEARCH)
+            found = hidden_references(problem, share, workers)
+            by_rules = reference_values(problem, budget - share, workers=workers)
+            return list(map(_better, found, by_rules))
+    return reference_values(problem, budget, workers=workers)
+
+
+def _better(found: Reference, by_rules: Reference) -> Reference:
+    """The rules may all have missed a peak, so they count only where the search agrees."""
+    agree = abs(found.value - by_rules.value) <= found.uncertainty + by_rules.uncertainty
+    is_surer = not found.confirmed or by_rules.uncertainty < found.uncertainty
+    return by_rules if agree and by_rules.confirmed and is_surer else found
+
+
+def hides_its_mass(problem: Problem, workers: int = 1) -> bool:
+    """Whether a plain problem needs `hidden_references`."""
+    domain = problem.domain
+    if domain.volume == 0:
+        return False
+    z = domain.from_cube(uniform_points("sobol", _PROBES, domain.d, np.random.default_rng(0)))
+    with Model(problem.f, workers=workers, domain=domain, **problem.evaluation) as model:
+        return effective_share(Evaluator(model, domain).observe(z)) < _CONCENTRATED
+
+
+def hidden_references(problem: Problem, M: int, workers: int = 1) -> list[Reference]:
+    """One reference per output, from at most M evaluations of f."""
+    half = whole_number(M, "the reference's M", _SHORTEST_SEARCH) // 2
+    seeds = (np.random.SeedSequence([0, run]) for run in range(2))
+    first, second = (_by_auto(problem, Stop(half), seed, workers) for seed in seeds)
+    doubt = next((run.status for run in (first, second) if run.status != "ok"), None)
+    references = []
+    for one, other, *errors in np.broadcast(first.value, second.value, first.stderr, second.stderr):
+        gap, allowed = abs(one - other), _STANDARD_ERRORS * math.hypot(*errors)
+        is_confirmed = bool(doubt is None and gap <= allowed)
+        verdict = f"the status was {doubt}" if doubt else f"they differ by {gap:.1e}"
+        uncertainty = allowed / 2 if is_confirmed else allowed + gap
+        source = f"two independent searches by auto; {verdict}"
+        references.append(
+            Reference(float(one + other) / 2, float(uncertainty), source, is_confirmed)
+        )
+    return references
+
+
+def _by_auto(problem: Problem, stop: Stop, seed: Any, workers: int) -> Result:
+    # The reference states any doubt itself.
+    with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
+        return solve(problem, choose_method("auto"), stop, None, seed, workers)
+
+
+def usual_budget(vectorized: bool, is_program: bool) -> int:
+    """The most evaluations that a reference may take, unless the user says otherwise."""
+    return 2**12 if is_program else 2**21 if vectorized else 2**16
+
+
+def reference_values(
+    problem: Problem, M: int | None = None, seed: int = 0, workers: int = 1
+) -> list[Reference]:
+    """One reference per output, from at most M evaluations of f."""
+    if problem.exact is not None:
+        return [
+            Reference(float(value), 0.0, "closed form", True) for value in np.ravel(problem.exact)
+        ]
+    if problem.domain.volume == 0:  # a single 0, as `integrate` gives without calling f
+        return [Reference(0.0, 0.0, "an axis has length 0", True)]
+    if M is None:
+        M = usual_budget(problem.vectorized, isinstance(problem.f, Program))
+    budget = whole_number(M, "the reference's M", _SMALLEST_BUDGET)
+    with Model(problem.f, workers=workers, domain=problem.domain, **problem.evaluation) as model:
+        model.plan(budget)
+        evaluator = Evaluator(model, problem.domain)
+        rules = Rules(evaluator, budget, seed)
+        with suppress(GapInValues):
+            return _by_rules(rules)
+    return _despite_failures(
+        problem, max(budget - evaluator.evaluations, _SMALLEST_BUDGET), seed, workers
+    )
 
 
 class GapInValues(Interruption):
@@ -93,7 +212,14 @@ class Rules:
     def candidates(self) -> Iterator[list[Candidate]]:
         """The results so far, each time that a rule has added one."""
         found: list[Candidate] = []
-        for rule in self._in_order():
+        for rule in (
+            lambda: self._sobol(self._budget // 64),
+            self._gauss,
+            self._least_squares,
+            self._adaptive,
+            self._auto,
+            lambda: self._sobol(self._left()) if self._left() >= 2 * _REPLICATES else None,
+        ):
             self._seen_by_rule = _Extremes()
             # A rule that doubts its result gives no candidate.
             with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
@@ -108,17 +234,7 @@ class Rules:
         """A rule that saw a constant has missed the other values that another rule met."""
         share = -math.log(1 - LEVEL) / candidate.evaluations
         missed = candidate.saw_constant * share * self._seen.span * abs(self._domain.volume)
-        return dataclasses.replace(candidate, uncertainty=candidate.uncertainty + missed)
-
-    def _in_order(self) -> list[Callable[[], Candidate | None]]:
-        return [
-            lambda: self._sobol(self._budget // 64),
-            self._gauss,
-            self._least_squares,
-            self._adaptive,
-            self._auto,
-            lambda: self._sobol(self._left()) if self._left() >= 2 * _REPLICATES else None,
-        ]
+        return replace(candidate, uncertainty=candidate.uncertainty + missed)
 
     def _left(self) -> int:
         return self._budget - self._evaluator.evaluations
@@ -291,3 +407,65 @@ class Rules:
 def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     # Only along contiguous rows does numpy sum pairwise, and so keep the last digits.
     return np.ascontiguousarray(values.T * weights).sum(axis=1) / weights.sum()
+
+
+def _by_rules(rules: Rules) -> list[Reference]:
+    for candidates in rules.candidates():
+        chosen = [
+            _choose(candidates, output, varies, rules.size[output])
+            for output, varies in enumerate(rules.varies)
+        ]
+        if (np.array([within for _, within in chosen]) <= _RESOLVED * rules.size).all():
+            break
+    return [reference for reference, _ in chosen]
+
+
+def _despite_failures(problem: Problem, budget: int, seed: int, workers: int) -> list[Reference]:
+    """Only a fit can stand in for the runs that fail, so no second method can confirm it."""
+    result = _by_auto(problem, Stop(min(budget, LARGEST_AUTO), level=LEVEL), seed, workers)
+    source = f"auto ({result.evaluations} points); runs failed, so no second method confirmed it"
+    return [
+        Reference(float(value), float(upper - lower) / 2, source, False)
+        for value, lower, upper in np.broadcast(result.value, *result.interval)
+    ]
+
+
+def _choose(
+    candidates: list[Candidate], output: int, varies: bool, size: float
+) -> tuple[Reference, float]:
+    """The most certain candidate that no sound one contradicts, and how closely it is confirmed.
+
+    A rule on fixed points can converge without ever meeting a peak or a jump. So it overrules no
+    other, and is credited only with the accuracy to which another confirms it.
+    """
+
+    def distance(one: Candidate, other: Candidate) -> float:
+        return float(abs(one.value[output] - other.value[output]))
+
+    def agree(one: Candidate, other: Candidate) -> bool:
+        return distance(one, other) <= one.uncertainty[output] + other.uncertainty[output]
+
+    usable = [one for one in candidates if np.isfinite(one.uncertainty[output])]
+    ranked = sorted(usable, key=lambda candidate: candidate.uncertainty[output])
+    sound: list[Candidate] = []
+    for candidate in reversed(ranked):
+        if all(agree(candidate, other) for other in sound if not other.fixed_points):
+            sound.append(candidate)
+    best = sound[-1]
+    value, uncertainty = float(best.value[output]), float(best.uncertainty[output])
+    others = [other for other in ranked if other.family != best.family]
+    # A rule that is unsure even of the first digit would agree with anything.
+    judges = [other for other in others if other.uncertainty[output] < size / 2]
+    second = next((other for other in judges if agree(best, other)), None)
+    if not varies:
+        return Reference(value, uncertainty, f"{best.name}; f looked constant", False), math.inf
+    if second is None:
+        uncertainty += max((distance(best, other) for other in others), default=0.0)
+        return Reference(
+            value, uncertainty, f"{best.name}; no second method confirmed it", False
+        ), math.inf
+    within = distance(best, second) + float(second.uncertainty[output])
+    if best.fixed_points:
+        uncertainty = max(uncertainty, within)
+    source = f"{best.name}; confirmed to {within:.1e} by {second.name}"
+    return Reference(value, uncertainty, source, True), within
