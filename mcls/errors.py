@@ -41,6 +41,11 @@ def warn(message: str) -> None:
     warnings.warn(message, IntegrationWarning, level)
 
 
+def print_warning(message: object) -> None:
+    """For a command or a job, whose user wants no source line."""
+    print(f"mcls: warning: {message}", file=sys.stderr)
+
+
 @contextlib.contextmanager
 def explaining_lack_of_memory() -> Iterator[None]:
     """Turns a bare MemoryError into one that names the remedy. It also serves as a decorator."""
@@ -63,3 +68,8 @@ def did_you_mean(word: object, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {names[nearest[0]]!r}?"
     return f"Choose from: {', '.join(names.values())}." if names else "There are none to choose."
+
+
+def shortened(text: str) -> str:
+    """The user's text, cut to a length that suits a message."""
+    return text if len(text) <= 80 else text[:77] + "..."

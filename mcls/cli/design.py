@@ -10,7 +10,7 @@ import warnings
 from mcls.cli import options
 from mcls.cli.estimate import add_file_reading
 from mcls.cli.printing import plain_warnings
-from mcls.errors import InputError, IntegrationWarning
+from mcls.errors import InputError, IntegrationWarning, print_warning
 from mcls.files.designs import RunPlan, design, read_design
 from mcls.files.designs.filled import header_for
 from mcls.integration.samples import refuse_misplaced
@@ -111,4 +111,4 @@ def _warn_of_a_poor_fit(plan: RunPlan) -> None:
     with warnings.catch_warnings(action="ignore", category=IntegrationWarning):
         trial = plan.estimate(plan.x[:, 0] / (abs(plan.x[:, 0]).max() or 1))  # mild under log too
     if trial.status in (Status.UNDERDETERMINED, Status.ILL_CONDITIONED):
-        print(f"mcls: warning: {trial.status}: {trial.message}", file=sys.stderr)
+        print_warning(f"{trial.status}: {trial.message}")

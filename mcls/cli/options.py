@@ -8,8 +8,7 @@ from mcls.domain import Domain
 from mcls.errors import InputError, did_you_mean
 from mcls.methods import METHODS
 from mcls.options.programs import Program
-from mcls.parsing.arguments import FIRST_GUESSES
-from mcls.parsing.lists import list_items
+from mcls.parsing.arguments import FIRST_GUESSES, list_items
 from mcls.parsing.spec import parse_value
 
 # argparse takes any word that starts with a dash for an option, unless something precedes it.

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from mcls.errors import IntegrationWarning
+from mcls.errors import IntegrationWarning, print_warning
 from mcls.integration import display
 from mcls.integration.result import Result
 
@@ -21,7 +21,7 @@ def plain_warnings() -> Iterator[None]:
 
         def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
             if issubclass(category, IntegrationWarning):
-                print(f"mcls: warning: {message}", file=sys.stderr)
+                print_warning(message)
             else:
                 usual(message, category, *where)
 

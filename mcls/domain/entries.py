@@ -17,10 +17,9 @@ from mcls.domain.densities import Density
 from mcls.domain.dependent import DependentInterval, Limit
 from mcls.domain.joints import Dirichlet, Joint, MultivariateT, multivariate_normal
 from mcls.domain.regions import Ball, Simplex, Sphere
-from mcls.errors import InputError, did_you_mean
+from mcls.errors import InputError, did_you_mean, shortened
 from mcls.parsing.arguments import constant, real_array
 from mcls.parsing.formula import CoordinateFormula
-from mcls.parsing.lists import shortened
 from mcls.parsing.spec import bind_parameters, parse_call
 
 

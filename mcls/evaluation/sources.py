@@ -20,9 +20,9 @@ import numpy as np
 
 from mcls.errors import InputError, did_you_mean
 from mcls.evaluation.failures import exited, explain
+from mcls.parsing.arguments import list_items
 from mcls.parsing.encodings import read_bytes
 from mcls.parsing.formula import CoordinateFormula
-from mcls.parsing.lists import list_items
 
 # The local modules that the last model imported. The next one may have others of the same names.
 _imported: set[str] = set()

@@ -13,9 +13,8 @@ from mcls.errors import InputError
 from mcls.methods.design import Design, Mean, mean_of_groups
 from mcls.methods.registry import register
 from mcls.methods.task import Task
-from mcls.parsing.arguments import positive_number
+from mcls.parsing.arguments import list_items, positive_number
 from mcls.parsing.formula import FUNCTIONS, CoordinateFormula
-from mcls.parsing.lists import list_items
 from mcls.sampling.points import mapped_points_slope, uniform_points
 from mcls.sampling.rejection import density_values, sample_by_rejection
 

@@ -28,9 +28,8 @@ from mcls.methods.registry import UNLISTED, Method, MethodChoice, choose_method
 from mcls.methods.running import run_method, task_for
 from mcls.methods.tails import CONCENTRATED, HEAVY_TAIL, effective_share
 from mcls.methods.task import Stop, Task
-from mcls.parsing.arguments import at_least, positive_number, whole_number
+from mcls.parsing.arguments import at_least, list_items, positive_number, whole_number
 from mcls.parsing.formula import Formula
-from mcls.parsing.lists import list_items
 from mcls.parsing.spec import options_of
 from mcls.status import Status, first_of
 

@@ -1,15 +1,15 @@
-"""Checks that turn what a user wrote into numbers and choices, or say what is wrong."""
+"""Checks that turn what a user wrote into numbers, lists and choices, or say what is wrong."""
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from mcls.errors import InputError, did_you_mean
+from mcls.errors import InputError, did_you_mean, shortened
 from mcls.parsing.formula import Formula
-from mcls.parsing.lists import list_items, shortened
 
 # What other libraries call an argument, and what to write here.
 FIRST_GUESSES = {
@@ -30,6 +30,9 @@ FIRST_GUESSES = {
         "Break points belong to the domain: write 'low:point:high', or mcls.Breaks.",
     ),
 }
+# A quote counts only where a value begins, so that an apostrophe is an ordinary character.
+_MARK = re.compile(r"""(?:^|(?<=[=,(\[]))\s*(?:"[^"]*"|'[^']*')|[()\[\],]""")
+_OPENING = {")": "(", "]": "["}
 
 
 def real_number(value: Any, name: str, *, finite: bool = True) -> float:
@@ -127,3 +130,42 @@ def confidence_level(value: Any) -> float:
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
     return level
+
+
+def split_at_commas(text: str) -> list[str]:
+    """The parts of `text` between the commas that are outside all brackets and quotes.
+
+    >>> split_at_commas("max(x, 1), [2, 3], name='a, b'")
+    ['max(x, 1)', '[2, 3]', "name='a, b'"]
+    """
+    parts, start, opened = [], 0, []
+    for mark in _MARK.finditer(text):
+        if mark[0] in ("(", "["):
+            opened.append(mark[0])
+        elif mark[0] in _OPENING:
+            if not opened or opened.pop() != _OPENING[mark[0]]:
+                raise _mismatch(text)
+        elif mark[0] == "," and not opened:
+            parts.append(text[start : mark.start()].strip())
+            start = mark.end()
+    if opened:
+        raise _mismatch(text)
+    return [*parts, text[start:].strip()]
+
+
+def list_items(text: object) -> list[str] | None:
+    """The items of a list in square brackets, as text. None for anything that is no such list.
+
+    >>> list_items("[x, max(x, 3)]"), list_items("x")
+    (['x', 'max(x, 3)'], None)
+    """
+    if not isinstance(text, str) or (text := text.strip())[:1] + text[-1:] != "[]":
+        return None
+    items = split_at_commas(text[1:-1].rstrip().removesuffix(","))
+    if not all(items):
+        raise InputError(f"the list {shortened(text)!r} has an empty item. Write it like [1, 2].")
+    return items
+
+
+def _mismatch(text: str) -> InputError:
+    return InputError(f"the brackets in {shortened(text)!r} do not match.")

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcls import limits
-from mcls.errors import InputError, LimitError, did_you_mean
-from mcls.parsing.lists import shortened
+from mcls.errors import InputError, LimitError, did_you_mean, shortened
 
 Operation = Callable[..., Any]
 # A number, a variable's name, or an operation with its count of operands, in postfix order.

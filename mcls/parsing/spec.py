@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal
 
 from mcls import limits
 from mcls.errors import InputError, LimitError, did_you_mean
-from mcls.parsing.arguments import one_of, real_number, true_or_false
-from mcls.parsing.lists import split_at_commas
+from mcls.parsing.arguments import one_of, real_number, split_at_commas, true_or_false
 
 _CALL = re.compile(r"([^()]+)(?:\((.*)\))?", re.DOTALL)
 _KEYWORD = re.compile(r"([A-Za-z_][\w-]*)\s*=(?!=)(.*)", re.DOTALL)

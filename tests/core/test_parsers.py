@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcls import InputError
+from mcls.parsing.arguments import list_items, split_at_commas
 from mcls.parsing.formula import CoordinateFormula, Formula
-from mcls.parsing.lists import list_items, split_at_commas
 from mcls.parsing.spec import Spec, format_value, parse_call, parse_spec
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

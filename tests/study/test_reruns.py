@@ -124,7 +124,7 @@ def test_edits_to_the_code_and_a_removed_method(project, repository, tmp_path):
 
     project.configure(sweep | {"figures": []})
     edit("methods/least_squares.py")
-    edit("problems/reference/rules.py")
+    edit("problems/reference.py")
     assert {job[1] for job in project.sampled()} == {"mcls-c0"}
     edit("domain/product.py")
     assert {job[1] for job in project.sampled()} == {"mc", "mcls-c0"}

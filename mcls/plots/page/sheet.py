@@ -5,7 +5,6 @@ given figure; here the figure grows to hold its contents, unless the style sets 
 """
 
 import math
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.textpath import TextToPath
 
+from mcls.errors import print_warning
 from mcls.plots.page.theme import GREY, scaled
 
 MOST_PANELS = 48
@@ -180,10 +180,9 @@ class Sheet:
             lowest = scaled(_LOWEST_PANEL)
             high = max(left_over / len(rows), lowest) if self._height else wide * self._aspect
         if self._height and left_over < high * len(rows) - 1e-9:
-            print(
-                f"mcls: warning: this figure does not fit a height of {self._height:.3g} in, so it "
-                "is taller. Give `size` a larger height or only a width, or lower `font_size`.",
-                file=sys.stderr,
+            print_warning(
+                f"this figure does not fit a height of {self._height:.3g} in, so it "
+                "is taller. Give `size` a larger height or only a width, or lower `font_size`."
             )
         lefts = EDGE + np.cumsum(margins) + (wide + _GAP) * np.arange(columns)
         boxes: list[tuple[float, ...]] = []

@@ -6,7 +6,6 @@ YAML's own guesses are wrong here: it reads `1e4` as text, `1:2` as 62 and `no` 
 import json
 import os
 import re
-import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import yaml
 
-from mcls.errors import InputError, did_you_mean
+from mcls.errors import InputError, did_you_mean, print_warning
 from mcls.parsing.arguments import whole_number
 from mcls.parsing.encodings import decode, read_bytes
 
@@ -142,10 +141,9 @@ def read_document(path: str | os.PathLike[str]) -> Value:
     # Such a file does not say which code page it is in, and a wrong guess misspells a title.
     uncommented = re.sub(r"(^|\s)#.*", "", text)
     if b"\0" not in data and not is_utf8(data) and not uncommented.isascii():
-        print(
-            f"mcls: warning: {source} is not UTF-8, so it is read as Western European text. "
-            "If its letters come out wrong, save it as UTF-8.",
-            file=sys.stderr,
+        print_warning(
+            f"{source} is not UTF-8, so it is read as Western European text. "
+            "If its letters come out wrong, save it as UTF-8."
         )
     # No-break spaces come with text that was copied from a web page.
     return parse_document(text.replace("\xa0", " "), source)

@@ -13,8 +13,7 @@ from mcls import limits
 from mcls.approximation.index_sets import basis_size
 from mcls.errors import LimitError, TooFewSamples
 from mcls.methods import MethodChoice
-from mcls.parsing.arguments import real_number
-from mcls.parsing.lists import list_items
+from mcls.parsing.arguments import list_items, real_number
 from mcls.parsing.n_rules import DegreeRule
 from mcls.parsing.spec import Spec
 from mcls.plots.columns import columns_for

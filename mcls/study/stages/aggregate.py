@@ -135,7 +135,7 @@ def summarise(errors: pd.DataFrame) -> pd.DataFrame:
     cells = _per_cell(errors, group).groupby(group)
     columns = errors.groupby(group)
     summary = columns[[*_CURVE, "M"]].first()
-    for name in ("n", "basis_size", "evaluations"):
+    for name in _WHOLE_NUMBERS:
         summary[name] = columns[name].median().round().astype("Int64")
     summary["seeds"] = columns.size()
     summary["failed"] = summary["seeds"] - columns["estimate"].count()

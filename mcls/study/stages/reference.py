@@ -1,9 +1,9 @@
 """The reference stage: the value that a problem's estimates are compared with."""
 
-import sys
 from dataclasses import asdict
 from pathlib import Path
 
+from mcls.errors import print_warning
 from mcls.problems.reference import best_references
 from mcls.study.settings import Settings
 from mcls.study.stages.run import failure_named
@@ -25,10 +25,9 @@ def write_reference(name: str, settings: Settings, workers: int, path: Path) -> 
     with failure_named(f"the reference value of {problem.name}"):
         references = best_references(problem, M, workers)
     if not all(reference.confirmed for reference in references):
-        print(
-            f"mcls: warning: a second method did not confirm the reference value of {name}. "
-            "Give `exact:`, or more evaluations with `reference: {M: ...}`.",
-            file=sys.stderr,
+        print_warning(
+            f"a second method did not confirm the reference value of {name}. "
+            "Give `exact:`, or more evaluations with `reference: {M: ...}`."
         )
     rows = [
         {"problem": problem.name, "output": output, **asdict(reference)}

@@ -1,7 +1,6 @@
 """The run stage: compute a block of cells of one curve."""
 
 import functools
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples
+from mcls.errors import InputError, IntegrationWarning, LimitError, TooFewSamples, print_warning
 from mcls.evaluation.failures import own_traceback
 from mcls.integration.result import Result
 from mcls.integration.solve import solve
@@ -33,6 +32,7 @@ COLUMNS = {
     **dict.fromkeys(["status"], str),
     **dict.fromkeys(["work", "seconds", "cpu_seconds", "acceptance_rate", "expected_slope"], float),
 }
+_warn_once = functools.cache(print_warning)
 
 
 def run_cells(
@@ -141,11 +141,6 @@ def _refuses_any_model(
     except (InputError, InterruptedError) as again:
         return str(again) == str(error)
     return False
-
-
-@functools.cache
-def _warn_once(message: str) -> None:
-    print(f"mcls: warning: {message}", file=sys.stderr)
 
 
 def _rows(result: Result, seconds: float, cpu_seconds: float) -> list[dict[str, Any]]:
