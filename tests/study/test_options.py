@@ -6,7 +6,7 @@ import pytest
 from mcls import InputError
 from mcls.plots.columns import FIXED_COLUMNS, columns_for
 from mcls.study.config.study import load_study
-from mcls.study.config.sweep_entry import option_columns
+from mcls.study.stages.aggregate import option_columns
 
 
 @pytest.fixture
