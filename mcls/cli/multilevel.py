@@ -8,9 +8,9 @@ from mcls.cli import options
 from mcls.cli.integrate import add_problem, read_problem
 from mcls.cli.printing import chatter_to_stderr, plain_warnings, print_result
 from mcls.errors import InputError
+from mcls.evaluation.programs import Program
 from mcls.evaluation.sources import FileFunction, FormulaFunction
 from mcls.integration.levels import multilevel
-from mcls.options.programs import Program
 from mcls.problems import Problem
 
 parse = options.parse

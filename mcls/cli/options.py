@@ -6,8 +6,8 @@ from typing import Any
 
 from mcls.domain import Domain
 from mcls.errors import InputError, did_you_mean
+from mcls.evaluation.programs import Program
 from mcls.methods import METHODS
-from mcls.options.programs import Program
 from mcls.parsing.arguments import FIRST_GUESSES, list_items
 from mcls.parsing.spec import parse_value
 
