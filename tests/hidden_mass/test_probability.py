@@ -167,3 +167,8 @@ def test_a_thin_range_never_gets_an_interval_of_no_width():
     for number in range(4):
         result = probability("x1", [(0, 1)] * 2, 0.3001, 0.3, M=256, seed=number)
         assert result.interval[1] > 0
+
+
+def test_an_event_whose_corner_is_the_origin(seed):
+    inputs = {"x": "norm(3, 1)", "y": "norm(7, 2)"}
+    assert_close(probability("max(x - 3, y - 7)", inputs, M=512, seed=seed), 0.25, 0.06)

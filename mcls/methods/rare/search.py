@@ -359,7 +359,7 @@ def approach_design_point(margin: Margin, guess: np.ndarray, budget: int) -> Non
 
     def cross_boundary(u: np.ndarray) -> None:
         near, far = (_NEAR_ORIGIN, 1.0) if at(u) < 0 else (1.0, 1.2)
-        if at(far * u) < 0:
+        if at(far * u) < 0 <= at(near * u):  # the origin itself may lie on a corner
             brentq(lambda t: at(t * u), near, far, xtol=1e-6, maxiter=_RAY_EVALUATIONS, disp=False)
 
     def gradient(u: np.ndarray) -> np.ndarray:
