@@ -26,8 +26,10 @@ from mcls.sampling.points import mapped_points_slope
 from mcls.status import Status
 
 Sampler = Literal["rejection", "joint-rejection", "inversion"]
-_DEFAULT_BASIS_SIZE = 500
-_DEFAULT_DEGREE = 60
+# Without n, a fit stays this small, so that it is quick.
+_DEFAULT_BASIS_SIZE, _DEFAULT_DEGREE = 500, 60
+# Beyond this, neither the value nor its error bar is reliable.
+ILL_CONDITIONED = 1e6
 
 
 @register("mcls", points="iid", uses_degree=True)
@@ -112,9 +114,6 @@ def _default_degree(task: Task, weighted: bool) -> int:
 
 
 # The estimators that rest on a least-squares fit, with their error bars.
-
-
-ILL_CONDITIONED = 1e6
 
 
 @dataclass(frozen=True)

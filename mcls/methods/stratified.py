@@ -1,4 +1,14 @@
-"""Methods that cut the domain into equal cells and sample within each."""
+"""Methods that cut the domain into k^d equal cubes, and sample within each.
+
+Classical stratification takes several points in a cube, and Haber (1966) one point or one mirrored
+pair. With a cube's centre c and a uniform offset U, cubic stratification of order r averages
+
+    (f(c + U) + f(c − U))/2 − Σ_α D^α f(c) (U^α − E U^α)/α!
+
+where |α| is even and between 2 and r − 1 (Chopin and Gerber, arXiv:2210.01554). The derivatives are
+finite differences of f on the grid of centres. They do not depend on U, so the estimate is unbiased
+however wrong they are.
+"""
 
 import dataclasses
 import functools
@@ -20,11 +30,12 @@ from mcls.methods.task import Task
 from mcls.parsing.arguments import at_least, whole_number
 from mcls.sampling.points import grid, integer_root, uniform_points
 
-# Classical stratified sampling: equal cells, with several points in each.
-
-
 # Points per cell when `cells` is not given. Neyman's pilot needs enough to see a cell's spread.
 _POINTS_PER_CELL = {"proportional": 4, "neyman": 16}
+# Beyond this, one-sided differences magnify rounding by more than the order gains.
+_HIGHEST_ORDER = 12
+# In units of a side. Dividing by a shorter offset would magnify rounding.
+_SHORTEST = 0.03
 
 
 @register("stratified", slope=lambda _, d: -0.5 - 1 / d)
@@ -97,9 +108,6 @@ def _combine_cells(values: np.ndarray, counts: np.ndarray) -> Estimate:
     return Estimate(means.mean(axis=1), np.sqrt(parts.sum(axis=1)) / len(counts), dof)
 
 
-# One point, or one mirrored pair, in each of k^d cubes, after Haber (1966).
-
-
 @register("haber1", points="stratified", fixed_points=True)
 def haber1(task: Task) -> Design:
     """One independent uniform point in each of k^d cubes."""
@@ -127,22 +135,6 @@ def mirrored_pairs(u: np.ndarray, k: int) -> np.ndarray:
     pairs[0] = u.reshape(pairs.shape[1:])
     np.subtract((2 * grid(k, d) + 1) / k, pairs[0], out=pairs[1])
     return pairs.reshape(-1, d)
-
-
-# Cubic stratification of any order (Chopin and Gerber, arXiv:2210.01554).
-#
-# In each of k^d cubes, with centre c and a uniform offset U, order r averages
-#
-#     (f(c + U) + f(c − U))/2 − Σ_α D^α f(c) (U^α − E U^α)/α!
-#
-# where |α| is even and between 2 and r − 1. The derivatives are finite differences of f on the grid
-# of centres. They do not depend on U, so the estimate is unbiased however wrong they are.
-
-
-# Beyond this, one-sided differences magnify rounding by more than the order gains.
-_HIGHEST_ORDER = 12
-# In units of a side. Dividing by a shorter offset would magnify rounding.
-_SHORTEST = 0.03
 
 
 def _order(value: Any, name: str) -> int:

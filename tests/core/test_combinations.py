@@ -175,6 +175,22 @@ def test_a_search_of_the_sum_over_cells_weighs_them_and_names_the_top_one():
     assert result.details["peaks"] == [pytest.approx([0.3, 0.3, 1], abs=5e-3)]
 
 
+@pytest.mark.parametrize(
+    ("f", "domain", "height"),
+    [
+        (peak, ["0:0.3:1", "0:1"], 1),
+        (lambda x: peak(x) * (1 + (x[:, 0] > 0.3)), ["0:0.3:1", "0:1"], 1.5),
+        (lambda x: peak(x - [0.4, 0, 0] * x[:, 2:]), ["0:1", "0:1", "bernoulli(0.3)"], 1),
+    ],
+    ids=["cut in two", "a jump at the top", "moved by the discrete input"],
+)
+@pytest.mark.parametrize("M", [1200, 2400])
+def test_no_cell_loses_its_part_of_a_peak(f, domain, height, M):
+    """The sum over the cells has two peaks here, of which a short search would find one."""
+    values = [mcls.integrate(f, domain, M=M, seed=seed).value for seed in range(5)]
+    assert np.median(values) == pytest.approx(height * PEAK, rel=0.1)
+
+
 def test_the_logarithm_of_a_peak_beside_a_break_point_on_a_line():
     result = mcls.integrate("-1e8*(x - 0.3)^2 - 1e5", ["0:0.6:1"], M=2048, seed=0, log=True)
     assert result.value == pytest.approx(math.log(math.sqrt(math.pi) / 1e4) - 1e5, abs=1e-6)

@@ -1,4 +1,11 @@
-"""An estimate together with the independent terms that make up its error."""
+"""The distribution function of one output, from cheap draws of the fit g and the sample.
+
+Two estimates of P(f <= t) compete. The counting one is P(g <= t) plus the mean of
+1(f <= t) - 1(g <= t) over the sample. It is sound for any fit, but rests on the few points that g
+puts on the wrong side. The smooth one cuts the range of g into bins, and adds to every draw in a
+bin each residual of the points in that bin, along their trend. It is taken where it is clearly the
+more precise, and the counting one does not contradict it.
+"""
 
 import itertools
 import math
@@ -12,9 +19,16 @@ from mcls.methods.design import t_quantile
 # Residuals are largest beyond the outermost points, where the sample does not show them.
 # benchmarks/answers measures the coverage that this gives.
 _MARGIN = 1.2
+# The smooth estimate may be this many standard errors from the counting one, and must have at most
+# this share of its error.
+_AGREEMENT, _GAIN = 2.5, 0.7
+# Bins per square root of the sample size.
+_BINS = 0.6
 
 
 class Uncertain(NamedTuple):
+    """An estimate together with the independent terms that make up its error."""
+
     value: float
     terms: np.ndarray  # the sum of their squares is the variance
 
@@ -51,22 +65,6 @@ def beyond_the_sample(relative_residual: float, size: float = 1.0) -> Uncertain:
     """
     return Uncertain(0.0, np.full(4, 0.025 * size * min(relative_residual, 0.01) ** 0.75))
 
-
-# The distribution function of one output, from cheap draws of the fit g and the sample.
-#
-# Two estimates of P(f <= t) compete. The counting one is P(g <= t) plus the mean of
-# 1(f <= t) - 1(g <= t) over the sample. It is sound for any fit, but rests on the few points that g
-# puts on the wrong side. The smooth one cuts the range of g into bins, and adds to every draw in a
-# bin each residual of the points in that bin, along their trend. It is taken where it is clearly
-# the
-# more precise, and the counting one does not contradict it.
-
-
-# The smooth estimate may be this many standard errors from the counting one, and must have at most
-# this share of its error.
-_AGREEMENT, _GAIN = 2.5, 0.7
-# Bins per square root of the sample size.
-_BINS = 0.6
 
 Cdf = Callable[[float], Uncertain]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcls.domain.measures import Uniform
 from mcls.methods.auto.budget import Budget
+from mcls.methods.auto.cell_sums import CellSum
 from mcls.methods.auto.estimation import Analysis, Options
 from mcls.methods.auto.sobol import FIRST_STAGE, GrowingSample, stages
 from mcls.methods.design import Estimate
@@ -44,6 +45,7 @@ class Attempt:
     def __init__(self, task: Task) -> None:
         self.task, self.budget = task, Budget(task)
         self.points = GrowingSample(task, self.budget)
+        self.cells: CellSum | None = None  # if the task's integrand is a sum over them
         self.grid: Interpolant | None = None  # one that did not earn trust, but may serve as a fit
         size = 2 ** min(task.budget // 8, MOST_PILOT_POINTS).bit_length() // 2
         self._is_pilot_brief = size < FEWEST_PILOT_POINTS

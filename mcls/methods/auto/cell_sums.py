@@ -49,11 +49,11 @@ def cell_sum(task: Task) -> "CellSum | None":
 class CellSum(Evaluator):
     """The sum of f over the cells, as a function of the coordinates that are left.
 
-    M pays for `budget` of its points.
+    The `whole` task is that for f, and its M pays for `budget` points of the sum.
     """
 
     def __init__(self, task: Task, cut: dict[int, Discrete | BrokenAxis], left: list[int]) -> None:
-        self._inner, self._cut, self._left = task.evaluator, cut, left
+        self.whole, self._inner, self._cut, self._left = task, task.evaluator, cut, left
         domain = Domain([_within_cells(task.domain.axes[j]) for j in left]) if left else task.domain
         super().__init__(self._inner.model, domain, self._inner.log)
         widths = [np.array(axis.cells.widths) for axis in cut.values()]
@@ -73,7 +73,18 @@ class CellSum(Evaluator):
         self._mean_of_rarest: Any = None
         self._mean_magnitude: Any = None
         self._largest: list[tuple[np.ndarray, np.ndarray]] = []  # each search point's top cell
+        self._sizes: list[np.ndarray] = []  # of each point's terms
         self.budget, self.is_an_integrand = task.budget // len(self.weights), bool(left)
+
+    def tops(self, count: int) -> list[int]:
+        """Those of the first so many points at which some cell's term is largest."""
+        sizes = np.concatenate(self._sizes)[:count]
+        return np.unique(sizes.argmax(axis=0)[sizes.any(axis=0)]).tolist()
+
+    def count_runs_of_the_whole(self) -> None:
+        """Runs that bypassed the sum leave fewer of its points."""
+        left = (self.whole.budget - self._inner.evaluations) // len(self.weights)
+        self.evaluations = max(self.evaluations, self.budget - left)
 
     def whole_sum(self) -> Estimate:
         """Where no coordinate is left."""
@@ -104,6 +115,7 @@ class CellSum(Evaluator):
     def _values_at(self, z: np.ndarray, closed: bool) -> np.ndarray:
         t, slopes = self._warped(z)
         terms = self._terms(t) * slopes[:, None, None]
+        self._sizes.append(np.abs(terms).max(axis=2))
         if self._mean_magnitude is None:  # the first batch is spread evenly; later ones may not be
             self._mean_of_rarest = np.abs(terms[:, self._is_rarest]).sum(axis=1).mean(axis=0)
             self._mean_magnitude = np.abs(terms).sum(axis=1).mean(axis=0)

@@ -11,8 +11,7 @@ imputation's error for a feature of f, and spend their runs where they fail.
 
 import contextlib
 import copy
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -87,18 +86,14 @@ def _over_cells(task: Task, cells: CellSum) -> Estimate:
     if not cells.is_an_integrand:
         return cells.whole_sum()
     attempt = Attempt(replace(task, domain=cells.domain, M=cells.budget, integrand=cells))
-    # Where a search would get too few points of the sum, it takes f itself. The panels need none.
+    attempt.cells, found = cells, None
+    # A sum may be too short for the rules to look for a peak. The panels need no search.
     enough = FEWEST_FOR_PANELS if cells.domain.d == 1 else _FEWEST_FOR_PEAKS
     if cells.budget < enough and task.budget >= _FEWEST_FOR_PEAKS:
         is_concentrated = _concentrated(attempt.task, _FIRST_OF_A_SUM, attempt.values_at)
         if is_concentrated and (cells.domain.d > 1 or _goes_first(attempt)):
-            before = task.evaluator.evaluations
-            if found := _through_peaks(task, slice(None)):
-                return found
-            cells.evaluations += math.ceil(
-                (task.evaluator.evaluations - before) / len(cells.weights)
-            )
-    return cells.of_the_whole(_by_rules(attempt))
+            found = _by_peaks(attempt)
+    return cells.of_the_whole(found or _by_rules(attempt))
 
 
 def _despite_failures(task: Task) -> Estimate:
@@ -172,13 +167,24 @@ def _goes_first(attempt: Attempt) -> bool:
 
 
 def _by_peaks(attempt: Attempt) -> Estimate | None:
-    return _through_peaks(attempt.task, slice(len(attempt.points)))
+    """A sum may have a peak for each cell. If it is too short for those, the search takes f."""
+    cells, rows = attempt.cells, slice(len(attempt.points))
+    if cells is None:
+        return _through_peaks(attempt.task, rows)
+    tops = cells.tops(len(attempt.points))
+    if cells.budget >= _FEWEST_FOR_PEAKS * (max(len(tops), 1) if cells.domain.d > 1 else 1):
+        return _through_peaks(attempt.task, rows, tops)
+    found = _through_peaks(cells.whole, slice(None))
+    cells.count_runs_of_the_whole()
+    return found
 
 
-def _through_peaks(task: Task, rows: slice | np.ndarray) -> Estimate | None:
+def _through_peaks(
+    task: Task, rows: slice | np.ndarray, starts: Sequence[int] = ()
+) -> Estimate | None:
     from mcls.methods.peaks.integral import through_peaks
 
-    return through_peaks(task, rows, task.budget - task.evaluator.evaluations)
+    return through_peaks(task, rows, task.budget - task.evaluator.evaluations, starts)
 
 
 def by_sobol_points(attempt: Attempt) -> Estimate:

@@ -5,6 +5,7 @@ axis by axis. Otherwise a proposal q is adapted, and the rest of M estimates the
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,10 +66,13 @@ _PEAK_MISSING = (
 _Found = tuple[Estimate, np.ndarray]  # and the logarithm of its unit for each output
 
 
-def through_peaks(task: Task, rows: slice | np.ndarray, left: int) -> Estimate | None:
+def through_peaks(
+    task: Task, rows: slice | np.ndarray, left: int, starts: Sequence[int] = ()
+) -> Estimate | None:
     """None if there is no peak to be found, or `left` evaluations are too few for a search.
 
-    The `rows` of the evaluator's runs are a sample of the domain.
+    The `rows` of the evaluator's runs are a sample of the domain. `starts` numbers those among
+    them that may each lie at the foot of another peak.
     """
     evaluator, domain = task.evaluator, task.domain
     if _ASCENT_SHARE * left < 2 * step_cost(domain.d) + 20:
@@ -86,7 +90,7 @@ def through_peaks(task: Task, rows: slice | np.ndarray, left: int) -> Estimate |
     longest = _PLAN_FOR_TOLERANCE if task.has_tolerance else _LONGEST_PLAN
     plan = min(left, max(longest, _STEPS_IN_A_PLAN * step_cost(target.d)))
     modes = ModeSearch(target, y, logs, task.rng)
-    _search(modes, target, plan)
+    _search(modes, target, plan, starts)
     if not modes.peaks or _is_singular(target, modes.peaks, y, logs):
         return None
 
@@ -163,7 +167,7 @@ def _suffices(estimate: Estimate, log_sizes: np.ndarray, task: Task) -> bool:
     return bool(estimate.value.any()) and task.stop.is_met(estimate.times(units))
 
 
-def _search(modes: ModeSearch, target: Target, plan: int) -> None:
+def _search(modes: ModeSearch, target: Target, plan: int, starts: Sequence[int]) -> None:
     if not modes.has_signal and target.is_infinite.sum() > 1:
         modes.scatter_on_diagonal(int(_DIAGONAL_SHARE * plan), _DIAGONAL)
     for decades in _DECADES if target.is_infinite.any() else ():
@@ -176,7 +180,7 @@ def _search(modes: ModeSearch, target: Target, plan: int) -> None:
     first = target.evaluations + int(_ASCENT_SHARE * free)
     modes.scatter(int(thoroughness * _SCATTER_SHARE * free))
     more = int(_MORE_SHARE * free) * (thoroughness > 1)
-    modes.find_all(first, further, _PATIENCE * thoroughness**2, more)
+    modes.find_all(starts, first, further, _PATIENCE * thoroughness**2, more)
 
 
 def _straightened(target: Target, peaks: list[Peak]) -> list[Peak]:

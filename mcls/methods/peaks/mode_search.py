@@ -14,7 +14,7 @@ D. Wierstra et al., Natural evolution strategies, J. Mach. Learn. Res. 15 (2014)
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -383,14 +383,21 @@ class ModeSearch:
         near = self._rng.standard_normal((count, target.d))
         self._add(np.where(target.is_infinite, far + 1e-3 * near, near))
 
-    def find_all(self, limit: int, further_limit: int, patience: int, more: int) -> None:
-        """A mode per output within `limit` evaluations; then others, each after `more` points."""
+    def find_all(
+        self, starts: Sequence[int], limit: int, further_limit: int, patience: int, more: int
+    ) -> None:
+        """A mode per output and per start within `limit` runs; then others, after `more` points."""
         target = self._target
         outputs = np.flatnonzero(np.isfinite(self.logs).any(axis=0)).tolist()
         for output in outputs:
             best = int(self.logs[:, output].argmax())
             if not self._is_known(self.y[best]):
                 self._ascend_from(best, output, limit)
+        for row in starts if len(starts) > 1 else ():
+            if not self._is_known(self.y[row]) and cdist(self.y[[row]], self._tried).all():
+                self._ascend_from(row, int(self.logs[row].argmax()), limit)
+        if target.is_discrete.any():
+            self._ascend_in_each_cell(limit)
         fruitless, found_more, surrounded = 0, False, 0
         cost = 3 * step_cost(target.d)
         for turn in range(patience * _MOST_PEAKS):
@@ -410,6 +417,19 @@ class ModeSearch:
             else:
                 fruitless += 1
         self.is_complete = not found_more or fruitless >= 2  # and not just out of runs
+
+    def _ascend_in_each_cell(self, limit: int) -> None:
+        """A value of the discrete inputs has a mode of its own if it is low at the known ones."""
+        target, heights = self._target, self.logs.max(axis=1)
+        rows = np.argsort(-heights)[: np.isfinite(heights).sum()]
+        firsts = np.unique(target.cells(self.y[rows]), axis=0, return_index=True)[1]
+        for row in rows[np.sort(firsts)][:_MOST_PEAKS]:
+            if not self.peaks or target.evaluations + len(self.peaks) > limit:
+                break
+            output, centres = int(self.logs[row].argmax()), [peak.centre for peak in self.peaks]
+            there = target(np.where(target.is_discrete, self.y[row], centres))[1][:, output]
+            if (there < heights[row]).all():
+                self._ascend_from(row, output, limit)
 
     def _add(self, y: np.ndarray) -> None:
         logs = np.fmax(self._target(y)[1], -np.inf)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcls.domain import Discrete
 from mcls.domain.measures import Measure, Normal, Uniform, same_quantiles
 from mcls.evaluation.evaluator import Evaluator, SignedLogs
 from mcls.evaluation.failures import Probe
@@ -85,6 +86,10 @@ class Target:
             half = _Logarithmic(low, 1) if math.isfinite(low) else _Logarithmic(high, -1)
             self._axes[axis] = half if math.isfinite(half.end) else _Linear()
         self.is_infinite = np.isin(np.arange(self.d), list(ends))
+        self._discrete = [
+            axis if isinstance(axis, Discrete) else None for axis in evaluator.domain.axes
+        ]
+        self.is_discrete = np.array([axis is not None for axis in self._discrete])
         self.is_logarithmic = np.array([isinstance(axis, _Logarithmic) for axis in self._axes])
         self._is_squeezed = ~self.is_infinite & [measure != Normal() for measure in measures]
         self._limits = np.array([axis.limits for axis in self._axes]).T
@@ -131,6 +136,11 @@ class Target:
         """Beyond the limits of y, or not finite, outside the domain."""
         with np.errstate(all="ignore"):
             return self._by_axis("from_z", z)
+
+    def cells(self, y: np.ndarray) -> np.ndarray:
+        """For each discrete input, the number of its value."""
+        columns = zip(self._discrete, self.to_z(y).T, strict=True)
+        return np.column_stack([axis.cells.locate(z)[0] for axis, z in columns if axis])
 
     def slopes(self, y: np.ndarray) -> np.ndarray:
         """dz/dy at one point."""
