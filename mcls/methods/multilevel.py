@@ -335,7 +335,8 @@ class Hierarchy:
         self.differences = [new_term(level, False, _FIRST_SIZE) for level in wanted]
         self._levels, self._first_size = self._base.pair.levels, _FIRST_SIZE
         self.misses_a_peak = False
-        if max(term.worth() for term in self.terms) < CONCENTRATED * _FIRST_SIZE:
+        worths = [worth for term in self.terms if (worth := term.worth())]  # zeros say nothing
+        if np.median(worths or [0]) < CONCENTRATED * _FIRST_SIZE:
             self._find_the_peak()
 
     def _find_the_peak(self) -> None:
@@ -346,7 +347,8 @@ class Hierarchy:
             self.misses_a_peak = base.is_spent or base.size > _LARGEST_FIRST_SIZE
         self._first_size = base.size
         for term in self.differences:
-            term.refine(max(base.size // term.size, 2))
+            if term.size < base.size:
+                term.refine(base.size // term.size)
             self.misses_a_peak |= term.size < base.size
 
     @property

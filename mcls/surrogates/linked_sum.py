@@ -79,7 +79,8 @@ def _additive_part(training: Training, sparse: SparsePolynomial) -> LinkedSum | 
         for place, term in enumerate(sparse.products)
         if len(term) == 1 and term[0][1] < _largest_size(training, term[0][0])
     ]
-    if len(kept) < 2 or not sparse.coefficients[kept[1:]].any():
+    # On the foot of a peak that part may be too small to divide by.
+    if np.abs(sparse.coefficients[kept[1:]]).max(initial=0) < 1e-100:
         return None
     summands = [sparse.products[place] for place in kept]
     inner = sparse.coefficients[kept]

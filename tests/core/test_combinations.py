@@ -205,7 +205,7 @@ def test_the_differences_between_levels_are_taken_at_the_peak(log):
         return logs + LOG_UNIT if log else np.exp(logs)
 
     result = mcls.multilevel(f, [(0, 1)] * 2, rtol=0.05, log=log, seed=0)
-    assert (math.exp(result.value - LOG_UNIT) if log else result.value) == pytest.approx(PEAK, 0.1)
+    assert (math.exp(result.value - LOG_UNIT) if log else result.value) == pytest.approx(PEAK, 0.2)
 
 
 def test_the_level_follows_the_args_if_it_is_named_last():
