@@ -191,3 +191,12 @@ def test_a_method_may_give_auto_its_own_function_and_tolerance():
     assert result.value == pytest.approx(math.pi / 200, rel=0.01)
     with pytest.warns(mcls.IntegrationWarning, match="tolerance-not-met"):
         mcls.integrate("abs(x1 - x2)", [(0, 1)] * 2, functools.partial(halved, rtol=1e-9), 64)
+
+
+def test_a_method_may_pass_on_the_bare_numbers_of_auto_for_a_logarithm():
+    def bare(task):
+        estimate = choose_method("auto").run(task)
+        return estimate.value, estimate.stderr
+
+    result = mcls.integrate("-1e6*(x - 0.3)^2", [(0, 1)], bare, log=True, seed=0)
+    assert result.value == pytest.approx(math.log(math.sqrt(math.pi) / 1000), abs=1e-6)

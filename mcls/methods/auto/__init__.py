@@ -24,7 +24,12 @@ def auto(task: Task) -> Design | Estimate:
     from mcls.methods.auto.choice import adaptively
 
     task.require(2)
-    return sobol_design(task) if task.integrand is None else adaptively(task)
+    if task.integrand is None:
+        return sobol_design(task)
+    estimate = adaptively(task)
+    if estimate.log_unit is not None:  # for a user's method that passes on only the numbers
+        task.integrand.shift, task.integrand.overflowed = estimate.log_unit, False
+    return estimate
 
 
 def sobol_design(task: Task) -> Design:
